@@ -9,7 +9,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 help:
 	@echo "make demo    watch forepeak at work on a simulated home, or on yours with FILE=meter.csv"
 	@echo "make test    run the tests; pass options to pytest with ARGS='-k victron'"
-	@echo "make lint    check the style, the format and the types"
+	@echo "make lint    check the style, the format, the layers and the types"
 	@echo "make clean   remove .venv"
 
 demo: .venv/demo.installed
@@ -21,6 +21,7 @@ test: .venv/test.installed
 lint: .venv/test.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/mypy
 
 clean:

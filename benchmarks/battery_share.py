@@ -19,7 +19,7 @@ from benchmarks.meter_data import read_meters
 from forepeak.core.battery import pricing
 from forepeak.core.battery.equipment import Equipment
 from forepeak.history.series import Series
-from forepeak.offline.backtest import play
+from forepeak.studies.backtest import play
 
 
 def foresight_cost(equipment: Equipment, test: Series) -> float:

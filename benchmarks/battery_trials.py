@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from forepeak.core.forecasting import usable
+from forepeak.files import MeterFile
 from forepeak.history.series import Series
-from forepeak.meters.files import MeterFile
 from forepeak.settings.site import SiteSettings
 
 HISTORY_DAYS = 112

@@ -14,15 +14,15 @@ from rich.console import Console
 from rich.table import Table
 
 from benchmarks.meter_data import read_meters
-from forepeak.controllers import make_controller
+from forepeak.control.devices import make_controller
 from forepeak.core.site import Site
 from forepeak.history.archive import MemoryArchive
 from forepeak.history.series import Series
-from forepeak.meters.live import BatteryReport, Live
+from forepeak.live import BatteryReport, Live
 from forepeak.settings.site import SiteSettings
 from forepeak.timeline import DAY_S
 from forepeak_solver.storage.battery import Battery
-from tests.agent.controllers.hardware import PORTAL, EvccSite, VictronGx, exchange
+from tests.agent.control.devices.hardware import PORTAL, EvccSite, VictronGx, exchange
 
 HOMES, DAYS, STEP_S = 6, 7, 60
 VICTRON, EVCC = {"kind": "victron", "portal_id": PORTAL}, {"kind": "evcc"}

@@ -39,7 +39,7 @@ from benchmarks.battery_trials import TARIFF, Trial, site_for, spread_trials
 from benchmarks.meter_data import read_meters
 from forepeak.core.battery.equipment import Equipment
 from forepeak.core.battery.pricing import bill, slot_prices
-from forepeak.offline.backtest import play
+from forepeak.studies.backtest import play
 from forepeak.timeline import DAY_S
 from forepeak_solver.storage.battery import Rule
 

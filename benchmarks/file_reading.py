@@ -20,7 +20,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from forepeak.meters.files import read_meter_file
+from forepeak.files import read_meter_file
 from forepeak.timeline import Timeline
 
 TIMELINE = Timeline(ZoneInfo("Europe/Paris"), 30)

@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import NDArray
 
+from forepeak.files import MeterFile, find_zone, read_meter_file
 from forepeak.history.series import Series
-from forepeak.meters.files import MeterFile, find_zone, read_meter_file
 from forepeak.timeline import Timeline
 
 

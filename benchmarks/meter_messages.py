@@ -15,7 +15,7 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from forepeak.errors import RejectedError
-from forepeak.meters.decoder import Decoder
+from forepeak.meters.decoding.decoder import Decoder
 from forepeak.settings.meter import SourceSettings
 
 ZONE = ZoneInfo("Europe/Amsterdam")

@@ -24,8 +24,8 @@ from scipy.stats import gaussian_kde
 from benchmarks.meter_data import read_meters
 from forepeak.core.forecasting import wall_clock_days
 from forepeak.history.series import Series
-from forepeak.offline.tariff_choice import CRITERIA, EXAMPLE_TARIFFS, compare
 from forepeak.settings.site import SiteSettings
+from forepeak.studies.tariff_choice import CRITERIA, EXAMPLE_TARIFFS, compare
 from forepeak_solver import adjusted_error
 from forepeak_solver.forecast import catalog
 from forepeak_solver.forecast.fitting import REFIT_DAYS

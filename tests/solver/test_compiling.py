@@ -1,13 +1,10 @@
 import errno
 import os
 import runpy
-import subprocess
-import sys
-from pathlib import Path
+import shutil
 
 import numba
 import pytest
-from numba.core import caching
 
 from forepeak_solver import compiling
 
@@ -17,18 +14,6 @@ from forepeak_solver.compiling import kernel
 @kernel
 def double(value):
     return 2 * value
-"""
-
-EVERY_MATCHING_KERNEL = """
-import sys
-import numpy as np
-from forepeak_solver import adjusted_error, adjusted_errors, match
-
-days = np.random.default_rng(0).random((20, 24))
-for options in ({"window": w, "p": p} for w in (3, 8) for p in (4, 2.5)):
-    print(adjusted_error(*days[:2], **options), adjusted_errors(days, days[::-1], **options))
-    print(match(*days[:2], **options))
-print("numba.cpython.unicode" in sys.modules)
 """
 
 
@@ -44,7 +29,7 @@ def start(tmp_path, monkeypatch):
     def load(value=4):
         compiling._sources_digest.cache_clear()
         double = runpy.run_path(str(tmp_path / "kernels.py"), run_name=compiling.__package__)["double"]
-        return double(value), double.stats.cache_hits.total()
+        return double(value), double.compiled.stats.cache_hits.total()
 
     return load
 
@@ -54,41 +39,45 @@ def test_each_signature_is_compiled_once(start):
     assert compiling.cache_problem() is None
 
 
-def test_kept_kernels_run_in_a_process_that_never_loads_the_compiler():
-    command = [sys.executable, "-c", EVERY_MATCHING_KERNEL]
-    first, second = (subprocess.check_output(command, text=True).splitlines() for _ in range(2))
-    assert second == [*first[:-1], "False"]
-
-
-@pytest.mark.parametrize("kept_bytes", [0, 500])
-def test_a_file_that_was_cut_short_is_replaced(start, tmp_path, kept_bytes):
+@pytest.mark.parametrize("kept_bytes", [0, 20])
+@pytest.mark.parametrize("name", ["*.nbc", "*.nbi", "seal"])
+def test_a_file_that_was_cut_short_is_replaced(start, tmp_path, name, kept_bytes):
     start()
-    (stored,) = tmp_path.glob("cache/*/*")
+    (stored,) = (tmp_path / "cache").rglob(name)
     os.truncate(stored, kept_bytes)
     assert [start(), start()] == [(8, 0), (8, 1)]
 
 
-def test_an_edit_to_an_imported_module_is_noticed(start, tmp_path):
+def test_an_edit_to_an_imported_module_is_noticed_and_the_old_code_removed(start, tmp_path):
     start()
     (tmp_path / "compiling.py").write_text("# a new release")
     assert [start(), start()] == [(8, 0), (8, 1)]
+    assert len(list((tmp_path / "cache").rglob("*.nbc"))) == 1
+
+
+def test_code_that_a_second_process_wrote_over_is_never_run(start, tmp_path):
+    """Both found the cache empty, so both took its first file, and the index is the earlier one's."""
+    start(4)
+    (index,), (seal,) = (list((tmp_path / "cache").rglob(name)) for name in ("*.nbi", "seal"))
+    first_index, first_line = index.read_bytes(), seal.read_text()
+    shutil.rmtree(tmp_path / "cache")
+    start(1.25)
+    index.write_bytes(first_index)
+    seal.write_text(f"{first_line}{seal.read_text().split()[0]} {compiling._folder_digest(seal.parent)}\n")
+    assert repr(start(4)) == "(8, 0)"
 
 
 def test_a_full_disk_is_reported_and_stops_nothing(start, tmp_path, monkeypatch):
-    def fill_up(path, _content):
-        path.touch()
+    def fill_up(*_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr(Path, "write_bytes", fill_up)
+    monkeypatch.setattr(os, "replace", fill_up)
     assert start() == (8, 0)
     assert "No space left" in compiling.cache_problem()
-    assert not list(tmp_path.glob("cache/*/*"))
+    assert not list((tmp_path / "cache").rglob("*.nb*"))
 
 
-def test_having_no_writable_folder_is_reported_and_stops_nothing(start, monkeypatch):
-    def refuse(_locator):
-        raise OSError(errno.EROFS, "Read-only file system")
-
-    monkeypatch.setattr(caching._CacheLocator, "ensure_cache_path", refuse)
+def test_having_no_writable_folder_is_reported_and_stops_nothing(start, tmp_path, monkeypatch):
+    (tmp_path / "cache").write_text("a file, where a folder is wanted")
     assert start() == (8, 0)
     assert "NUMBA_CACHE_DIR" in compiling.cache_problem()

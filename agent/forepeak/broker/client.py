@@ -10,7 +10,6 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
-from forepeak.broker.lean_client import LeanClient
 from forepeak.errors import InputError
 from forepeak.settings.mqtt import MqttSettings
 
@@ -31,8 +30,7 @@ def make_client(mqtt: MqttSettings, session_id: str | None = None, *, version_5:
     """With `session_id`, the broker keeps the session and the caller acknowledges each message."""
     lasting = session_id is not None
     protocol, clean = (MQTTv5, None) if version_5 else (MQTTv311, not lasting)
-    kind = LeanClient if lasting else Client
-    client = kind(CallbackAPIVersion.VERSION2, session_id, clean, protocol=protocol, manual_ack=lasting)
+    client = Client(CallbackAPIVersion.VERSION2, session_id, clean, protocol=protocol, manual_ack=lasting)
     password = _password(mqtt)
     if mqtt.username is not None:
         client.username_pw_set(mqtt.username, password)

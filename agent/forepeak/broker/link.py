@@ -17,8 +17,8 @@ from paho.mqtt.client import Client, ConnectFlags, MQTTMessage
 from paho.mqtt.reasoncodes import ReasonCode
 
 from forepeak.broker.client import connect, explain_refusal, explain_silence, is_about_login, make_client
-from forepeak.core.publication import Publication
 from forepeak.errors import InputError
+from forepeak.publication import Publication
 from forepeak.settings.mqtt import MqttSettings
 
 log = logging.getLogger(__name__)

@@ -1,4 +1,7 @@
-"""The command line. Each command is a module that is loaded only when asked for, to keep `run` small."""
+"""The command line. In: arguments. Out: text and an exit status. May import every package.
+
+Each command is a module that is loaded only when asked for, to keep `run` small.
+"""
 
 import importlib
 import os

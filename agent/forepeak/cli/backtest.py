@@ -12,14 +12,14 @@ from rich.progress import Progress
 from forepeak.cli.file_options import file_options
 from forepeak.cli.options import FILE, optional_config_option, site_option
 from forepeak.errors import InputError
+from forepeak.files import Hints, find_zone, read_meter_file
 from forepeak.history.series import Series
-from forepeak.meters.files import Hints, find_zone, read_meter_file
-from forepeak.offline.backtest import Outcome, first_day_of, play
-from forepeak.offline.backtest_files import write_files
-from forepeak.offline.backtest_summary import battery_table, forecast_table, resized
 from forepeak.settings.loading import load_settings
 from forepeak.settings.site import SiteSettings
+from forepeak.studies.backtest import Outcome, first_day_of, play
+from forepeak.studies.backtest_files import write_files
 from forepeak.timeline import Timeline
+from forepeak.views.summaries.backtest import battery_table, forecast_table, resized
 from forepeak_solver.forecast import catalog
 
 

@@ -8,7 +8,7 @@ from rich.console import Console
 
 from forepeak.cli.file_options import file_options
 from forepeak.cli.options import FILE
-from forepeak.meters.files import Hints, find_zone, read_meter_file
+from forepeak.files import Hints, find_zone, read_meter_file
 from forepeak.timeline import Timeline
 
 

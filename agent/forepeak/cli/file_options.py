@@ -9,9 +9,9 @@ from zoneinfo import ZoneInfo
 
 import click
 
-from forepeak.meters.files import Hints
-from forepeak.meters.files.vocabulary import UNITS
-from forepeak.meters.files.zones import zone_named
+from forepeak.files import Hints
+from forepeak.files.text.vocabulary import UNITS
+from forepeak.files.text.zones import zone_named
 
 
 def _zone(_context: click.Context, _parameter: click.Parameter, name: str | None) -> ZoneInfo | None:

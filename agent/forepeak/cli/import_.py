@@ -7,8 +7,8 @@ import click
 
 from forepeak.cli.file_options import file_options
 from forepeak.cli.options import FILE, config_option, site_option
+from forepeak.files import Hints, read_meter_file
 from forepeak.history.importing import Tally, import_series
-from forepeak.meters.files import Hints, read_meter_file
 from forepeak.settings.loading import load_settings
 from forepeak.timeline import DAY_S
 

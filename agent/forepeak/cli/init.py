@@ -9,7 +9,7 @@ import click
 
 from forepeak.cli.options import FILE
 from forepeak.errors import InputError
-from forepeak.meters.presets import PRESET_NAMES
+from forepeak.settings.meter import PRESET_NAMES
 from forepeak.setup.interview import POSITIVE, Flags, Interview
 from forepeak.setup.settings_file import write_settings
 

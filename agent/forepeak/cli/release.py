@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from forepeak.cli.options import config_option
-from forepeak.controllers.release import is_running, release_batteries
+from forepeak.daemon.release import is_running, release_batteries
 from forepeak.settings.loading import load_settings
 
 

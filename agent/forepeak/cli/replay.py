@@ -9,9 +9,9 @@ from rich.progress import track
 from forepeak.broker.session import open_session
 from forepeak.cli.file_options import file_options
 from forepeak.cli.options import FILE, config_option, site_option
+from forepeak.demo.replay import Replay, meter_topic
 from forepeak.errors import InputError
-from forepeak.meters.files import Hints, read_meter_file
-from forepeak.offline.replay import Replay, meter_topic
+from forepeak.files import Hints, read_meter_file
 from forepeak.settings.loading import load_settings
 from forepeak.views.wording import counted
 

@@ -11,13 +11,13 @@ from rich.console import Console
 from forepeak.cli.file_options import file_options
 from forepeak.cli.options import FILE, optional_config_option, site_option
 from forepeak.errors import InputError
+from forepeak.files import Hints, find_zone, read_meter_file
 from forepeak.history.series import Series
-from forepeak.meters.files import Hints, find_zone, read_meter_file
-from forepeak.offline import forecast_files
-from forepeak.offline.forecast_files import Forecasts
 from forepeak.settings.forecast import ErrorSettings
 from forepeak.settings.loading import load_settings
 from forepeak.settings.root import Settings
+from forepeak.studies import forecast_files
+from forepeak.studies.forecast_files import Forecasts
 from forepeak.timeline import Timeline
 
 _SLOT_MINUTES = (5, 10, 15, 30, 60)
@@ -85,8 +85,8 @@ def command(
       forepeak score plan.csv home.csv --forecast-flags "--unit W"
     """
     # These load numba, which `forepeak --help` should not wait for.
-    from forepeak.offline.judging import judge
-    from forepeak.offline.judging_summary import errors_table, windows_table
+    from forepeak.studies.judging import judge
+    from forepeak.views.summaries.judging import errors_table, windows_table
 
     settings = load_settings(config) if config else None
     flags = {"window_minutes": window_minutes, "p": p}

@@ -10,12 +10,12 @@ from rich.table import Column, Table
 from forepeak.cli.file_options import file_options
 from forepeak.cli.options import FILE, optional_config_option, site_option
 from forepeak.errors import InputError
+from forepeak.files import Hints, find_zone, read_meter_file
 from forepeak.history.series import Series
 from forepeak.history.store import open_store
-from forepeak.meters.files import Hints, find_zone, read_meter_file
-from forepeak.offline.tariff_choice import CRITERIA, EXAMPLE_TARIFFS, Comparison, Outlook, compare
 from forepeak.settings.loading import load_settings
 from forepeak.settings.site import SiteSettings
+from forepeak.studies.tariff_choice import CRITERIA, EXAMPLE_TARIFFS, Comparison, Outlook, compare
 from forepeak.timeline import ONE_DAY, Timeline
 from forepeak.views.wording import counted, long_date, money, printable
 

@@ -19,8 +19,8 @@ def command(config: Path | None) -> None:
     Example:
       forepeak warm --config forepeak.toml
     """
-    from forepeak.offline.rehearsal import rehearse
     from forepeak.settings.loading import load_settings
+    from forepeak.studies.rehearsal import rehearse
     from forepeak_solver.compiling import cache_problem
 
     started = time.monotonic()

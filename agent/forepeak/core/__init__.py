@@ -1,1 +1,5 @@
-"""One site: slots and the time go in, messages come out. No socket, clock or file."""
+"""One site, slot by slot: forecast, plan and score.
+
+In: slots and the time. Out: jobs for the worker, and messages. Imports `quality` and below, and the solver.
+No socket, clock or file.
+"""

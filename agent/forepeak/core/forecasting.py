@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from forepeak.history.series import Series
 from forepeak.messages import Forecast
-from forepeak.meters.dead import dead_slots
+from forepeak.quality.dead import dead_slots
 from forepeak.settings.forecast import ForecastSettings
 from forepeak.settings.site import SiteSettings
 from forepeak.timeline import ONE_DAY, Timeline

@@ -6,8 +6,8 @@ readings come. For each slot the driver finishes the site's jobs, asks for the c
 
 from forepeak.core.site import Site
 from forepeak.history.series import Slot
+from forepeak.live import Live
 from forepeak.messages import Command
-from forepeak.meters.live import Live
 from forepeak.timeline import DAY_S
 
 

@@ -17,7 +17,7 @@ from forepeak.core.scoring import ScoreJob
 from forepeak.history.archive import Archive
 from forepeak.history.series import Slot
 from forepeak.messages import Score, Today
-from forepeak.meters.plausibility import history_problems
+from forepeak.quality.plausibility import history_problems
 from forepeak.settings.site import SiteSettings
 from forepeak.timeline import DAY_S, Timeline
 

@@ -8,7 +8,7 @@ from paho.mqtt.matcher import MQTTMatcher
 
 from forepeak.broker.client import MOST_UNACKNOWLEDGED
 from forepeak.broker.link import Delivery
-from forepeak.daemon.runner import RETAINED_TOPICS, Handler, Runner
+from forepeak.daemon.live_site import RETAINED_TOPICS, Handler, LiveSite
 from forepeak.daemon.throttle import Throttle
 from forepeak.errors import RejectedError
 
@@ -22,60 +22,60 @@ _MOST_TOPICS_REMEMBERED = 10_000
 class Intake:
     def __init__(
         self,
-        runners: Iterable[Runner],
+        live_sites: Iterable[LiveSite],
         prefix: str,
-        guard: Callable[[Runner], AbstractContextManager[None]],
+        guard: Callable[[LiveSite], AbstractContextManager[None]],
         *,
         limit_rate: bool,
     ) -> None:
         self.subscriptions: dict[str, int] = {}
-        self.touched: dict[Runner, None] = {}
+        self.touched: dict[LiveSite, None] = {}
         """Sites that have had a message since the caller last cleared this."""
-        self.unsaved: set[Runner] = set()
+        self.unsaved: set[LiveSite] = set()
         """Sites whose state must be stored before `receipts` are acknowledged."""
         self.receipts: deque[tuple[int, int]] = deque(maxlen=MOST_UNACKNOWLEDGED)
         self._guard = guard
         self._matcher = MQTTMatcher()  # type: ignore[no-untyped-call]
-        self._throttles: dict[Runner, Throttle] = {}
+        self._throttles: dict[LiveSite, Throttle] = {}
         self._own_topics = {f"{prefix}/status"}
-        self._routes: dict[str, list[tuple[Runner, Handler]]] = {}
-        by_filter: dict[str, list[tuple[Runner, Handler]]] = {}
-        for runner in runners:
+        self._routes: dict[str, list[tuple[LiveSite, Handler]]] = {}
+        by_filter: dict[str, list[tuple[LiveSite, Handler]]] = {}
+        for live_site in live_sites:
             self._own_topics.update(
-                f"{prefix}/{runner.name}/{leaf}" for leaf in (*RETAINED_TOPICS, "command")
+                f"{prefix}/{live_site.name}/{leaf}" for leaf in (*RETAINED_TOPICS, "command")
             )
             if limit_rate:
-                self._throttles[runner] = Throttle(MESSAGES_PER_SECOND, MESSAGE_BURST)
-            for topic, qos, handler in runner.routes():
+                self._throttles[live_site] = Throttle(MESSAGES_PER_SECOND, MESSAGE_BURST)
+            for topic, qos, handler in live_site.routes():
                 self.subscriptions[topic] = max(qos, self.subscriptions.get(topic, 0))
-                by_filter.setdefault(topic, []).append((runner, handler))
+                by_filter.setdefault(topic, []).append((live_site, handler))
         for topic, routes in by_filter.items():
             self._matcher[topic] = routes
 
     def take(self, deliveries: list[Delivery]) -> None:
         for delivery in deliveries:
-            for runner, handler in self._routes_for(delivery.topic):
-                self._deliver(delivery, runner, handler)
+            for live_site, handler in self._routes_for(delivery.topic):
+                self._deliver(delivery, live_site, handler)
             if delivery.receipt is not None:
                 self.receipts.append(delivery.receipt)
 
-    def _deliver(self, delivery: Delivery, runner: Runner, handler: Handler) -> None:
-        self.touched[runner] = None
-        throttle = self._throttles.get(runner)
+    def _deliver(self, delivery: Delivery, live_site: LiveSite, handler: Handler) -> None:
+        self.touched[live_site] = None
+        throttle = self._throttles.get(live_site)
         if len(delivery.payload) > MAX_PAYLOAD_BYTES:
-            runner.reporter.reject(delivery.topic, f"it is over {MAX_PAYLOAD_BYTES >> 10} KiB")
+            live_site.reporter.reject(delivery.topic, f"it is over {MAX_PAYLOAD_BYTES >> 10} KiB")
         elif delivery.receipt is None and throttle is not None and not throttle.allows():
             reason = f"the site gets over {MESSAGES_PER_SECOND} messages a second; narrow its topics"
-            runner.reporter.reject(delivery.topic, reason)
+            live_site.reporter.reject(delivery.topic, reason)
         else:
-            with self._guard(runner):
+            with self._guard(live_site):
                 try:
                     if handler(delivery):
-                        self.unsaved.add(runner)
+                        self.unsaved.add(live_site)
                 except RejectedError as error:
-                    runner.reporter.reject(delivery.topic, str(error))
+                    live_site.reporter.reject(delivery.topic, str(error))
 
-    def _routes_for(self, topic: str) -> list[tuple[Runner, Handler]]:
+    def _routes_for(self, topic: str) -> list[tuple[LiveSite, Handler]]:
         if (routes := self._routes.get(topic)) is None:
             if len(self._routes) >= _MOST_TOPICS_REMEMBERED:
                 self._routes.clear()

@@ -12,19 +12,20 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from forepeak.broker.link import Delivery, Link
-from forepeak.core.publication import Publication
 from forepeak.core.site import Job
+from forepeak.daemon.broker_state import BrokerState
 from forepeak.daemon.clock import Clock
+from forepeak.daemon.disk_guard import DiskGuard
 from forepeak.daemon.intake import Intake
-from forepeak.daemon.keeper import Keeper
+from forepeak.daemon.live_site import LiveSite
 from forepeak.daemon.notices import Notices
-from forepeak.daemon.pacing import ReadingsClockRunner, WallClockRunner
-from forepeak.daemon.presence import Presence
-from forepeak.daemon.runner import Runner
+from forepeak.daemon.readings_clock_site import ReadingsClockSite
 from forepeak.daemon.systemd import Notifier
 from forepeak.daemon.throttle import Throttle
+from forepeak.daemon.wall_clock_site import WallClockSite
 from forepeak.daemon.worker import Worker
 from forepeak.errors import InputError
+from forepeak.publication import Publication
 from forepeak.settings.root import Settings
 from forepeak_solver.forecast import catalog
 
@@ -41,24 +42,27 @@ class Service:
         _require_runnable(settings)
         self._stopping = False
         self._notices, self._notifier, self._worker = Notices(), Notifier(), Worker()
-        self._keeper = Keeper(settings, self._notices)
+        self._disk_guard = DiskGuard(settings, self._notices)
         self._traceback_throttle = Throttle(per_second=1 / 600, burst=3)
         try:
             self._load(settings, readings_clock)
         except sqlite3.Error as error:
-            self._keeper.recover(error)
+            self._disk_guard.recover(error)
             self._load(settings, readings_clock)
-        presence = self._presence
+        broker_state = self._broker_state
         self._link = Link(
-            settings.mqtt, presence.session_id, presence.subscriptions, presence.earlier_subscriptions
+            settings.mqtt,
+            broker_state.session_id,
+            broker_state.subscriptions,
+            broker_state.earlier_subscriptions,
         )
-        self._queue: dict[Runner, None] = {}
+        self._queue: dict[LiveSite, None] = {}
         """An ordered set of the sites that may have work."""
-        self._asking = deque(self._runners)
+        self._asking = deque(self._live_sites)
         """Every site, in the order in which they are offered the worker."""
         self._has_offered = False
-        self._running: tuple[Runner, Job] | None = None
-        self._unflushed: set[Runner] = set()
+        self._running: tuple[LiveSite, Job] | None = None
+        self._unflushed: set[LiveSite] = set()
         self._cache_problem: str | None = None
         self._doubt: str | None = None
         self._connections, self._outage = 0, ""
@@ -67,14 +71,14 @@ class Service:
 
     def run(self) -> None:
         """Until `stop` is called."""
-        self._keeper.commit()
+        self._disk_guard.commit()
         self._notifier.send("READY=1")
         try:
             while not self._stopping:
                 try:
                     self._turn()
                 except sqlite3.Error as error:
-                    self._keeper.recover(error)
+                    self._disk_guard.recover(error)
                 self._notifier.alive()
         finally:
             self._shut_down()
@@ -84,14 +88,16 @@ class Service:
         self._stopping = True
 
     def _load(self, settings: Settings, readings_clock: bool) -> None:
-        store, kind = self._keeper.store, ReadingsClockRunner if readings_clock else WallClockRunner
+        store, kind = self._disk_guard.store, ReadingsClockSite if readings_clock else WallClockSite
         self._own = store.site("")
         self._clock = None if readings_clock else Clock(float(self._own.load("clock") or 0))
-        self._runners: list[Runner] = [
+        self._live_sites: list[LiveSite] = [
             kind(n, settings, store.site(n), self._publish) for n in settings.sites
         ]
-        self._intake = Intake(self._runners, settings.mqtt.prefix, self._guard, limit_rate=not readings_clock)
-        self._presence = Presence(settings, self._own, self._intake.subscriptions)
+        self._intake = Intake(
+            self._live_sites, settings.mqtt.prefix, self._guard, limit_rate=not readings_clock
+        )
+        self._broker_state = BrokerState(settings, self._own, self._intake.subscriptions)
 
     def _turn(self) -> None:
         has_work = self._queue or (not self._has_offered and self._may_start_job())
@@ -120,12 +126,12 @@ class Service:
                 self._notices.add(
                     "broker", f"The broker was out of reach, and is back. It was: {self._outage}"
                 )
-            announcements = [] if self._connections else self._presence.arrive()
+            announcements = [] if self._connections else self._broker_state.arrive()
             self._connections, self._outage = link.connections, ""
-            for runner in self._runners:
-                runner.reconnected()
-        elif any(d.topic == self._presence.birth_topic and d.payload == b"online" for d in deliveries):
-            announcements = self._presence.announcements()
+            for live_site in self._live_sites:
+                live_site.reconnected()
+        elif any(d.topic == self._broker_state.birth_topic and d.payload == b"online" for d in deliveries):
+            announcements = self._broker_state.announcements()
         else:
             return
         for publication in announcements:
@@ -138,47 +144,47 @@ class Service:
         if jump_s := self._clock.jump_s():
             direction = "forward" if jump_s > 0 else "back"
             self._notices.add("clock", f"The clock jumped {direction} by {abs(jump_s):.0f} s.")
-            for runner in self._runners:
-                with self._guard(runner):
-                    runner.meters.clock_jumped(jump_s)
+            for live_site in self._live_sites:
+                with self._guard(live_site):
+                    live_site.meters.clock_jumped(jump_s)
 
     def _collect_reply(self) -> None:
         if (reply := self._worker.poll()) is None or self._running is None:
             return
-        (runner, job), self._running, self._has_offered = self._running, None, False
+        (live_site, job), self._running, self._has_offered = self._running, None, False
         self._cache_problem = reply.cache_problem
-        self._intake.touched[runner] = None
-        self._unflushed.add(runner)
-        with self._guard(runner):
-            runner.finish(job, reply)
+        self._intake.touched[live_site] = None
+        self._unflushed.add(live_site)
+        with self._guard(live_site):
+            live_site.finish(job, reply)
 
     def _tick(self) -> None:
         now = time.monotonic()
         self._tick_at, self._has_offered = now + TICK_S, False
-        was_imported = self._keeper.was_changed_elsewhere()
-        for runner in self._runners:
-            self._queue[runner] = self._intake.touched[runner] = None
-            with self._guard(runner):
+        was_imported = self._disk_guard.was_changed_elsewhere()
+        for live_site in self._live_sites:
+            self._queue[live_site] = self._intake.touched[live_site] = None
+            with self._guard(live_site):
                 if was_imported:
-                    runner.take_import()
-                if self._doubt is None and runner.tick():
-                    self._intake.unsaved.add(runner)
+                    live_site.take_import()
+                if self._doubt is None and live_site.tick():
+                    self._intake.unsaved.add(live_site)
         if now >= self._checkpoint_at:
             self._checkpoint_at = now + CHECKPOINT_S
             self._checkpoint()
-            self._keeper.look_after()
+            self._disk_guard.look_after()
 
     def _checkpoint(self) -> None:
-        for runner in self._runners:
-            with self._guard(runner):
-                runner.save()
+        for live_site in self._live_sites:
+            with self._guard(live_site):
+                live_site.save()
         if self._clock is not None and self._doubt is None:
             self._own.save("clock", str(int(time.time())))
 
     def _steer(self) -> None:
-        for runner in self._intake.touched:
-            with self._guard(runner):
-                runner.steer(connected=self._link.connected)
+        for live_site in self._intake.touched:
+            with self._guard(live_site):
+                live_site.steer(connected=self._link.connected)
         if self._clock is None and self._intake.touched:
             self._has_offered = False  # each reading moves the clock
         self._intake.touched.clear()
@@ -187,20 +193,20 @@ class Service:
         deadline = time.monotonic() + _WORK_S
         if not self._has_offered and self._may_start_job():
             self._offer_worker(deadline)
-        problems = [p for p in (self._doubt, self._keeper.problem, self._cache_problem) if p is not None]
+        problems = [p for p in (self._doubt, self._disk_guard.problem, self._cache_problem) if p is not None]
         problems += [
             f"The broker's ACL does not let forepeak read {t}." for t in self._link.refused_topics[:5]
         ]
         remarks = self._notices.current()
         while self._queue:
-            runner = next(iter(self._queue))
-            del self._queue[runner]
-            self._unflushed.add(runner)
-            with self._guard(runner):
+            live_site = next(iter(self._queue))
+            del self._queue[live_site]
+            self._unflushed.add(live_site)
+            with self._guard(live_site):
                 if self._doubt is None:
-                    runner.work(may_start_job=False, deadline=deadline)
-            with self._guard(runner):
-                runner.report_health(problems, remarks)
+                    live_site.work(may_start_job=False, deadline=deadline)
+            with self._guard(live_site):
+                live_site.report_health(problems, remarks)
             if time.monotonic() > deadline:
                 break
 
@@ -217,64 +223,66 @@ class Service:
     def _offer_worker(self, deadline: float) -> None:
         """Offer it to each site in turn, until one has a job."""
         is_anyone_behind = False
-        for _ in self._runners:
-            runner = self._asking[0]
+        for _ in self._live_sites:
+            live_site = self._asking[0]
             self._asking.rotate(-1)
-            with self._guard(runner):
-                job = runner.work(may_start_job=True, deadline=deadline)
-                if runner.site.outbox:
-                    self._unflushed.add(runner)
+            with self._guard(live_site):
+                job = live_site.work(may_start_job=True, deadline=deadline)
+                if live_site.site.outbox:
+                    self._unflushed.add(live_site)
                 if job is not None:
                     self._worker.submit(job)
-                    self._running = (runner, job)
+                    self._running = (live_site, job)
                     return
-                is_anyone_behind |= runner.is_behind
+                is_anyone_behind |= live_site.is_behind
             if time.monotonic() > deadline:
                 return
         self._has_offered = not is_anyone_behind
 
     def _commit(self) -> None:
-        intake, keeper = self._intake, self._keeper
-        for runner in intake.unsaved:
-            with self._guard(runner):
-                runner.save()
-        has_work = keeper.store.uncommitted or keeper.problem is not None
-        is_stored = keeper.commit() if has_work else True
+        intake, disk_guard = self._intake, self._disk_guard
+        for live_site in intake.unsaved:
+            with self._guard(live_site):
+                live_site.save()
+        has_work = disk_guard.store.uncommitted or disk_guard.problem is not None
+        is_stored = disk_guard.commit() if has_work else True
         if is_stored:
             intake.unsaved.clear()
         if intake.receipts and not intake.unsaved:
             self._link.acknowledge(intake.receipts)
             intake.receipts.clear()
-        for runner in self._unflushed:
-            with self._guard(runner):
-                runner.flush()
+        for live_site in self._unflushed:
+            with self._guard(live_site):
+                live_site.flush()
         self._unflushed.clear()
 
     def _shut_down(self) -> None:
         self._notifier.send("STOPPING=1")
-        for runner in self._runners:
-            with self._guard(runner):
-                runner.release()
+        for live_site in self._live_sites:
+            with self._guard(live_site):
+                live_site.release()
         self._worker.stop()
         self._checkpoint()
         self._commit()
         self._link.close()
-        self._keeper.close()
+        self._disk_guard.close()
 
     def _publish(self, publication: Publication) -> None:
         self._link.publish(publication)
 
     @contextmanager
-    def _guard(self, runner: Runner) -> Iterator[None]:
+    def _guard(self, live_site: LiveSite) -> Iterator[None]:
         """Keep one site's trouble from the others."""
         try:
             yield
         except sqlite3.Error as error:
-            self._keeper.recover(error)
+            self._disk_guard.recover(error)
         except Exception as error:
             if self._traceback_throttle.allows():
-                log.exception("%s: internal error", runner.name)
-            runner.fault(f"Internal error ({type(error).__name__}); the log has details. Please report it.")
+                log.exception("%s: internal error", live_site.name)
+            live_site.fault(
+                f"Internal error ({type(error).__name__}); the log has details. Please report it."
+            )
 
 
 def _require_runnable(settings: Settings) -> None:

@@ -1,1 +1,4 @@
-"""The whole product on one machine: a broker, the daemon, and a simulated home and battery."""
+"""The whole product on one machine: a broker, the daemon, and a simulated or recorded home.
+
+In: a recording. Out: messages and a screen. Imports `views` and below.
+"""

@@ -15,11 +15,11 @@ from typing import TypeVar
 from forepeak.broker.session import Session, open_session
 from forepeak.demo.battery import SimulatedBattery
 from forepeak.demo.broker import HOST, LocalBroker
+from forepeak.demo.replay import reading
 from forepeak.demo.scenario import Scenario
 from forepeak.history.importing import import_series
 from forepeak.history.series import Series, Slot
 from forepeak.messages import Command, Forecast, Message, Score
-from forepeak.offline.replay import reading
 from forepeak.settings.loading import ENVIRONMENT_PREFIX, load_settings
 
 SITE_TOPIC, METER_TOPIC, BATTERY_TOPIC = "forepeak/demo", "meters/demo", "batteries/demo"

@@ -1,1 +1,4 @@
-"""Slots of load, in memory and on disk."""
+"""What a site has done, in memory and on disk.
+
+In: slots and documents. Out: series and records. Imports `settings` and below.
+"""

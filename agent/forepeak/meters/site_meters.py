@@ -3,21 +3,21 @@
 from math import inf
 from typing import Any, NamedTuple
 
-from forepeak.core.publication import Publication
 from forepeak.errors import RejectedError
 from forepeak.history.series import Slot
-from forepeak.meters import memory
-from forepeak.meters.balance import Balance
-from forepeak.meters.battery_power import BatteryPower
-from forepeak.meters.cadence import Cadence
-from forepeak.meters.clock import AHEAD_S, ON_TIME_S
-from forepeak.meters.ledger import Ledger
-from forepeak.meters.live import BatteryReport, Live
-from forepeak.meters.meter import LATE_S
-from forepeak.meters.problems import live_problems
-from forepeak.meters.reading import Reading
-from forepeak.meters.source import Source
-from forepeak.meters.stored_sums import Recall, no_history
+from forepeak.live import BatteryReport, Live
+from forepeak.meters.decoding.reading import Reading
+from forepeak.meters.energy.cadence import Cadence
+from forepeak.meters.energy.device_clock import AHEAD_S, ON_TIME_S
+from forepeak.meters.energy.ledger import Ledger
+from forepeak.meters.energy.meter import LATE_S
+from forepeak.meters.energy.source import Source
+from forepeak.meters.slots import memory
+from forepeak.meters.slots.balance import Balance
+from forepeak.meters.slots.battery_power import BatteryPower
+from forepeak.meters.slots.problems import live_problems
+from forepeak.meters.slots.stored_sums import Recall, no_history
+from forepeak.publication import Publication
 from forepeak.settings.site import SiteSettings
 from forepeak.timeline import DAY_S, Timeline
 

@@ -4,8 +4,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from forepeak.meters.presets import PRESET_NAMES
+from forepeak.presets import check_preset, preset_names
 from forepeak.settings.section import Section, TopicFilter
+
+PRESET_NAMES = preset_names("meters")
 
 
 def _listed(value: object) -> object:
@@ -98,13 +100,7 @@ class SourceSettings(Description):
     @field_validator("preset")
     @classmethod
     def _known_preset(cls, name: str) -> str:
-        if name in PRESET_NAMES:
-            return name
-        from difflib import get_close_matches  # only a mistake needs its memory
-
-        close = get_close_matches(name.lower(), PRESET_NAMES, n=1)
-        hint = f'did you mean "{close[0]}"? The presets are' if close else "use one of"
-        raise ValueError(f"{name!r} is not a preset; {hint}: {', '.join(PRESET_NAMES)}")
+        return check_preset("meters", name)
 
     @field_validator("scale")
     @classmethod

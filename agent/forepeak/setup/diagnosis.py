@@ -9,12 +9,12 @@ from typing import NamedTuple
 from forepeak.broker.client import Received
 from forepeak.broker.session import Session, open_session
 from forepeak.errors import InputError, RejectedError
-from forepeak.meters.balance import Balance
-from forepeak.meters.clock import AHEAD_S, unfold
-from forepeak.meters.ledger import Ledger
-from forepeak.meters.payload import shown
-from forepeak.meters.source import Source
-from forepeak.meters.topics import levels, passes
+from forepeak.meters.decoding.payload import shown
+from forepeak.meters.decoding.topics import levels, passes
+from forepeak.meters.energy.device_clock import AHEAD_S, unfold
+from forepeak.meters.energy.ledger import Ledger
+from forepeak.meters.energy.source import Source
+from forepeak.meters.slots.balance import Balance
 from forepeak.settings.root import Settings
 from forepeak.setup.listening import Listener
 from forepeak.setup.sighting import Sighting

@@ -13,10 +13,9 @@ from rich.text import Text
 
 from forepeak.broker.session import open_session
 from forepeak.errors import InputError
-from forepeak.meters.files.zones import computer_zone, zone_named
-from forepeak.meters.presets import PRESET_NAMES
+from forepeak.files.text.zones import computer_zone, zone_named
 from forepeak.settings.loading import settings_without_file
-from forepeak.settings.meter import SourceSettings
+from forepeak.settings.meter import PRESET_NAMES, SourceSettings
 from forepeak.settings.mqtt import MqttSettings
 from forepeak.setup.settings_file import Battery, Choices
 from forepeak.setup.survey import Find, Survey

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from forepeak.broker.client import Received
 from forepeak.broker.session import Session
-from forepeak.meters.preset import load_preset
+from forepeak.meters.decoding.preset import load_preset
 
 _MOST_PROMPTS = 50
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from forepeak.meters.reading import Reading
+from forepeak.meters.decoding.reading import Reading
 
 _Register = tuple[str, int]
 

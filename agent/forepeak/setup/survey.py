@@ -10,13 +10,12 @@ from pydantic import ValidationError
 from forepeak.broker.client import Received
 from forepeak.broker.session import Session
 from forepeak.errors import RejectedError
-from forepeak.meters import payload as wire
-from forepeak.meters.decoder import Decoder
-from forepeak.meters.preset import Role, load_preset
-from forepeak.meters.presets import PRESET_NAMES
-from forepeak.meters.reading import Reading
-from forepeak.meters.topics import has_wildcard, levels, passes
-from forepeak.settings.meter import SourceSettings
+from forepeak.meters.decoding import payload as wire
+from forepeak.meters.decoding.decoder import Decoder
+from forepeak.meters.decoding.preset import Role, load_preset
+from forepeak.meters.decoding.reading import Reading
+from forepeak.meters.decoding.topics import has_wildcard, levels, passes
+from forepeak.settings.meter import PRESET_NAMES, SourceSettings
 from forepeak.setup.listening import Listener
 from forepeak.setup.sighting import Sighting
 

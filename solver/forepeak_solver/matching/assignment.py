@@ -78,7 +78,7 @@ def algorithm(slots: int, window: int) -> Algorithm:
     return run
 
 
-@kernel(_nrt=False)
+@kernel
 def _solve(
     forecasts: Floats,
     actuals: Floats,

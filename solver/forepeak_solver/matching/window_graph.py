@@ -105,7 +105,7 @@ def algorithm(slots: int, window: int, width: int) -> Algorithm:
     return run
 
 
-@kernel(_nrt=False)
+@kernel
 def _solve(
     forecasts: Floats,
     actuals: Floats,

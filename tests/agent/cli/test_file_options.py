@@ -5,7 +5,7 @@ import pytest
 from click.testing import CliRunner
 
 from forepeak.cli.file_options import file_options
-from forepeak.meters.files import Hints
+from forepeak.files import Hints
 
 
 def run(*flags):

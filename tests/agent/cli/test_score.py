@@ -9,7 +9,7 @@ from click.testing import CliRunner
 
 from forepeak.cli import group
 from forepeak.errors import InputError
-from forepeak.offline.backtest_files import FORECAST_COLUMNS
+from forepeak.studies.backtest_files import FORECAST_COLUMNS
 from tests.solver.matching.reference import scipy_error, spiky_days
 
 ZONE = ZoneInfo("Europe/London")

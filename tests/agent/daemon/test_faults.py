@@ -116,7 +116,7 @@ def test_unstamped_readings_that_waited_at_the_broker_are_not_taken_as_fresh(tmp
 @pytest.mark.parametrize("killed", [False, True])
 def test_a_full_disk_is_reported_and_loses_nothing(tmp_path, broker, watcher, killed):
     config, series = write_settings(tmp_path, broker.port), spiky(1)
-    prelude = "import forepeak.daemon.keeper as keeper; keeper.RETRY_S = 0.2"
+    prelude = "import forepeak.daemon.disk_guard as disk_guard; disk_guard.RETRY_S = 0.2"
     with Daemon(config, prelude=prelude) as daemon:
         watcher.wait_for(HEALTH)
         daemon.process.rlimit(psutil.RLIMIT_FSIZE, (1, psutil.RLIM_INFINITY))
@@ -163,8 +163,8 @@ def test_one_sites_trouble_does_not_stop_another(tmp_path, broker, watcher):
     for site in ("home", "shed"):
         store(config, spiky(2), site)
     prelude = (
-        "from forepeak.daemon.runner import Runner; real = Runner._next_job\n"
-        "Runner._next_job = lambda self, now_s: 1 / 0 if self.name == 'home' else real(self, now_s)"
+        "from forepeak.daemon.live_site import LiveSite; real = LiveSite._next_job\n"
+        "LiveSite._next_job = lambda self, now_s: 1 / 0 if self.name == 'home' else real(self, now_s)"
     )
     with Daemon(config, prelude=prelude):
         assert not watcher.wait_for(HEALTH, says("Internal error"))["ok"]
@@ -217,10 +217,7 @@ def test_it_forecasts_without_a_writable_compile_cache(tmp_path, broker, watcher
         tmp_path, broker.port, HOME + '[sites.home.forecast]\nmethod = "averaged-adjustment"'
     )
     store(config, spiky(15))
-    nowhere = {
-        "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator",
-        "NUMBA_CACHE_DIR": f"{config}/cache",
-    }
+    nowhere = {"NUMBA_CACHE_DIR": f"{config}/cache"}
     with Daemon(config, environment=nowhere):
         watcher.wait_for("forepeak/home/forecast")
         watcher.wait_for(HEALTH, says("NUMBA_CACHE_DIR"))

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from scipy.optimize import linear_sum_assignment
 
-from forepeak.offline.backtest import play
 from forepeak.settings.loading import load_settings
+from forepeak.studies.backtest import play
 from tests.brokers import Watcher
 from tests.daemons import BATTERY, HOME, Daemon, eventually, forepeak, says, store, stored, write_settings
 from tests.homes import LONDON, day, readings, recent, spiky

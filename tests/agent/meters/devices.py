@@ -5,7 +5,7 @@ from collections.abc import Callable
 from datetime import UTC, datetime
 from typing import NamedTuple
 
-from forepeak.meters.p1 import crc16
+from forepeak.meters.decoding.p1 import crc16
 from tests.agent.meters.rig import MIDNIGHT, iso
 
 

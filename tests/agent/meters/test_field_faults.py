@@ -7,8 +7,8 @@ import pytest
 
 from forepeak.core.forecasting import ForecastJob
 from forepeak.errors import RejectedError
-from forepeak.meters.dead import dead_slots
-from forepeak.meters.plausibility import history_problems
+from forepeak.quality.dead import dead_slots
+from forepeak.quality.plausibility import history_problems
 from tests.agent.meters.rig import BATTERY, DAY, HOUR, MINUTE, REPORTING_BATTERY, SLOT, Rig
 
 

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from forepeak.errors import RejectedError
-from forepeak.meters.presets import PRESET_NAMES
+from forepeak.settings.meter import PRESET_NAMES
 from tests.agent.meters.devices import DEVICES
 from tests.agent.meters.rig import DAY, HOUR, MIDNIGHT, REPORTING_BATTERY, Rig, iso
 

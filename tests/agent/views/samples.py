@@ -8,8 +8,8 @@ import numpy as np
 
 from forepeak.history.series import Series
 from forepeak.messages import Averages, Command, Forecast, Health, Schedule, Score, Today
-from forepeak.offline.backtest import play
 from forepeak.settings.site import SiteSettings
+from forepeak.studies.backtest import play
 from forepeak.timeline import Timeline
 
 TIMELINE = Timeline(ZoneInfo("Europe/London"), 30)

@@ -10,8 +10,8 @@ import pytest
 
 from forepeak.history.record import Record
 from forepeak.history.series import Series
-from forepeak.offline.backtest import play
 from forepeak.settings.site import SiteSettings
+from forepeak.studies.backtest import play
 from forepeak.views.report import render_report
 from forepeak.views.report.calendar import calendar
 from forepeak.views.report.day_plots import matchings

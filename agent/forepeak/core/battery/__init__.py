@@ -1,1 +1,4 @@
-"""A site's battery: its plan, its commands and what they save."""
+"""A site's battery. In: forecasts, prices and slots. Out: its plan, each slot's rule, and what they save.
+
+Imports what `core` may.
+"""

@@ -8,17 +8,18 @@ import numpy as np
 
 from forepeak.core.battery.equipment import Equipment
 from forepeak.core.battery.feeds import Curve, Prices, read_periods
-from forepeak.core.battery.ledger import PeakLedger
+from forepeak.core.battery.incurred_peaks import PeakLedger
 from forepeak.core.battery.level import LevelTracker
 from forepeak.core.battery.outlook import Outlook
-from forepeak.core.battery.plan import Plan, PlanJob
+from forepeak.core.battery.plan import Plan
+from forepeak.core.battery.planning import PlanJob
 from forepeak.core.battery.savings import Savings, day_savings
 from forepeak.core.battery.steering import Progress, steer
 from forepeak.core.battery.tracking import ChargeTracker, Order
 from forepeak.errors import RejectedError
 from forepeak.history.series import Series, Slot
+from forepeak.live import BatteryReport, Live
 from forepeak.messages import Command, Forecast, Schedule
-from forepeak.meters.live import BatteryReport, Live
 from forepeak.settings.site import SiteSettings
 from forepeak.timeline import ONE_DAY, Timeline
 from forepeak_solver.storage.battery import Rule

@@ -4,7 +4,7 @@ from math import inf
 from typing import NamedTuple
 
 from forepeak.core.battery.equipment import Equipment
-from forepeak.core.battery.ledger import PeakLedger
+from forepeak.core.battery.incurred_peaks import PeakLedger
 from forepeak.core.battery.plan import Plan
 from forepeak.timeline import DAY_S
 from forepeak_solver.storage.battery import Rule

@@ -1,14 +1,9 @@
-"""A plan, and the job that makes one in the worker."""
+"""A plan: what the worker hands back, and how its steps lie in time."""
 
 from dataclasses import dataclass
-from datetime import date
 from functools import cached_property
 
-from forepeak.core.battery.equipment import Equipment
-from forepeak.history.series import Series
-from forepeak.messages import Forecast
 from forepeak.timeline import Timeline
-from forepeak_solver.storage.battery import Floats
 from forepeak_solver.storage.policy import Policy
 
 
@@ -36,23 +31,3 @@ class Plan:
         """Past its end, the plan repeats its last day."""
         step, count = int(time_s - self.start_s) // self.steps.slot_s, len(self.policy.problem.day)
         return step if step < count else count - 1 - (count - 1 - step) % min(self.steps.slots_per_day, count)
-
-
-@dataclass(frozen=True)
-class PlanJob:
-    equipment: Equipment
-    now_s: float
-    revision: int
-    history: Series
-    forecasts: list[Forecast]
-    prices: tuple[Floats, Floats]
-    """For each slot of today and tomorrow, as is the next."""
-    solar_kw: Floats
-    """NaN where there is no solar forecast."""
-    earlier_peaks_kw: dict[date, list[float]]
-    """For today and tomorrow, the daily peaks that their periods hold from before them."""
-
-    def run(self) -> Plan:
-        from forepeak.core.battery.planning import make_plan  # it imports numba
-
-        return make_plan(self)

@@ -1,14 +1,15 @@
-"""Pose a site's problem to the solver. This runs in the worker."""
+"""The job that poses a site's problem to the solver, in the worker."""
 
 from calendar import monthrange
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
 from numpy.typing import NDArray
 
 from forepeak.core.battery import pricing
-from forepeak.core.battery.plan import Plan, PlanJob
+from forepeak.core.battery.equipment import Equipment
+from forepeak.core.battery.plan import Plan
 from forepeak.core.forecasting import days_from, wall_clock_days
 from forepeak.history.series import Series
 from forepeak.messages import Forecast
@@ -18,7 +19,6 @@ from forepeak_solver.storage.battery import Floats
 from forepeak_solver.storage.fitting import Habits, learn_habits
 from forepeak_solver.storage.loads import SCORES
 from forepeak_solver.storage.problem import Problem
-from forepeak_solver.storage.programme import solve
 
 _SOLAR_ERROR = 0.25  # the standard deviation of a solar forecast, as a share of it
 _FEWEST_SOLAR_DAYS = 2
@@ -26,9 +26,25 @@ _FEWEST_PEAK_DAYS = 14
 _MOST_MISSING = 0.2  # of a day whose peak is to be believed
 
 
-def make_plan(job: PlanJob) -> Plan:
-    problem, level = _pose(job)
-    return Plan(job.equipment.steps, job.now_s, job.revision, level, solve(problem))
+@dataclass(frozen=True)
+class PlanJob:
+    equipment: Equipment
+    now_s: float
+    revision: int
+    history: Series
+    forecasts: list[Forecast]
+    prices: tuple[Floats, Floats]
+    """For each slot of today and tomorrow, as is the next."""
+    solar_kw: Floats
+    """NaN where there is no solar forecast."""
+    earlier_peaks_kw: dict[date, list[float]]
+    """For today and tomorrow, the daily peaks that their periods hold from before them."""
+
+    def run(self) -> Plan:
+        from forepeak_solver.storage.programme import solve  # loads numba
+
+        problem, level = _pose(self)
+        return Plan(self.equipment.steps, self.now_s, self.revision, level, solve(problem))
 
 
 def _pose(job: PlanJob) -> tuple[Problem, float]:

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 from forepeak.errors import InputError
 from forepeak.history.record import Record, stored_record
-from forepeak.offline.backtest import first_day_of, play
 from forepeak.settings.root import Settings
+from forepeak.studies.backtest import first_day_of, play
 from forepeak.timeline import ONE_DAY
 
 BACKTEST_DAYS = 90

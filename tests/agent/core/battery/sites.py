@@ -8,7 +8,7 @@ import numpy as np
 from forepeak.core.battery.dispatcher import Dispatcher
 from forepeak.core.forecasting import ForecastJob
 from forepeak.history.series import Slot
-from forepeak.meters.live import BatteryReport, Live
+from forepeak.live import BatteryReport, Live
 from forepeak.settings.site import SiteSettings
 from forepeak_solver.storage.battery import Rule
 from tests.homes import LONDON, MONDAY, steady

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from forepeak.history.series import Slot
-from forepeak.meters.live import BatteryReport, Live
+from forepeak.live import BatteryReport, Live
 from forepeak.timeline import Timeline
 from tests.agent.core.battery.sites import Bench, settings
 from tests.homes import LONDON, steady

@@ -1,0 +1,250 @@
+"""Join one site's meters, core and topics. Its two subclasses decide what "now" is."""
+
+import json
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+import numpy as np
+
+from forepeak.broker.link import Delivery
+from forepeak.control.battery_loop import BatteryLoop
+from forepeak.control.devices import Controller
+from forepeak.core.site import Job, Site
+from forepeak.daemon.health import HealthReporter
+from forepeak.daemon.notices import Notices
+from forepeak.daemon.worker_main import Reply
+from forepeak.history.archive import Archive
+from forepeak.history.series import Slot
+from forepeak.messages import Message
+from forepeak.meters.site_meters import SiteMeters
+from forepeak.publication import Publication
+from forepeak.timeline import DAY_S
+
+PATIENCE_S = 120
+"""How long after a slot's end its reading is waited for, before the day or the playback goes on."""
+
+RETAINED_TOPICS = ("forecast", "forecast/tomorrow", "schedule", "score", "health", "today")
+LONGEST_JOB_RETRY_S = 600
+_TRIES_ON_A_PAST_DAY = 3
+
+Handler = Callable[[Delivery], bool]
+"""Takes a message, and says whether something must be stored before it is acknowledged."""
+
+
+class LiveSite(ABC):
+    health_refresh_s: float
+
+    def __init__(
+        self,
+        name: str,
+        site: Site,
+        prefix: str,
+        publish: Callable[[Publication], None],
+        controller: Controller | None,
+    ) -> None:
+        self.name, self.site = name, site
+        self.reporter = HealthReporter(name, self.health_refresh_s)
+        self._notices, self._faults = Notices(), Notices()
+        self.meters = SiteMeters(site.settings, site.timeline, site.slot_at, time.time())
+        self._topic_root, self._publish, self._controller = f"{prefix}/{name}", publish, controller
+        self._battery_loop = None
+        if site.battery is not None:
+            self._battery_loop = BatteryLoop(
+                site.battery, self.meters, controller, f"{self._topic_root}/command", publish, time.monotonic
+            )
+        self._meter_state = site.archive.load("meters")
+        if self._meter_state is not None:
+            self.meters.restore(json.loads(self._meter_state))
+        self._history_problems: list[str] = []
+        self._slots_changed = self._plan_changed = True
+        self._shown_slot_s: int | None = None
+        self._failures, self._failure, self._retry_at = 0, "", 0.0
+
+    @property
+    @abstractmethod
+    def now_s(self) -> float | None:
+        """The site's present; None while it has none."""
+
+    @abstractmethod
+    def steer(self, *, connected: bool) -> None:
+        """Send the battery what it needs now. It is quick, and follows each reading and each tick."""
+
+    @abstractmethod
+    def work(self, *, may_start_job: bool, deadline: float) -> Job | None:
+        """Do what can wait a moment, until the monotonic `deadline`. Returns a job to start."""
+
+    @abstractmethod
+    def _read_meters(self, delivery: Delivery) -> bool: ...
+
+    @property
+    def is_behind(self) -> bool:
+        """Whether `work` stopped short of the present."""
+        return False
+
+    def reconnected(self) -> None:
+        if self._battery_loop is not None:
+            self._battery_loop.reconnected()
+
+    def tick(self) -> bool:
+        """About once a second. Says whether slots were finished."""
+        return False
+
+    def routes(self) -> list[tuple[str, int, Handler]]:
+        """Each topic filter, with its QoS and its handler."""
+        battery_topics = self.site.battery.topics if self.site.battery else []
+        controller_topics = self._controller.topics if self._controller else []
+        return [
+            *((topic, qos, self._on_meter) for topic, qos in self.meters.subscriptions.items()),
+            *((topic, 0, self._on_battery_topic) for topic in battery_topics),
+            *((topic, 0, self._on_read_back) for topic in controller_topics),
+        ]
+
+    def finish(self, job: Job, reply: Reply) -> None:
+        if reply.error is None:
+            self.site.finish(job, reply.result)
+            if self._failures:
+                self._notices.add("worker", f"The worker failed ({self._failure}), and has since recovered.")
+            self._failures, self._plan_changed = 0, True
+            return
+        self._failures, self._failure = self._failures + 1, reply.error[:300]
+        self._retry_at = time.monotonic() + min(2.0 ** min(self._failures, 10), LONGEST_JOB_RETRY_S)
+        if self._failures >= _TRIES_ON_A_PAST_DAY:
+            self.site.abandon(job)
+
+    def fault(self, sentence: str) -> None:
+        """Something unforeseen was raised on this site's behalf."""
+        self._faults.add("fault", f"{self.name}: {sentence}")
+
+    def save(self) -> None:
+        if (state := json.dumps(self.meters.snapshot())) != self._meter_state:
+            self.site.archive.save("meters", state)
+            self._meter_state = state
+        self.site.save()
+
+    def take_import(self) -> None:
+        self._slots_changed = True
+        self._meter_state = None  # a backup holds an older one
+        self.meters.note_import()
+        self.site.days.note_import()
+        if self.now_s is not None:
+            self.site.recall_peaks(self.now_s)
+
+    def release(self) -> None:
+        if self._battery_loop is not None:
+            self._battery_loop.release(self.now_s or 0)
+
+    def flush(self) -> None:
+        for topic, message in self.site.outbox:
+            self._send(topic, message)
+        self.site.outbox.clear()
+
+    def report_health(self, problems: list[str], remarks: list[str]) -> None:
+        """The arguments are the daemon's own, which every site repeats."""
+        newest_s = self.meters.newest_s
+        last_reading = None if newest_s is None else self.site.timeline.local(int(newest_s))
+        problems = [*problems, *self._silence(), *self._problems()]
+        remarks = [*remarks, *self._notices.current(), *self._assumptions()]
+        if health := self.reporter.update(last_reading, self._history_days(), problems, remarks):
+            self._send("health", health)
+
+    def _next_job(self, now_s: float) -> Job | None:
+        job = self.site.next_job(now_s)
+        if job is None:
+            self._failures = 0
+        return job
+
+    def _show(self, now_s: float) -> None:
+        """Publish the day so far and the schedule, if either is out of date."""
+        slot_s, battery = self.site.timeline.floor(now_s), self.site.battery
+        is_new_slot, self._shown_slot_s = slot_s != self._shown_slot_s, slot_s
+        has_moved = is_new_slot or self._slots_changed
+        if battery is not None and (has_moved or self._plan_changed) and battery.has_plan(now_s):
+            self.site.outbox.append(("schedule", battery.schedule(now_s)))
+        if has_moved:
+            self.site.outbox.append(("today", self.site.today(now_s)))
+            self._history_problems = self.site.history_problems(now_s)
+        self._slots_changed = self._plan_changed = False
+
+    def _observe(self, slots: list[Slot]) -> None:
+        for slot in sorted(slots):
+            self.site.observe(slot)
+            self._slots_changed = True
+
+    def _on_meter(self, delivery: Delivery) -> bool:
+        before = self.meters.battery
+        must_store = self._read_meters(delivery)
+        report = self.meters.battery
+        if self.site.battery is not None and report is not None and report != before:
+            self.site.battery.report(report)
+            self._plan_changed |= _charge_jumped(before and before.soc_percent, report.soc_percent)
+        return must_store
+
+    def _on_battery_topic(self, delivery: Delivery) -> bool:
+        if self.site.battery is not None:
+            self.site.battery.receive(delivery.topic, delivery.payload, self.now_s or 0)
+        return False
+
+    def _on_read_back(self, delivery: Delivery) -> bool:
+        if self._controller is not None:
+            self._controller.receive(delivery.topic, delivery.payload, delivery.retained)
+        return False
+
+    def _send(self, topic: str, message: Message) -> None:
+        self._publish(Publication(f"{self._topic_root}/{topic}", message.model_dump_json(), retain=True))
+
+    def _history_days(self) -> int:
+        return 0 if self.now_s is None else self.site.days.history_days(self.now_s)
+
+    def _silence(self) -> list[str]:
+        if self.meters.newest_s is not None:
+            return []
+        return [f"No reading has arrived yet on {self._meter_topics()}. `forepeak check` finds out why."]
+
+    def _meter_topics(self) -> str:
+        return ", ".join(list(self.meters.subscriptions)[:3])
+
+    def _problems(self) -> list[str]:
+        now_s, battery, problems = self.now_s, self.site.battery, self._faults.current()
+        if self._failures:
+            released = " The battery is released to its own control." if battery else ""
+            problems.append(
+                f"The worker that forecasts and plans failed: {self._failure}.{released} Trying again."
+            )
+        if not self._history_days():
+            problems.append(
+                "Waiting for a full day of readings before the first forecast. "
+                "`forepeak import` loads the history that your supplier has."
+            )
+        if now_s is not None:
+            problems += self.meters.problems(now_s)
+            problems += battery.problems(now_s) if battery else []
+        problems += self._controller.problems(time.monotonic()) if self._controller else []
+        return problems + self._history_problems
+
+    def _assumptions(self) -> list[str]:
+        battery = self.site.settings.battery
+        if battery is None or battery.reports_state:
+            return []
+        sentence = "The battery has no state topic, so forepeak assumes that its commands are followed."
+        if (meter := self.site.settings.meter) is not None and meter.measures == "grid":
+            sentence += " Unless it runs at exactly setpoint_kw, it hides the load: add battery.state_topic."
+        return [sentence]
+
+
+def _charge_jumped(before_percent: float | None, after_percent: float | None) -> bool:
+    """Whether the published schedule is too far off to wait for the next slot."""
+    return after_percent is not None and (before_percent is None or abs(after_percent - before_percent) >= 5)
+
+
+def stored_until_s(archive: Archive, slots_per_day: int) -> int | None:
+    """The end of the newest stored slot, passing over stray ones in the future, such as a typo makes."""
+    span = archive.span()
+    if span is None or span[1] < time.time() + DAY_S:
+        return span and span[1]
+    last_day = archive.read(span[1] - 2 * DAY_S, span[1])
+    if (~np.isnan(last_day.kwh)).sum() >= slots_per_day:
+        return span[1]
+    sound = archive.read(span[0], last_day.timeline.floor(time.time()))
+    present = sound.starts_s[~np.isnan(sound.kwh)]
+    return int(present[-1]) + sound.timeline.slot_s if len(present) else None

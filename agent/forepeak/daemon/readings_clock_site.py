@@ -1,0 +1,131 @@
+"""A site whose present is the end of its newest reading."""
+
+import time
+from collections.abc import Callable
+
+from forepeak.broker.link import Delivery
+from forepeak.core.playback import Playback
+from forepeak.core.site import Job, Site
+from forepeak.daemon.live_site import PATIENCE_S, LiveSite, stored_until_s
+from forepeak.history.archive import Archive
+from forepeak.live import Live
+from forepeak.publication import Publication
+from forepeak.settings.root import Settings
+from forepeak.timeline import DAY_S
+
+
+class ReadingsClockSite(LiveSite):
+    """Readings are stored as fast as they come, and the site is played through them as fast as it can go.
+
+    A recording never drives hardware.
+    """
+
+    health_refresh_s = 0  # `replay` paces itself by `last_reading`
+
+    def __init__(
+        self, name: str, settings: Settings, archive: Archive, publish: Callable[[Publication], None]
+    ) -> None:
+        site = Site(settings.sites[name], settings.timeline, archive)
+        super().__init__(name, site, settings.mqtt.prefix, publish, None)
+        self._playback: Playback | None = None
+        self._opened_s: int | None = None
+        self._followed: Live | None = None
+        self._resume()
+
+    @property
+    def now_s(self) -> float | None:
+        return None if self._playback is None else self._playback.now_s
+
+    @property
+    def is_behind(self) -> bool:
+        if self._playback is None or self._failures:
+            return False
+        return self._opened_s != self.now_s or self._lag_s() >= self.site.timeline.slot_s + PATIENCE_S
+
+    def take_import(self) -> None:
+        self._resume()
+        super().take_import()
+
+    def steer(self, *, connected: bool) -> None:
+        """Readings inside the current slot each get a command."""
+        live, battery, slot_s = self.meters.live, self.site.battery, self._opened_s
+        if (
+            self._battery_loop is None
+            or battery is None
+            or live is None
+            or slot_s is None
+            or live == self._followed
+        ):
+            return
+        end_s = slot_s + self.site.timeline.slot_s
+        if (
+            live.sampled
+            and slot_s == self.now_s
+            and slot_s < live.time_s < end_s
+            and battery.has_plan(slot_s)
+        ):
+            self._followed = live
+            self._battery_loop.send(battery.command(live.time_s, live, end_s), live.time_s)
+
+    def work(self, *, may_start_job: bool, deadline: float) -> Job | None:
+        playback = self._playback
+        if playback is None or not may_start_job or time.monotonic() < self._retry_at:
+            return None
+        while (job := self._next_job(playback.now_s)) is None:
+            self._open(playback)
+            if time.monotonic() > deadline or not self._step(playback):
+                break
+        return job
+
+    def _open(self, playback: Playback) -> None:
+        """What is over a day old would be replaced before anyone could use it, so it is not published."""
+        is_recent = self._lag_s() <= DAY_S
+        command = playback.command() if self._opened_s != playback.now_s else None
+        self._opened_s = playback.now_s
+        if is_recent:
+            self._show(playback.now_s)
+            self.flush()
+        if command is not None and self._battery_loop is not None and is_recent:
+            self._battery_loop.send(command, playback.now_s)
+
+    def _step(self, playback: Playback) -> bool:
+        timeline, lag_s = self.site.timeline, self._lag_s()
+        if lag_s < timeline.slot_s:
+            return False
+        if slot := playback.coming_slot():
+            playback.step(slot)
+        elif lag_s >= timeline.slot_s + PATIENCE_S:
+            self.release()
+            playback.skip_gap(timeline.floor(playback.now_s + lag_s - PATIENCE_S))
+        else:
+            return False
+        return True
+
+    def _lag_s(self) -> float:
+        return (self.meters.newest_s or 0) - (self.now_s or 0)
+
+    def _read_meters(self, delivery: Delivery) -> bool:
+        topic, payload, retained, backlog, _ = delivery
+        minute = (self.meters.newest_s or 0) // 60
+        intake = self.meters.receive(topic, payload, None, retained=retained, backlog=backlog)
+        if self._playback is None and self.meters.newest_s is not None:
+            first_s = min([self.meters.newest_s, *(slot.start_s for slot in intake.slots)])
+            self._playback = Playback(self.site, self.site.timeline.floor(first_s))
+        now_s = self.now_s or 0
+        self._observe([slot for slot in intake.slots if slot.start_s < now_s])
+        for slot in intake.slots:
+            if slot.start_s >= now_s:
+                self.site.archive.put(slot)
+        # The daemon's checkpoint comes once in a real minute, which may be hours of a recording.
+        return bool(intake.slots) or intake.durable or (self.meters.newest_s or 0) // 60 != minute
+
+    def _resume(self) -> None:
+        """Jump to the end of what is stored, unless readings have already gone further."""
+        newest_s = stored_until_s(self.site.archive, self.site.timeline.slots_per_day)
+        if newest_s is None:
+            return
+        heard_s = self.meters.newest_s or 0
+        if self._playback is None or newest_s > self.site.timeline.ceil(heard_s):
+            self.meters.resume(newest_s)
+            self._playback = Playback(self.site, newest_s)
+            self.site.recall_peaks(newest_s)

@@ -1,0 +1,99 @@
+"""The one reader of meter files: downloads from utilities, loggers' files and forepeak's own.
+
+In: a path. Out: a series, and what was understood. Imports `quality` and below.
+
+    sheets    bytes -> sheets of cells
+    tables    sheets -> channels, each one quantity over time
+    meaning   channels -> import, export and solar, as energy between two instants
+    slots     that energy in the timeline's slots
+
+All read their cells through `text`. Each stage either has evidence for what it decides, or raises an
+InputError that names the flag to settle it.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from forepeak.errors import InputError
+from forepeak.files.hints import Context, Hints
+from forepeak.files.meaning.choice import choose
+from forepeak.files.meaning.flows import read_flows
+from forepeak.files.slots import net_load
+from forepeak.files.summary import summarize
+from forepeak.files.tables.documents import channels_in
+from forepeak.files.text.zones import computer_zone, zone_that_fits
+from forepeak.history.series import Series
+from forepeak.quality.wild import wild_slots
+from forepeak.timeline import Timeline
+
+__all__ = ["Hints", "MeterFile", "find_zone", "read_meter_file"]
+
+_NO_HINTS = Hints()
+_SUFFIXES = (".gz", ".zip", ".csv", ".tsv", ".txt", ".dat", ".xml", ".xlsx")
+
+
+@dataclass(frozen=True)
+class MeterFile:
+    name: str
+    """The file's name without its extensions."""
+    series: Series
+    """The load, net of export or solar."""
+    summary: tuple[str, ...]
+
+    def describe(self) -> list[str]:
+        """What was understood, as lines of plain text."""
+        return list(self.summary)
+
+
+def read_meter_file(path: Path, timeline: Timeline, hints: Hints = _NO_HINTS) -> MeterFile:
+    """Times with no offset are taken to be in `hints.timezone`, or else in the timeline's zone."""
+    context = Context(hints, hints.timezone or timeline.zone)
+    with _about(path):
+        choice = choose(channels_in(path, context), context)
+        flows = read_flows(choice, timeline.slot_s, context)
+        series = net_load(*flows, timeline)
+    _doubt_wild_slots(series, context)
+    return MeterFile(_name(path), series, summarize(choice, flows, series, context))
+
+
+def find_zone(path: Path, hints: Hints = _NO_HINTS) -> ZoneInfo:
+    """For a command with no settings: the flag's zone, one that fits the offsets, or the computer's."""
+    if hints.timezone:
+        return hints.timezone
+    with _about(path):
+        times = max(channels_in(path, Context(hints, computer_zone())), key=lambda c: len(c.lines)).times
+        if np.isnan(times.offset_s).any():
+            return computer_zone()
+        if zone := zone_that_fits(times.wall_s - times.offset_s, times.offset_s):
+            return zone
+        raise InputError("its offsets from UTC fit no time zone. Name the site's zone with --timezone.")
+
+
+def _doubt_wild_slots(series: Series, context: Context) -> None:
+    for index in np.flatnonzero(wild_slots(series.load_kw)).tolist():
+        series.estimated[index] = True
+        start = series.timeline.local(series.start_s + index * series.timeline.slot_s)
+        context.note(
+            "Warning", f"{series.kwh[index]:,.0f} kWh at {start:%Y-%m-%d %H:%M} is implausible, so estimated"
+        )
+
+
+@contextmanager
+def _about(path: Path) -> Iterator[None]:
+    """Name the file in any error, and keep its control characters from the terminal."""
+    try:
+        yield
+    except InputError as error:
+        text = "".join(c if c.isprintable() or c == "\n" else "?" for c in f"{path.name}: {error}")
+        raise InputError(text) from error
+
+
+def _name(path: Path) -> str:
+    while path.suffix.lower() in _SUFFIXES:
+        path = path.with_suffix("")
+    return path.name

@@ -1,0 +1,1 @@
+"""In: channels. Out: flows of import, export and solar. Imports `tables` and below."""

@@ -1,0 +1,129 @@
+"""How the channels of one direction relate: as parts to add, as sequels, or as the same thing said twice."""
+
+from collections.abc import Callable
+from itertools import combinations, product
+
+import numpy as np
+
+from forepeak.errors import InputError
+from forepeak.files.meaning.quantity import moves, rises_like_a_counter
+from forepeak.files.tables.channels import Channel, listing
+from forepeak.files.text import vocabulary as words
+from forepeak.files.text.cells import Floats
+
+Run = list[Channel]
+"""Channels that continue one another, such as a meter and its replacement, or a file's monthly sheets."""
+
+# Channels are compared in pairs, so beyond this many the user is asked instead.
+_MOST_COMPARED = 100
+
+
+def narrowed(channels: list[Channel], test: Callable[[Channel], object]) -> list[Channel]:
+    """Those that pass, or all if none does."""
+    return [channel for channel in channels if test(channel)] or channels
+
+
+def flows(channels: list[Channel]) -> bool:
+    return any(np.nan_to_num(channel.values).any() for channel in channels)
+
+
+def parts_to_add(channels: list[Channel]) -> list[Run]:
+    if len(channels) <= 1:
+        return runs_of(channels)
+    if len(channels) <= _MOST_COMPARED and (parts := _parts(runs_of(_best_forms(channels)))):
+        return parts
+    raise InputError(
+        "it has several sets of readings, and does not say how they relate. Name them with --import-column "
+        f"and --export-column, or keep one with --select:\n{listing(channels)}"
+    )
+
+
+def runs_of(channels: list[Channel]) -> list[Run]:
+    runs: list[Run] = []
+    for channel in channels:
+        fitting = (run for run in runs[:_MOST_COMPARED] if all(_continues(channel, other) for other in run))
+        if (run := next(fitting, None)) is not None:
+            run.append(channel)
+        else:
+            runs.append([channel])
+    return runs
+
+
+def _best_forms(channels: list[Channel]) -> list[Channel]:
+    """Where a meter's load is given twice, energy beats power, and intervals beat a counter."""
+    for is_better in (
+        lambda channel: flows([channel]),
+        lambda channel: not (channel.unit.is_power if channel.unit else words.POWER(channel.label)),
+        lambda channel: channel.unit,
+        lambda channel: moves(channel) and not rises_like_a_counter(channel),
+    ):
+        better = narrowed(channels, is_better)
+        channels = [
+            channel
+            for channel in channels
+            if channel in better or not any(_is_stand_in(other, channel) for other in better)
+        ]
+    return channels
+
+
+def _is_stand_in(better: Channel, channel: Channel) -> bool:
+    return (better.source == channel.source or not flows([channel])) and _overlap(better, channel)
+
+
+def _parts(runs: list[Run]) -> list[Run] | None:
+    firsts = [run[0] for run in runs]
+    if not any(_overlap(*pair) for one, other in combinations(runs, 2) for pair in product(one, other)):
+        return runs
+    if not flows([channel for run in runs for channel in run]):
+        return runs[:1]
+    if len({channel.source for channel in firsts}) > 1:
+        return None
+    if total := _total(runs):
+        return [total]
+    phases = [run for run in runs if words.PHASE(run[0].label)]
+    tariffs = [run for run in runs if words.TARIFF(run[0].label) and run not in phases]
+    return (tariffs or phases) if len(tariffs) + len(phases) == len(runs) else None
+
+
+def _total(runs: list[Run]) -> Run | None:
+    """The one that is called the total, or else is the sum of the others."""
+    firsts = [run[0] for run in runs]
+    if len(named := [run for run in runs if words.TOTAL(run[0].label)]) == 1:
+        return named[0]
+    if not all(np.array_equal(channel.times.wall_s, firsts[0].times.wall_s) for channel in firsts):
+        return None
+    amounts = [np.nan_to_num(c.values) * (c.unit.kilo if c.unit else 1.0) for c in firsts]
+    for run, amount in zip(runs, amounts, strict=True):
+        is_part = words.PHASE(run[0].label) or (words.TARIFF(run[0].label) and len(runs) == 2)
+        rest = sum(other for other in amounts if other is not amount)
+        if (
+            not is_part
+            and np.abs(amount - rest).sum() <= 0.02 * np.abs(np.diff(amount, prepend=amount[0])).sum()
+        ):
+            return run
+    return None
+
+
+def _continues(channel: Channel, other: Channel) -> bool:
+    """The same thing from another source, at other times; or at some of the same, with the same values."""
+    is_alike = channel.label == other.label and channel.source != other.source
+    return is_alike and np.array_equal(*_shared_values(channel, other))
+
+
+def _overlap(channel: Channel, other: Channel) -> bool:
+    """Registers that take turns share at most the hour that the clocks repeat."""
+    return len(_shared_values(channel, other)[0]) > min(len(channel.lines), len(other.lines)) / 20
+
+
+def _shared_values(channel: Channel, other: Channel) -> tuple[Floats, Floats]:
+    """The values of the two at the times that both have."""
+    mine, theirs = ~np.isnan(channel.values), ~np.isnan(other.values)
+    mine &= (channel.times.wall_s >= other.times.wall_s.min()) & (
+        channel.times.wall_s <= other.times.wall_s.max()
+    )
+    if not mine.any():
+        return np.empty(0), np.empty(0)
+    _, my_rows, their_rows = np.intersect1d(
+        channel.times.wall_s[mine], other.times.wall_s[theirs], return_indices=True
+    )
+    return channel.values[mine][my_rows], other.values[theirs][their_rows]

@@ -1,0 +1,1 @@
+"""In: a path. Out: sheets of cells, whatever the packing and the encoding. Imports `text`."""

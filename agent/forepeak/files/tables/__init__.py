@@ -1,0 +1,1 @@
+"""In: sheets, or a format of its own. Out: channels. Imports `sheets` and `text`."""

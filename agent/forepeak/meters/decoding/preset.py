@@ -1,0 +1,77 @@
+"""The form of a preset: the settings' own description of a meter, once for each kind of message."""
+
+import re
+from functools import cache
+from typing import Literal
+
+from pydantic import Field
+
+from forepeak.presets import preset_table
+from forepeak.settings.meter import Description
+from forepeak.settings.section import Section
+
+Role = Literal["meter", "solar", "exclude", "battery"]
+
+
+class Layout(Description):
+    """One way in which a device reports. Its topics are endings, which follow the device's base topic.
+
+    In an ending, `+` stands for a channel, and channels are added up; `*` and `[...]` match names.
+    Layouts are alternatives: the first that finds a quantity in a message gives it, and the nth value of a
+    quantity is the same register in all of them.
+    """
+
+    role: Role = "meter"
+    """A role that has no layouts of its own uses the meter's."""
+    topics: list[str] = Field(default_factory=lambda: [""])
+    """The endings for values that name none. The empty one is the user's topic as it stands."""
+    time_topic: str | None = None
+    """The ending on which the time comes, ahead of the values that it belongs to."""
+    void_at_zero: bool = False
+    """An import counter of zero means that the whole message is a placeholder."""
+
+
+class Prompt(Section):
+    """An empty message on some topic makes the device publish all its values at once."""
+
+    heard: str
+    """A regular expression for the start of a topic of the device."""
+    topic: str
+    """Where to send the message, built from that expression's groups."""
+
+    def topic_for(self, heard_topic: str) -> str | None:
+        match = re.match(self.heard, heard_topic)
+        return match.expand(self.topic) if match else None
+
+
+class Keepalive(Prompt):
+    """For a device that publishes only for as long as it is prompted."""
+
+    quiet_payload: str
+    """Asks only for changes."""
+    greeting: str
+    """A filter on which it makes itself known unasked."""
+
+
+class Preset(Section):
+    title: str
+    root: str | None = None
+    """The usual first level of its topics, so that the device's bare name will do as `topic`."""
+    strict: bool = False
+    """Refuse a message with a missing value or a wrong time, instead of using what is left of it."""
+    on_change: bool = False
+    skip: list[str] = Field(default_factory=list)
+    """Patterns of topics that are read only if the user names them."""
+    prompt: Prompt | None = None
+    """Used only by `init` and `check`, so that nobody has to wait for a slow device."""
+    keepalive: Keepalive | None = None
+    layouts: list[Layout]
+
+    def layouts_for(self, role: Role) -> list[Layout]:
+        own = [layout for layout in self.layouts if layout.role == role]
+        return own or [layout for layout in self.layouts if layout.role == "meter"]
+
+
+@cache
+def load_preset(name: str) -> Preset:
+    return Preset.model_validate(preset_table("meters", name))

@@ -1,0 +1,143 @@
+"""From what each source measured in a slot to the load that is learnt."""
+
+from dataclasses import dataclass
+from math import isnan, nan
+
+from forepeak.history.series import Slot
+from forepeak.meters.energy.ledger import Ledger
+from forepeak.meters.energy.source import Share, Source
+from forepeak.meters.slots.battery_power import ASSUMED
+from forepeak.meters.slots.stored_sums import Recall, StoredSums, no_history
+from forepeak.settings.meter import SourceSettings
+from forepeak.settings.site import SiteSettings
+
+# Two meters on one load differ a little, and more when their samples do not line up.
+_EXCLUDED_MARGIN = 0.15
+_EXCLUDED_MARGIN_KW = 0.1
+
+
+@dataclass
+class Balance:
+    """A site's sources by role, and which of them its meter sees."""
+
+    ledger: Ledger
+    meters: list[Source]
+    solar: Source | None
+    excluded: list[Source]
+    battery: Source | None
+    sees_battery: bool
+    sees_solar: bool
+    stored: StoredSums
+    forgotten_s: int = 0
+    """Before this, the commands of a slot may no longer be known."""
+    overdrawn_s: int | None = None
+    """The newest slot in which the excluded loads came to more than the site used."""
+
+    @classmethod
+    def of(cls, settings: SiteSettings, ledger: Ledger, recall: Recall = no_history) -> "Balance":
+        meter, battery = settings.meter, settings.battery
+        state = None
+        if battery is not None and battery.reports_state:
+            state = battery.state or SourceSettings(topic=battery.state_topic)
+        added = enumerate(meter.add if meter else [])
+        return cls(
+            ledger,
+            ([Source("meter", "meter", meter, ledger)] if meter else [])
+            + [Source(f"meter.add.{place}", "meter", source, ledger) for place, source in added],
+            Source("solar", "solar", settings.solar, ledger) if settings.solar else None,
+            [
+                Source(f"exclude.{name}", "exclude", source, ledger)
+                for name, source in settings.exclude.items()
+            ],
+            Source("battery.state", "battery", state, ledger) if state else None,
+            sees_battery=battery is not None and meter is not None and meter.measures == "grid",
+            sees_solar=meter is None or meter.sees_solar or settings.solar is None,
+            stored=StoredSums(recall, ledger.timeline.slot_s),
+        )
+
+    @property
+    def sources(self) -> list[Source]:
+        return [source for source in (*self.meters, self.solar, *self.excluded, self.battery) if source]
+
+    @property
+    def is_sum(self) -> bool:
+        return len(self.meters) > 1 or any(device for source in self.meters for device in source.meters)
+
+    @property
+    def is_combined(self) -> bool:
+        """Whether a slot is made from more than one meter's figures."""
+        return self.is_sum or self.solar is not None or bool(self.excluded) or self.sees_battery
+
+    def slot(self, start_s: int) -> Slot | None:
+        """None if the site's meter has said nothing of it, or nothing that the history lacks."""
+        if (counted := self.stored.counted(start_s)) and counted - (whole := self._whole(start_s)):
+            return self.stored.top_up(start_s, self.ledger.rows[start_s], whole - counted)
+        return self._from_ledger(start_s)
+
+    def drop(self, start_s: int) -> None:
+        """Leave a slot to the history."""
+        if self.is_sum and (slot := self.slot(start_s)) is not None and not slot.estimated:
+            self.stored.note(start_s, self._whole(start_s))
+        del self.ledger.rows[start_s]
+
+    def _whole(self, start_s: int) -> set[str]:
+        """The keys of the meters that measured all of a slot."""
+        sources, slot_s = tuple(source.key for source in self.meters), self.ledger.timeline.slot_s
+        row = self.ledger.rows[start_s]
+        return {key for key, cell in row.items() if key.startswith(sources) and cell.total(slot_s)[1]}
+
+    def _from_ledger(self, start_s: int) -> Slot | None:
+        shares = [source.share(start_s) for source in self.meters]
+        if not any(shares):
+            return None
+        battery = self._battery(start_s)
+        solar = self.solar.share(start_s) if self.solar else None
+        if self.sees_battery:
+            shares.append(Share(-battery.kwh, battery.measured))
+        if not self.sees_solar:
+            shares.append(solar and Share(-solar.kwh, solar.measured))
+        excluded = [_or_idle(source, start_s) for source in self.excluded]
+        kwh = sum(share.kwh for share in shares if share)
+        excluded_kwh = sum(share.kwh for share in excluded if share)
+        measured = all(share and share.measured for share in (*shares, *excluded))
+        pv_kwh = solar.kwh if solar and (solar.measured or not self.sees_solar) else nan
+        if self._is_overdrawn(kwh, pv_kwh, excluded_kwh):
+            self.overdrawn_s = max(start_s, self.overdrawn_s or 0)
+            excluded_kwh, measured = 0.0, False
+        return Slot(
+            start_s,
+            round(kwh - excluded_kwh, 9),
+            not measured,
+            round(pv_kwh, 9),
+            round(float(excluded_kwh), 9),
+            round(battery.kwh, 9) if self.sees_battery or battery.measured else nan,
+        )
+
+    def _battery(self, start_s: int) -> Share:
+        reported = self.battery.share(start_s) if self.battery else None
+        if reported is not None and reported.measured:
+            return reported
+        if not self.sees_battery:
+            return Share(nan, measured=False)
+        assumed = self.ledger.rows[start_s].get(ASSUMED)
+        forgotten = assumed is None and start_s < self.forgotten_s
+        # A battery that usually reports its power has not been seen to follow its commands.
+        trusted = not forgotten and not (self.battery and self.battery.has_measured_by(start_s))
+        if assumed is None and reported is not None:
+            return Share(reported.kwh, measured=False)
+        return Share(assumed.kwh if assumed else 0.0, trusted)
+
+    def _is_overdrawn(self, kwh: float, pv_kwh: float, excluded_kwh: float) -> bool:
+        if excluded_kwh <= _EXCLUDED_MARGIN_KW * self.ledger.timeline.slot_hours:
+            return False
+        if self.solar is not None and isnan(pv_kwh):
+            return False
+        used_kwh = kwh + (0.0 if isnan(pv_kwh) else pv_kwh)
+        margin_kwh = _EXCLUDED_MARGIN * excluded_kwh + _EXCLUDED_MARGIN_KW * self.ledger.timeline.slot_hours
+        return excluded_kwh > used_kwh + margin_kwh
+
+
+def _or_idle(source: Source, start_s: int) -> Share | None:
+    """A load that has never been heard of is taken to be off."""
+    share = source.share(start_s)
+    return share if share or source.has_measured_by(start_s) else Share(0.0, measured=True)

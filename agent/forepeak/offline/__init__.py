@@ -1,1 +1,0 @@
-"""Studies of recorded load, which need no broker."""

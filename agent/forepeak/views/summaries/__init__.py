@@ -1,0 +1,1 @@
+"""In: the outcomes of studies. Out: the tables that their commands print. Imports what `views` may."""

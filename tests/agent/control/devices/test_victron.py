@@ -1,0 +1,90 @@
+import pytest
+
+from tests.agent.control.devices.hardware import PORTAL, VictronGx, exchange
+from tests.agent.control.devices.samples import VICTRON, controller_of, keep_driving, order
+
+DYNAMIC_ESS = "settings/0/Settings/DynamicEss/Mode"
+PEAK = order(3, 0, 1, 1)
+
+
+@pytest.fixture
+def victron():
+    return controller_of(VICTRON)
+
+
+@pytest.fixture
+def gx():
+    return VictronGx()
+
+
+@pytest.mark.parametrize(
+    ("an_order", "grid_w"),
+    [
+        pytest.param(order(0.5, 2), 2500, id="charging adds to the load"),
+        pytest.param(order(3, 0, 1, 1), 1000, id="a cap"),
+        pytest.param(order(0.4, 0, None, 1), 400, id="idle is not self-consumption"),
+        pytest.param(order(-1, 0, 0, 0), 0, id="self-consumption"),
+        pytest.param(order(3, 0, 1, 1, setpoint_kw=0), 3000, id="the reserve is kept"),
+        pytest.param(order(0.2, 0, 5, 5), 2700, id="the charging limit is kept"),
+        pytest.param(order(0.2, 0, 1, 1, setpoint_kw=0), 1000, id="a full battery waits at the cap"),
+    ],
+)
+def test_the_override_is_power_at_the_grid_meter(victron, gx, an_order, grid_w):
+    keep_driving(victron, gx, an_order, [0])
+    assert gx.values[gx.SETPOINT] == grid_w
+
+
+def test_a_battery_that_may_not_charge_from_the_grid_is_never_given_room_to(gx):
+    keep_driving(controller_of(VICTRON, charge_from_grid=False), gx, order(0.2, 0, 1, 1, setpoint_kw=0), [0])
+    assert gx.battery_kw(0.2) == 0
+
+
+def test_the_override_never_lapses_and_flash_is_never_written(victron, gx):
+    keep_driving(victron, gx, PEAK, [0])
+    for now_s in range(1, 600):
+        gx.advance(now_s)
+        assert not gx.is_released
+        sent = victron.drive(*PEAK, now_s)
+        assert not any(publication.retain for publication in sent)
+        exchange(victron, gx, sent)
+        assert victron.problems(now_s) == []
+    exchange(victron, gx, victron.release())
+    assert gx.is_released
+    assert gx.flash_writes == 0
+
+
+def test_it_stands_back_while_dynamic_ess_is_on(victron, gx):
+    keep_driving(victron, gx, PEAK, range(100))
+    gx.change(DYNAMIC_ESS, 1)  # heard at once only because of the keep-alive
+    keep_driving(victron, gx, PEAK, range(101, 103))
+    assert gx.is_released
+    assert "Dynamic ESS" in victron.problems(103)[0]
+    gx.change(DYNAMIC_ESS, 0)
+    keep_driving(victron, gx, PEAK, range(103, 105))
+    assert not gx.is_released
+    assert victron.problems(105) == []
+
+
+def test_external_control_is_reported(victron, gx):
+    gx.values["settings/0/Settings/CGwacs/Hub4Mode"] = 3
+    keep_driving(victron, gx, PEAK, [0])
+    assert "external control" in victron.problems(0)[0]
+
+
+def test_a_device_that_falls_silent_is_reported_until_the_release(victron, gx):
+    keep_driving(victron, gx, PEAK, range(10))
+    for now_s in range(10, 200):
+        victron.drive(*PEAK, now_s)
+    assert "portal_id" in victron.problems(200)[0]
+    victron.release()
+    assert victron.problems(200) == []
+
+
+@pytest.mark.parametrize(
+    "answer", [b'{"value": 77}', b'{"value": null}', b"", b"[1]", b"\xff", b"[" * 9999], ids=len
+)
+def test_any_answer_but_our_setpoint_is_reported(victron, answer):
+    for now_s in range(200):
+        victron.drive(*PEAK, now_s)
+        victron.receive(f"N/{PORTAL}/{VictronGx.SETPOINT}", answer, False)
+    assert "another grid setpoint" in victron.problems(200)[0]
