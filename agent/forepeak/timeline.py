@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 DAY_S = 86_400
+ATOM_S = 300
+"""Every slot length and every zone's offset is a multiple of this."""
 ONE_DAY = timedelta(days=1)
 
 # Offsets are read in a fixed year, so that slot boundaries never depend on the clock.

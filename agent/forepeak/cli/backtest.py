@@ -13,11 +13,15 @@ from forepeak.cli.file_options import file_options
 from forepeak.cli.options import FILE, optional_config_option, site_option
 from forepeak.errors import InputError
 from forepeak.files import Hints, find_zone, read_meter_file
+from forepeak.files.signal_files import read_signal_file
 from forepeak.history.series import Series
 from forepeak.settings.loading import load_settings
 from forepeak.settings.site import SiteSettings
+from forepeak.settings.tariff import TariffSettings
+from forepeak.signals import PRICES, WEATHER
 from forepeak.studies.backtest import Outcome, first_day_of, play
 from forepeak.studies.backtest_files import write_files
+from forepeak.studies.inputs import Inputs
 from forepeak.timeline import Timeline
 from forepeak.views.summaries.backtest import battery_table, forecast_table, resized
 from forepeak_solver.forecast import catalog
@@ -52,6 +56,8 @@ def _sizes(_context: click.Context, _option: click.Parameter, text: str | None) 
     metavar="DIR",
     help="Write forecasts.csv, dispatch.csv and report.html here.",
 )
+@click.option("--prices", type=FILE, help="A CSV file of timestamp, import_price and export_price, per kWh.")
+@click.option("--weather", type=FILE, help=f"A CSV file of timestamp and any of {', '.join(WEATHER)}.")
 @file_options
 def command(
     files: tuple[Path, ...],
@@ -61,6 +67,8 @@ def command(
     methods: tuple[str, ...],
     sizes: list[float],
     out: Path | None,
+    prices: Path | None,
+    weather: Path | None,
     hints: Hints,
 ) -> None:
     """Play meter files through the daemon's own logic, and score the result.
@@ -77,6 +85,10 @@ def command(
         raise InputError("--site names a site of the settings. Give --config too.")
     site_settings = settings.sites[settings.pick_site(site)] if settings and has_site else SiteSettings()
     chosen = _checked(methods or (site_settings.forecast.method,))
+    signals = read_signal_file(prices, PRICES) if prices else {}
+    inputs = Inputs(signals | (read_signal_file(weather, WEATHER) if weather else {}))
+    if prices and site_settings.tariff is None:
+        site_settings = site_settings.model_copy(update={"tariff": TariffSettings()})
 
     recordings = []
     for path, name in zip(files, _names(files), strict=True):
@@ -94,7 +106,7 @@ def command(
         (site_settings.model_copy(update={"battery": resized(site_settings.battery, s)}), chosen[0])
         for s in sizes
     ]
-    by_trial = _play_all(recordings, trials)
+    by_trial = _play_all(recordings, trials, inputs)
     outcomes = [outcome for row in by_trial for outcome in row[: len(chosen)]]
     with_battery = [outcome for row in by_trial for outcome in (row[len(chosen) :] or row)]
 
@@ -135,7 +147,7 @@ def _make_folder(out: Path) -> None:
 
 
 def _play_all(
-    recordings: Sequence[tuple[str, Series, date]], trials: Sequence[tuple[SiteSettings, str]]
+    recordings: Sequence[tuple[str, Series, date]], trials: Sequence[tuple[SiteSettings, str]], inputs: Inputs
 ) -> list[list[Outcome]]:
     """A row for each recording, with an outcome for each trial."""
     days = sum((series.timeline.day_of(series.end_s - 1) - day).days + 1 for _, series, day in recordings)
@@ -143,6 +155,9 @@ def _play_all(
     with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
         task = progress.add_task("Playing", total=days * len(trials))
         return [
-            [play(name, series, site, method, day, lambda: progress.advance(task)) for site, method in trials]
+            [
+                play(name, series, site, method, day, lambda: progress.advance(task), inputs)
+                for site, method in trials
+            ]
             for name, series, day in recordings
         ]

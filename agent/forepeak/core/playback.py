@@ -21,7 +21,7 @@ class Playback:
     def command(self) -> Command | None:
         """For the coming slot, knowing only the one before it. None without a battery or a plan."""
         battery, timeline = self.site.battery, self.site.timeline
-        if battery is None or not battery.has_plan(self.now_s):
+        if battery is None or not battery.planner.has_plan(self.now_s):
             return None
         live = None
         if self._previous is not None:

@@ -10,7 +10,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from forepeak.core.battery.dispatcher import HISTORY_DAYS, Dispatcher
+from forepeak.core.battery.dispatcher import Dispatcher
+from forepeak.core.battery.planner import HISTORY_DAYS
 from forepeak.core.days import Days, Outbox
 from forepeak.core.forecasting import DECIMALS, ForecastJob, usable
 from forepeak.core.scoring import ScoreJob
@@ -19,6 +20,7 @@ from forepeak.history.series import Slot
 from forepeak.messages import Score, Today
 from forepeak.quality.plausibility import history_problems
 from forepeak.settings.site import SiteSettings
+from forepeak.signals import Signals
 from forepeak.timeline import DAY_S, Timeline
 
 _PLAUSIBILITY_DAYS = 14
@@ -36,7 +38,7 @@ class Site:
         self.settings, self.timeline, self.archive = settings, timeline, archive
         self.outbox: Outbox = []
         self.days = Days(settings, timeline, archive, self.outbox, patience_s)
-        self.battery = Dispatcher(settings, timeline) if settings.battery is not None else None
+        self.battery = Dispatcher(settings, timeline, archive) if settings.battery is not None else None
         self._battery_state = archive.load("battery")
         if self.battery is not None and self._battery_state is not None:
             self.battery.restore(json.loads(self._battery_state))
@@ -48,6 +50,13 @@ class Site:
         self.archive.put(slot)
         self.days.note(slot.start_s)
         return slot
+
+    def learn(self, signals: Signals) -> bool:
+        """Take in prices, weather or a solar forecast. Says whether any of it was news."""
+        changed = [name for name, periods in signals.items() if self.archive.put_signal(name, periods)]
+        if changed and self.battery is not None:
+            self.battery.planner.note_signals(changed)
+        return bool(changed)
 
     def slot_at(self, start_s: int) -> Slot | None:
         return self.archive.read(start_s, start_s + self.timeline.slot_s).get(start_s)
@@ -73,7 +82,7 @@ class Site:
         elif isinstance(job, ScoreJob):
             self.days.take_score(self._with_savings(result, job))
         elif self.battery is not None:
-            self.battery.adopt(result)
+            self.battery.planner.adopt(result)
 
     def abandon(self, job: Job) -> None:
         """Drop a job on a past day that keeps failing, so that it cannot hold up today's."""
@@ -108,11 +117,11 @@ class Site:
         forecasts = self.days.forecasts
         if self.battery is None or not forecasts or forecasts[0].day != self.timeline.day_of(now_s):
             return None
-        if not self.battery.wants_plan(now_s):
+        if not self.battery.planner.wants_plan(now_s):
             return None
         end_s = self.timeline.floor(now_s)
         history = usable(self.archive.read(end_s - HISTORY_DAYS * DAY_S, end_s))
-        return self.battery.plan_job(now_s, history, forecasts)
+        return self.battery.planner.plan_job(now_s, history, forecasts)
 
     def _with_savings(self, score: Score, job: ScoreJob) -> Score:
         savings = self.battery.savings(job.series, score.day) if self.battery is not None else None

@@ -14,6 +14,7 @@ from forepeak.core.site import Job, Site
 from forepeak.daemon.health import HealthReporter
 from forepeak.daemon.notices import Notices
 from forepeak.daemon.worker_main import Reply
+from forepeak.feeds.site_feeds import SiteFeeds
 from forepeak.history.archive import Archive
 from forepeak.history.series import Slot
 from forepeak.messages import Message
@@ -47,6 +48,7 @@ class LiveSite(ABC):
         self.reporter = HealthReporter(name, self.health_refresh_s)
         self._notices, self._faults = Notices(), Notices()
         self.meters = SiteMeters(site.settings, site.timeline, site.slot_at, time.time())
+        self._feeds = SiteFeeds(site.settings)
         self._topic_root, self._publish, self._controller = f"{prefix}/{name}", publish, controller
         self._battery_loop = None
         if site.battery is not None:
@@ -92,11 +94,10 @@ class LiveSite(ABC):
 
     def routes(self) -> list[tuple[str, int, Handler]]:
         """Each topic filter, with its QoS and its handler."""
-        battery_topics = self.site.battery.topics if self.site.battery else []
         controller_topics = self._controller.topics if self._controller else []
         return [
             *((topic, qos, self._on_meter) for topic, qos in self.meters.subscriptions.items()),
-            *((topic, 0, self._on_battery_topic) for topic in battery_topics),
+            *((topic, 0, self._on_feed) for topic in self._feeds.topics),
             *((topic, 0, self._on_read_back) for topic in controller_topics),
         ]
 
@@ -159,7 +160,7 @@ class LiveSite(ABC):
         slot_s, battery = self.site.timeline.floor(now_s), self.site.battery
         is_new_slot, self._shown_slot_s = slot_s != self._shown_slot_s, slot_s
         has_moved = is_new_slot or self._slots_changed
-        if battery is not None and (has_moved or self._plan_changed) and battery.has_plan(now_s):
+        if battery is not None and (has_moved or self._plan_changed) and battery.planner.has_plan(now_s):
             self.site.outbox.append(("schedule", battery.schedule(now_s)))
         if has_moved:
             self.site.outbox.append(("today", self.site.today(now_s)))
@@ -180,10 +181,8 @@ class LiveSite(ABC):
             self._plan_changed |= _charge_jumped(before and before.soc_percent, report.soc_percent)
         return must_store
 
-    def _on_battery_topic(self, delivery: Delivery) -> bool:
-        if self.site.battery is not None:
-            self.site.battery.receive(delivery.topic, delivery.payload, self.now_s or 0)
-        return False
+    def _on_feed(self, delivery: Delivery) -> bool:
+        return self.site.learn(self._feeds.receive(delivery.topic, delivery.payload))
 
     def _on_read_back(self, delivery: Delivery) -> bool:
         if self._controller is not None:
@@ -220,7 +219,7 @@ class LiveSite(ABC):
             problems += self.meters.problems(now_s)
             problems += battery.problems(now_s) if battery else []
         problems += self._controller.problems(time.monotonic()) if self._controller else []
-        return problems + self._history_problems
+        return problems + self._feeds.problems() + self._history_problems
 
     def _assumptions(self) -> list[str]:
         battery = self.site.settings.battery

@@ -62,7 +62,7 @@ class ReadingsClockSite(LiveSite):
             live.sampled
             and slot_s == self.now_s
             and slot_s < live.time_s < end_s
-            and battery.has_plan(slot_s)
+            and battery.planner.has_plan(slot_s)
         ):
             self._followed = live
             self._battery_loop.send(battery.command(live.time_s, live, end_s), live.time_s)

@@ -54,7 +54,13 @@ class WallClockSite(LiveSite):
         if self._battery_loop is None or battery is None:
             return
         is_fresh = live is not None and now_s - live.time_s <= self.meters.stale_after_s
-        if live is not None and is_fresh and connected and not self._failures and battery.has_plan(now_s):
+        if (
+            live is not None
+            and is_fresh
+            and connected
+            and not self._failures
+            and battery.planner.has_plan(now_s)
+        ):
             self._battery_loop.follow(now_s, live, self.site.timeline.floor(now_s))
         else:
             self._battery_loop.release(now_s)

@@ -1,12 +1,15 @@
 """What the core needs of a site's history, and a version of it that lives in memory."""
 
+from collections.abc import Iterable
 from typing import Protocol
 
 from forepeak.history.series import Series, Slot
+from forepeak.history.signal_days import Floats, SignalDays, by_slot, changed_days
+from forepeak.signals import Period
 
 
 class Archive(Protocol):
-    """One site's slots, and its named JSON documents: forecasts, scores and working state."""
+    """One site's slots, its signals, and its named JSON documents: forecasts, scores and working state."""
 
     def put(self, slot: Slot) -> None:
         """Add or correct a slot."""
@@ -16,6 +19,12 @@ class Archive(Protocol):
 
     def span(self) -> tuple[int, int] | None:
         """The start of the first slot and the end of the last."""
+
+    def put_signal(self, name: str, periods: Iterable[Period]) -> bool:
+        """Add or correct these stretches of a signal. Says whether any value changed."""
+
+    def read_signal(self, name: str, start_s: int, end_s: int) -> Floats:
+        """Its mean in each of these slots; NaN where it is not known."""
 
     def save(self, name: str, document: str) -> None: ...
 
@@ -28,6 +37,7 @@ class MemoryArchive:
     def __init__(self, series: Series) -> None:
         self._series = series.between(series.start_s, series.end_s)
         self._documents: dict[str, str] = {}
+        self._signals: dict[str, SignalDays] = {}
 
     def put(self, slot: Slot) -> None:
         self._series.put(slot)
@@ -37,6 +47,14 @@ class MemoryArchive:
 
     def span(self) -> tuple[int, int] | None:
         return (self._series.start_s, self._series.end_s) if len(self._series) else None
+
+    def put_signal(self, name: str, periods: Iterable[Period]) -> bool:
+        days = self._signals.setdefault(name, {})
+        days |= (changed := changed_days(periods, days.get))
+        return bool(changed)
+
+    def read_signal(self, name: str, start_s: int, end_s: int) -> Floats:
+        return by_slot(self._signals.get(name, {}), start_s, end_s, self._series.timeline.slot_s)
 
     def save(self, name: str, document: str) -> None:
         self._documents[name] = document

@@ -7,7 +7,7 @@ from contextlib import closing
 from itertools import count
 from pathlib import Path
 
-from forepeak.history.database import DamageError, is_sound, open_for_reading
+from forepeak.history.database import DamageError, is_sound, open_as_it_is
 from forepeak.history.folder import create_private, sync
 from forepeak.timeline import DAY_S
 
@@ -36,7 +36,7 @@ def back_up(path: Path, draft_name: str = "draft") -> None:
     try:
         draft.unlink(missing_ok=True)
         create_private(draft)
-        with closing(open_for_reading(path)) as source, closing(sqlite3.connect(draft)) as copy:
+        with closing(open_as_it_is(path)) as source, closing(sqlite3.connect(draft)) as copy:
             copy.execute("PRAGMA journal_mode = OFF")
             source.backup(copy)
         if not is_sound(draft):

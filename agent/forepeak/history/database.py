@@ -1,4 +1,4 @@
-"""The SQLite file: its format, and how it is opened."""
+"""The SQLite file: how it is opened and checked."""
 
 import sqlite3
 from contextlib import closing
@@ -6,26 +6,7 @@ from pathlib import Path
 
 from forepeak.errors import InputError
 from forepeak.history.folder import create_private, prepare
-
-FORMAT_VERSION = 1
-
-# Each row carries its own length, so a change of slot length or zone rewrites nothing. Times are UTC.
-# A document is zlib-compressed JSON. The daemon's own documents have the empty site name.
-_SCHEMA = f"""
-BEGIN IMMEDIATE;
-CREATE TABLE IF NOT EXISTS slots (
-    site TEXT NOT NULL, start_s INTEGER NOT NULL, seconds INTEGER NOT NULL,
-    kwh REAL NOT NULL, estimated INTEGER NOT NULL,
-    pv_kwh REAL, excluded_kwh REAL, battery_kwh REAL, soc_kwh REAL,
-    PRIMARY KEY (site, start_s, seconds)
-) WITHOUT ROWID;
-CREATE TABLE IF NOT EXISTS documents (
-    site TEXT NOT NULL, name TEXT NOT NULL, body BLOB NOT NULL,
-    PRIMARY KEY (site, name)
-);
-PRAGMA user_version = {FORMAT_VERSION};
-COMMIT;
-"""
+from forepeak.history.migrations import FORMAT_VERSION, migrate
 
 
 class DamageError(sqlite3.DatabaseError):
@@ -48,8 +29,8 @@ def open_for_writing(path: Path, busy_s: float) -> sqlite3.Connection:
         database.execute("PRAGMA synchronous = FULL")
         database.execute("PRAGMA cache_size = -512")
         database.execute("PRAGMA journal_size_limit = 4194304")
-        if version == 0:
-            database.executescript(_SCHEMA)
+        if version < FORMAT_VERSION:
+            migrate(database)
     except BaseException:
         database.close()
         raise
@@ -57,7 +38,19 @@ def open_for_writing(path: Path, busy_s: float) -> sqlite3.Connection:
 
 
 def open_for_reading(path: Path) -> sqlite3.Connection:
-    """Write no data. A file that does not exist yet reads as empty."""
+    """Write no data. A file that does not exist yet reads as empty, and an old one is migrated in memory."""
+    database = open_as_it_is(path)
+    if _version(database, path) == FORMAT_VERSION:
+        return database
+    copy = sqlite3.connect(":memory:")
+    with closing(database):
+        database.backup(copy)
+    migrate(copy)
+    return copy
+
+
+def open_as_it_is(path: Path) -> sqlite3.Connection:
+    """Read-only, in whatever format it has."""
     if not path.exists():
         return open_empty()
     try:
@@ -69,7 +62,7 @@ def open_for_reading(path: Path) -> sqlite3.Connection:
 
 def open_empty() -> sqlite3.Connection:
     database = sqlite3.connect(":memory:")
-    database.executescript(_SCHEMA)
+    migrate(database)
     return database
 
 

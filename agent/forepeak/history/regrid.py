@@ -4,13 +4,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from forepeak.history.series import COLUMNS, Series
+from forepeak.timeline import ATOM_S
 
 ROW = np.dtype([("start_s", "i8"), ("seconds", "i8"), *((name, "f8") for name in COLUMNS)])
 LONGEST_ROW_S = 3600
 
-# Every slot length and every zone's offset is a multiple of this.
-_ATOM_S = 300
-_ENERGIES = ("kwh", "pv_kwh", "excluded_kwh", "battery_kwh")
+_ENERGIES = ("kwh", "pv_kwh", "excluded_kwh", "battery_kwh", "export_kwh")
 
 
 def lay_rows(rows: NDArray[np.void], series: Series) -> None:
@@ -29,14 +28,14 @@ def lay_rows(rows: NDArray[np.void], series: Series) -> None:
 
 def _resample(rows: NDArray[np.void], series: Series) -> None:
     """Split rows evenly into atoms and add those up. A partly covered slot is scaled, and estimated."""
-    atoms_per_slot = series.timeline.slot_s // _ATOM_S
+    atoms_per_slot = series.timeline.slot_s // ATOM_S
     owner = np.full(len(series) * atoms_per_slot, -1)
     # Where rows overlap, the later assignment holds: measured over estimated, then finer over coarser.
     for estimated in (1, 0):
         for seconds in sorted(set(rows["seconds"].tolist()), reverse=True):
             chosen = np.flatnonzero((rows["seconds"] == seconds) & (rows["estimated"] == estimated))
-            for offset in range(seconds // _ATOM_S):
-                atom = (rows["start_s"][chosen] - series.start_s) // _ATOM_S + offset
+            for offset in range(seconds // ATOM_S):
+                atom = (rows["start_s"][chosen] - series.start_s) // ATOM_S + offset
                 inside = (atom >= 0) & (atom < len(owner))
                 owner[atom[inside]] = chosen[inside]
     owners = owner.reshape(-1, atoms_per_slot)

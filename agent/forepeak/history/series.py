@@ -29,6 +29,8 @@ class Slot(NamedTuple):
     """Into the battery, on the AC side."""
     soc_kwh: float = nan
     """The battery's charge at the slot's end."""
+    export_kwh: float = nan
+    """What flowed out to the grid, positive. The grid's import was its net energy plus this."""
 
 
 COLUMNS = Slot._fields[1:]
@@ -46,6 +48,7 @@ class Series:
     excluded_kwh: NDArray[np.float64]
     battery_kwh: NDArray[np.float64]
     soc_kwh: NDArray[np.float64]
+    export_kwh: NDArray[np.float64]
 
     @classmethod
     def blank(cls, timeline: Timeline, start_s: int, end_s: int) -> Self:

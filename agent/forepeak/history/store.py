@@ -7,7 +7,7 @@ is written in batches, and a disk that refuses writes loses nothing until the pr
 import sqlite3
 import time
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from datetime import date
 from math import isnan
@@ -18,8 +18,11 @@ import numpy as np
 from forepeak.errors import InputError
 from forepeak.history import database
 from forepeak.history.folder import DATABASE_NAME
+from forepeak.history.migrations import pack_day, unpack_day
 from forepeak.history.regrid import LONGEST_ROW_S, ROW, lay_rows
 from forepeak.history.series import COLUMNS, Series, Slot
+from forepeak.history.signal_days import Floats, SignalDays, by_slot, changed_days, days_between
+from forepeak.signals import Period
 from forepeak.timeline import DAY_S, Timeline
 
 _UPSERT = f"""
@@ -27,10 +30,11 @@ INSERT INTO slots (site, seconds, start_s, {", ".join(COLUMNS)}) VALUES (?, ?, ?
 ON CONFLICT DO UPDATE SET
     kwh = excluded.kwh, estimated = excluded.estimated, excluded_kwh = excluded.excluded_kwh,
     pv_kwh = coalesce(excluded.pv_kwh, pv_kwh), battery_kwh = coalesce(excluded.battery_kwh, battery_kwh),
-    soc_kwh = coalesce(excluded.soc_kwh, soc_kwh)
+    soc_kwh = coalesce(excluded.soc_kwh, soc_kwh), export_kwh = excluded.export_kwh
 WHERE estimated OR NOT excluded.estimated
 """
 _DATED_DOCUMENTS = ("forecast", "score")
+_SIGNAL_DAYS_AHEAD = 16
 
 
 class Store:
@@ -39,13 +43,14 @@ class Store:
         self.timeline = timeline
         self.new_slots: dict[str, dict[int, Slot]] = {}
         self.new_documents: dict[tuple[str, str], str] = {}
+        self.new_signals: dict[tuple[str, str], SignalDays] = {}
 
     def site(self, name: str) -> "StoredArchive":
         return StoredArchive(self, name)
 
     @property
     def uncommitted(self) -> int:
-        return sum(map(len, self.new_slots.values())) + len(self.new_documents)
+        return sum(map(len, self.new_slots.values())) + len(self.new_documents) + len(self.new_signals)
 
     def commit(self) -> None:
         slot_s = self.timeline.slot_s
@@ -56,6 +61,12 @@ class Store:
                 "INSERT INTO documents VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET body = excluded.body",
                 ((*key, zlib.compress(text.encode())) for key, text in self.new_documents.items()),
             )
+            for key, days in self.new_signals.items():
+                self.connection.executemany(
+                    "INSERT INTO signals VALUES (?, ?, ?, ?) ON CONFLICT DO UPDATE SET body = excluded.body",
+                    ((*key, day, pack_day(values)) for day, values in days.items()),
+                )
+        self.new_signals.clear()
         self.new_slots.clear()
         self.new_documents.clear()
 
@@ -65,7 +76,11 @@ class Store:
             for start_s in sorted(slots)[:-most_per_site]:
                 del slots[start_s]
         days = sorted({name.partition("/")[2] for _, name in self.new_documents} - {""})
-        old_days = set(days[: -max(2, most_per_site // self.timeline.slots_per_day)])
+        most_days = max(2, most_per_site // self.timeline.slots_per_day)
+        old_days = set(days[:-most_days])
+        for signal in self.new_signals.values():
+            for day in sorted(signal)[: -most_days - _SIGNAL_DAYS_AHEAD]:
+                del signal[day]
         for key in [key for key in self.new_documents if key[1].partition("/")[2] in old_days]:
             del self.new_documents[key]
 
@@ -88,6 +103,10 @@ class Store:
                     "DELETE FROM documents WHERE site = ? AND name > ? AND name < ?",
                     (site, f"{kind}/", f"{kind}/{first_day}"),
                 )
+            self.connection.execute(
+                "DELETE FROM signals WHERE site = ? AND day < ?",
+                (site, self.timeline.day_start(first_day) // DAY_S),
+            )
             return self.connection.execute(
                 "DELETE FROM slots WHERE site = ? AND start_s < ?", (site, self.timeline.day_start(first_day))
             ).rowcount
@@ -133,6 +152,16 @@ class StoredArchive:
             edges_s += [min(new), max(new) + timeline.slot_s]
         return (timeline.floor(min(edges_s)), timeline.ceil(max(edges_s))) if edges_s else None
 
+    def put_signal(self, name: str, periods: Iterable[Period]) -> bool:
+        changed = changed_days(periods, lambda day: self._signal_days(name, range(day, day + 1)).get(day))
+        if changed:
+            self._store.new_signals.setdefault((self._site, name), {}).update(changed)
+        return bool(changed)
+
+    def read_signal(self, name: str, start_s: int, end_s: int) -> Floats:
+        days = self._signal_days(name, days_between(start_s, end_s))
+        return by_slot(days, start_s, end_s, self._store.timeline.slot_s)
+
     def save(self, name: str, document: str) -> None:
         self._store.new_documents[self._site, name] = document
 
@@ -151,6 +180,17 @@ class StoredArchive:
             (self._site, f"{kind}/[0-9]*"),
         )
         return {date.fromisoformat(name.split("/")[1]): _unpack(body) for name, body in rows}
+
+    def _signal_days(self, name: str, days: range) -> SignalDays:
+        rows = self._store.connection.execute(
+            "SELECT day, body FROM signals WHERE site = ? AND name = ? AND day >= ? AND day < ?",
+            (self._site, name, days.start, days.stop),
+        )
+        try:
+            stored = {day: unpack_day(body) for day, body in rows}
+        except (zlib.error, TypeError) as error:
+            raise database.DamageError("a signal fails its checksum") from error
+        return stored | self._store.new_signals.get((self._site, name), {})
 
 
 def _merge(old: Slot | None, new: Slot) -> Slot | None:

@@ -15,6 +15,7 @@ from forepeak.history.record import Record
 from forepeak.history.series import Series
 from forepeak.messages import Command, Forecast, Score
 from forepeak.settings.site import SiteSettings
+from forepeak.studies.inputs import Inputs, Newsfeed
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,7 @@ def play(
     method: str | None = None,
     first_day: date | None = None,
     on_day: Callable[[], None] = lambda: None,
+    inputs: Inputs | None = None,
 ) -> Outcome:
     """Days before `first_day` are history only. The battery starts there half full, with no peak incurred."""
     timeline = series.timeline
@@ -66,13 +68,14 @@ def play(
     )
     start_s = timeline.day_start(first_day_of(name, series, settings, first_day))
     unknown = np.full(len(series), np.nan)
-    archive = MemoryArchive(replace(series, battery_kwh=unknown, soc_kwh=unknown))
+    archive = MemoryArchive(replace(series, battery_kwh=unknown, soc_kwh=unknown, export_kwh=unknown))
     site = Site(settings, timeline, archive)
     playback = Playback(site, start_s)
     forecasts: dict[date, Forecast] = {}
     scores: dict[date, Score] = {}
-    commands = []
+    commands, newsfeed = [], Newsfeed(inputs or Inputs(), timeline)
     while True:
+        site.learn(newsfeed.news(playback.now_s))
         while job := site.next_job(playback.now_s):
             site.finish(job, job.run())
         for topic, message in site.outbox:

@@ -9,8 +9,8 @@ import numpy as np
 
 from forepeak.core.battery import pricing
 from forepeak.core.battery.equipment import Equipment
-from forepeak.core.battery.feeds import Prices
 from forepeak.core.battery.incurred_peaks import measured_grid_kw
+from forepeak.core.battery.prices import Prices
 from forepeak.history.series import Series
 
 

@@ -5,8 +5,10 @@ from math import inf
 
 import numpy as np
 
-from forepeak.core.battery.dispatcher import Dispatcher
 from forepeak.core.forecasting import ForecastJob
+from forepeak.core.site import Site
+from forepeak.feeds.site_feeds import SiteFeeds
+from forepeak.history.archive import MemoryArchive
 from forepeak.history.series import Slot
 from forepeak.live import BatteryReport, Live
 from forepeak.settings.site import SiteSettings
@@ -54,18 +56,24 @@ class Bench:
     def __init__(self, site, history=None, soc_percent=None):
         self.site, self.history = site, evenings() if history is None else history
         self.timeline, self.now_s = self.history.timeline, self.history.end_s
-        self.dispatcher = Dispatcher(site, self.timeline)
+        self._core, self.feeds = Site(site, self.timeline, MemoryArchive(self.history)), SiteFeeds(site)
+        self.dispatcher = self._core.battery
         if soc_percent is not None:
             self.report(soc_percent)
 
     def report(self, soc_percent):
         self.dispatcher.report(BatteryReport(self.now_s, soc_percent, None))
 
+    def receive(self, topic, payload):
+        return self._core.learn(self.feeds.receive(topic, payload))
+
     def plan(self):
-        if self.dispatcher.wants_plan(self.now_s):
+        if self.dispatcher.planner.wants_plan(self.now_s):
             today = self.timeline.day_of(self.now_s)
             forecasts = ForecastJob(self.timeline, self.site, self.history, today).run().forecasts
-            self.dispatcher.adopt(self.dispatcher.plan_job(self.now_s, self.history, forecasts).run())
+            self.dispatcher.planner.adopt(
+                self.dispatcher.planner.plan_job(self.now_s, self.history, forecasts).run()
+            )
 
     def command(self, load_kw=None):
         self.plan()

@@ -10,7 +10,6 @@ from hypothesis import given
 from hypothesis import settings as examples
 from hypothesis import strategies as st
 
-from forepeak.core.battery.dispatcher import Dispatcher
 from forepeak.core.battery.equipment import Equipment
 from forepeak.core.battery.pricing import bill
 from forepeak.core.forecasting import ForecastJob
@@ -50,10 +49,10 @@ def test_a_load_that_never_varies_is_left_nearly_as_it_is(load_kw):
 
 
 def test_a_forecast_alone_is_enough_when_the_recent_history_is_all_gaps():
-    history, dispatcher = evenings(), Dispatcher(settings(), LONDON)
+    history, dispatcher = evenings(), Bench(settings()).dispatcher
     forecasts = ForecastJob(LONDON, settings(), history, MONDAY).run().forecasts
     history.kwh[:] = np.nan
-    dispatcher.adopt(dispatcher.plan_job(history.end_s, history, forecasts).run())
+    dispatcher.planner.adopt(dispatcher.planner.plan_job(history.end_s, history, forecasts).run())
     assert dispatcher.schedule(history.end_s).soc_kwh[35] > 3
 
 
@@ -257,15 +256,15 @@ def test_a_quiet_half_of_an_hourly_interval_leaves_room_for_the_other():
 def test_a_plan_is_wanted_at_first_and_each_day_and_outlasts_midnight():
     bench = Bench(settings())
     dispatcher, start_s = bench.dispatcher, bench.now_s
-    assert (dispatcher.wants_plan(start_s), dispatcher.has_plan(start_s)) == (True, False)
+    assert (dispatcher.planner.wants_plan(start_s), dispatcher.planner.has_plan(start_s)) == (True, False)
     bench.plan()
-    assert not dispatcher.wants_plan(start_s + DAY_S - 1)
-    assert dispatcher.wants_plan(start_s + DAY_S)
-    assert dispatcher.has_plan(start_s + 1.9 * DAY_S)
-    assert not dispatcher.has_plan(start_s + 2 * DAY_S)
-    assert not dispatcher.has_plan(start_s - 1)
-    dispatcher.drop_plan()
-    assert not dispatcher.has_plan(start_s)
+    assert not dispatcher.planner.wants_plan(start_s + DAY_S - 1)
+    assert dispatcher.planner.wants_plan(start_s + DAY_S)
+    assert dispatcher.planner.has_plan(start_s + 1.9 * DAY_S)
+    assert not dispatcher.planner.has_plan(start_s + 2 * DAY_S)
+    assert not dispatcher.planner.has_plan(start_s - 1)
+    dispatcher.planner.drop_plan()
+    assert not dispatcher.planner.has_plan(start_s)
 
 
 def test_a_plan_made_in_the_afternoon_still_cuts_the_evening():

@@ -4,10 +4,8 @@ from datetime import date
 import numpy as np
 import pytest
 
-from forepeak.core.battery.feeds import Prices
 from forepeak.errors import RejectedError
-from forepeak.settings.tariff import TariffSettings
-from forepeak.timeline import DAY_S, Timeline
+from forepeak.timeline import DAY_S
 from tests.agent.core.battery.sites import Bench, settings
 from tests.homes import LONDON, MONDAY, steady
 
@@ -20,47 +18,33 @@ def steps(minutes=60, start=START, **lists):
     return json.dumps({"start": start, "slot_minutes": minutes, **lists}).encode()
 
 
-def first_slots(prices, count=4, slot_s=1800):
-    return [values.tolist() for values in prices.at(START_S + slot_s * np.arange(count))]
+def first_slots(bench):
+    return [values.tolist() for values in bench.dispatcher.planner.prices.at(START_S + 1800 * np.arange(4))]
 
 
 @pytest.fixture
-def prices():
-    return Prices(TariffSettings.model_validate(DYNAMIC), LONDON)
+def bench():
+    return Bench(settings(tariff=DYNAMIC))
 
 
-def test_dynamic_prices_hold_where_given_and_the_fixed_ones_elsewhere(prices):
-    assert prices.receive(steps(30, import_price=[-0.1, None, 0.5]), START_S)
-    assert first_slots(prices) == [[-0.1, 0.3, 0.5, 0.3], [0.05] * 4]
+def test_dynamic_prices_hold_where_given_and_the_fixed_ones_elsewhere(bench):
+    assert bench.receive("prices", steps(30, import_price=[-0.1, None, 0.5]))
+    assert first_slots(bench) == [[-0.1, 0.3, 0.5, 0.3], [0.05] * 4]
 
 
-def test_shorter_periods_are_averaged_and_longer_ones_repeated(prices):
-    prices.receive(steps(15, import_price=[0.1, 0.2, 0.4, 0.4]), START_S)
+def test_shorter_periods_are_averaged_and_longer_ones_repeated(bench):
+    bench.receive("prices", steps(15, import_price=[0.1, 0.2, 0.4, 0.4]))
     periods = [
         {"start": "2026-02-02T01:00:00+01:00", "end": "2026-02-02T02:30:00+01:00", "export_price": 0.2}
     ]
-    prices.receive(json.dumps(periods).encode(), START_S)
-    assert first_slots(prices) == [[0.15, 0.4, 0.3, 0.3], [0.2, 0.2, 0.2, 0.05]]
+    bench.receive("prices", json.dumps(periods).encode())
+    assert first_slots(bench) == [[0.15, 0.4, 0.3, 0.3], [0.2, 0.2, 0.2, 0.05]]
 
 
-def test_prices_survive_a_restart_with_another_slot_length(prices):
-    prices.receive(steps(30, import_price=[0.1, 0.1, 0.2, 0.4]), START_S)
-    hourly = Prices(TariffSettings.model_validate(DYNAMIC), Timeline(LONDON.zone, 60))
-    hourly.restore(json.loads(json.dumps(prices.snapshot())))
-    assert first_slots(hourly, 2, 3600)[0] == [0.1, 0.3]
-
-
-def test_old_prices_are_forgotten(prices):
-    for number in range(30):
-        start_s = START_S + number * DAY_S
-        prices.receive(steps(start=LONDON.local(start_s).isoformat(), import_price=list(range(24))), start_s)
-    assert len(prices.snapshot()["import_price"]) == 3 * 24
-
-
-def test_hourly_prices_fill_a_day_whose_clocks_change(prices):
+def test_hourly_prices_fill_a_day_whose_clocks_change(bench):
     starts_s = np.array(LONDON.slot_starts(date(2026, 10, 25)))
-    prices.receive(steps(start="2026-10-25T00:00:00+01:00", import_price=list(range(25))), starts_s[0])
-    assert prices.at(starts_s)[0].tolist() == np.repeat(range(25), 2).tolist()
+    bench.receive("prices", steps(start="2026-10-25T00:00:00+01:00", import_price=list(range(25))))
+    assert bench.dispatcher.planner.prices.at(starts_s)[0].tolist() == np.repeat(range(25), 2).tolist()
 
 
 @pytest.mark.parametrize(
@@ -83,21 +67,21 @@ def test_hourly_prices_fill_a_day_whose_clocks_change(prices):
     ],
     ids=lambda value: str(value)[:24],
 )
-def test_a_bad_message_is_rejected_whole_with_its_cause(prices, payload, cause):
+def test_a_bad_message_is_rejected_whole_with_its_cause(bench, payload, cause):
     with pytest.raises(RejectedError, match=cause):
-        prices.receive(payload, START_S)
-    assert first_slots(prices)[0] == [0.3] * 4
+        bench.receive("prices", payload)
+    assert first_slots(bench)[0] == [0.3] * 4
 
 
 def test_new_prices_ask_for_a_plan_and_repeated_ones_do_not():
     bench = Bench(settings(tariff=DYNAMIC))
     dispatcher, now_s = bench.dispatcher, bench.now_s
-    assert dispatcher.topics == ["prices"]
+    assert bench.feeds.topics == ["prices"]
     assert "fixed tariff is used" in dispatcher.problems(now_s)[0]
     for wanted in (True, False):
         bench.plan()
-        dispatcher.receive("prices", steps(import_price=[0.2] * 24), now_s)
-        assert dispatcher.wants_plan(now_s) == wanted
+        bench.receive("prices", steps(import_price=[0.2] * 24))
+        assert dispatcher.planner.wants_plan(now_s) == wanted
     assert (len(dispatcher.problems(now_s)), len(dispatcher.problems(now_s + DAY_S))) == (0, 1)
 
 
@@ -107,9 +91,7 @@ def test_the_battery_makes_room_for_negative_prices_and_sells_into_a_spike():
     )
     buy = np.full(24, 0.3)
     buy[4:6], buy[18:20] = -0.5, 2.0
-    bench.dispatcher.receive(
-        "prices", steps(import_price=buy.tolist(), export_price=(buy - 0.25).tolist()), START_S
-    )
+    bench.receive("prices", steps(import_price=buy.tolist(), export_price=(buy - 0.25).tolist()))
     charge_kwh = [slot.soc_kwh for slot in bench.play([0.2] * 48)]
     assert [charge_kwh[slot] for slot in (7, 11, 35, 39)] == pytest.approx([0, 4, 4, 0], abs=0.1)
 
@@ -131,27 +113,27 @@ def solar_bench(**tables):
 def test_the_night_charge_follows_the_solar_forecast(solar_kw, lowest_kwh, highest_kwh):
     bench = solar_bench(solar={"topic": "panels"})
     bench.plan()
-    bench.dispatcher.receive("sun", steps(power_kw=[0] * 7 + [solar_kw] * 8 + [0] * 9), START_S)
+    bench.receive("sun", steps(power_kw=[0] * 7 + [solar_kw] * 8 + [0] * 9))
     assert lowest_kwh <= bench.play([0.6] * 14)[-1].soc_kwh <= highest_kwh
 
 
 def test_a_restless_solar_forecast_asks_for_a_plan_only_now_and_then():
     bench = solar_bench(solar={"topic": "panels"})
-    bench.dispatcher.receive("sun", steps(power_kw=[1] * 24), START_S)
+    bench.receive("sun", steps(power_kw=[1] * 24))
     bench.plan()
-    bench.dispatcher.receive("sun", steps(power_kw=[2] * 24), START_S + 60)
-    assert [bench.dispatcher.wants_plan(START_S + wait_s) for wait_s in (60, 3600)] == [False, True]
+    bench.receive("sun", steps(power_kw=[2] * 24))
+    assert [bench.dispatcher.planner.wants_plan(START_S + wait_s) for wait_s in (60, 3600)] == [False, True]
 
 
 def test_a_solar_forecast_that_cannot_be_used_says_why():
-    dispatcher = solar_bench().dispatcher
-    assert "no solar meter" in dispatcher.problems(START_S)[0]
+    bench = solar_bench()
+    assert "no solar meter" in bench.dispatcher.problems(START_S)[0]
     with pytest.raises(RejectedError, match="positive"):
-        dispatcher.receive("sun", steps(power_kw=[-1]), START_S)
+        bench.receive("sun", steps(power_kw=[-1]))
 
 
 @pytest.mark.parametrize(("values", "warned"), [([30, 25, 28], True), ([0.3, 25, 0.2], False)])
 def test_prices_in_cents_are_pointed_out_but_one_spike_is_not(values, warned):
-    dispatcher = Bench(settings(tariff=DYNAMIC)).dispatcher
-    dispatcher.receive("prices", steps(import_price=values), START_S)
-    assert any("per kWh" in problem for problem in dispatcher.problems(START_S)) == warned
+    bench = Bench(settings(tariff=DYNAMIC))
+    bench.receive("prices", steps(import_price=values))
+    assert any("per kWh" in problem for problem in bench.feeds.problems()) == warned

@@ -1,0 +1,165 @@
+"""A site's plan: when to make one, the rule that it gives for the present state, and what it expects."""
+
+from collections.abc import Collection
+from math import isfinite
+from typing import NamedTuple
+
+import numpy as np
+
+from forepeak.core.battery.equipment import Equipment
+from forepeak.core.battery.incurred_peaks import PeakLedger
+from forepeak.core.battery.level import LevelTracker
+from forepeak.core.battery.outlook import Outlook
+from forepeak.core.battery.plan import Plan
+from forepeak.core.battery.planning import PlanJob
+from forepeak.core.battery.prices import Prices
+from forepeak.history.archive import Archive
+from forepeak.history.series import Series, Slot
+from forepeak.messages import Forecast, Schedule
+from forepeak.settings.site import SiteSettings
+from forepeak.signals import PRICES, SOLAR
+from forepeak.timeline import ONE_DAY
+from forepeak_solver.storage.battery import Rule
+from forepeak_solver.storage.policy import State
+
+HISTORY_DAYS = 84
+DECIMALS = 6
+
+_SOLAR_PAUSE_S = 1800  # a solar forecast may change every minute, and each plan starts the worker
+
+
+class Decision(NamedTuple):
+    """The rule for what is left of a slot."""
+
+    time_s: float
+    state: State
+    rule: Rule
+    usual_kw: float
+    """The load to expect."""
+
+
+class Planner:
+    def __init__(
+        self, settings: SiteSettings, equipment: Equipment, archive: Archive, ledger: PeakLedger
+    ) -> None:
+        self._settings, self._equipment, self._archive, self._ledger = settings, equipment, archive, ledger
+        self._timeline = timeline = equipment.slots
+        self.prices = Prices(settings.tariff, timeline, archive)
+        self.decision: Decision | None = None
+        """The one in force. None once something has happened that it did not know of."""
+        self._levels = LevelTracker(timeline)
+        self._revision = self._urgent_revision = 0
+        self._plan: Plan | None = None
+        self._outlook: Outlook | None = None
+        self._has_solar_forecast = False
+
+    def plan_job(self, now_s: float, history: Series, forecasts: list[Forecast]) -> PlanJob:
+        timeline, today = self._timeline, self._timeline.day_of(now_s)
+        days = (today, today + ONE_DAY)
+        starts_s = np.arange(timeline.day_start(today), timeline.day_end(days[1]), timeline.slot_s)
+        earlier_kw = {day: self._ledger.earlier_kw(day) for day in days}
+        prices = self.prices.at(starts_s)
+        solar_kw = self._archive.read_signal(SOLAR, timeline.day_start(today), timeline.day_end(days[1]))
+        self._has_solar_forecast = not np.isnan(solar_kw).all()
+        return PlanJob(
+            self._equipment, now_s, self._revision, history, forecasts, prices, solar_kw, earlier_kw
+        )
+
+    def adopt(self, plan: Plan) -> None:
+        self._plan, self._outlook, self.decision = plan, None, None
+
+    def drop_plan(self) -> None:
+        self._plan = self._outlook = self.decision = None
+
+    def has_plan(self, now_s: float) -> bool:
+        return self._plan is not None and self._plan.start_s <= now_s < self._plan.end_s
+
+    def wants_plan(self, now_s: float) -> bool:
+        plan = self._plan
+        if plan is None or not self.has_plan(now_s) or plan.revision < self._urgent_revision:
+            return True
+        if plan.revision < self._revision and now_s >= plan.made_s + _SOLAR_PAUSE_S:
+            return True
+        return self._timeline.day_of(now_s) != self._timeline.day_of(plan.made_s)
+
+    def outdate(self) -> None:
+        """Ask for a new plan at once."""
+        self._urgent_revision = self._revision = self._revision + 1
+        self.decision = None
+
+    def note_signals(self, names: Collection[str]) -> None:
+        """These have changed in the history."""
+        if any(name in names for name in PRICES) or (SOLAR in names and not self._has_solar_forecast):
+            self.outdate()
+        elif SOLAR in names:
+            self._revision += 1
+
+    def record(self, slot: Slot) -> None:
+        self._levels.record(slot)
+        self.decision = None
+
+    def decide(self, now_s: float, charge_kwh: float, drawn_kwh: float) -> Decision:
+        """`drawn_kwh` is what the peak's present averaging interval has counted so far. Needs a plan."""
+        timeline, plan, intervals = self._timeline, self._current_plan(), self._equipment.intervals
+        step = plan.step(now_s)
+        state = State(
+            step=step,
+            hours=(plan.steps.floor(now_s) + plan.steps.slot_s - now_s) / 3600,
+            charge_kwh=charge_kwh,
+            level=self._levels.level(plan, now_s),
+            peak_kw=self._ledger.free_kw(timeline.day_of(now_s)),
+            banked_kw=drawn_kwh / intervals.slot_hours,
+            open_share=1 - (now_s - intervals.floor(now_s)) / intervals.slot_s,
+        )
+        prices = None
+        if plan.steps != timeline or plan.revision != self._revision:  # the plan's prices are means, or old
+            import_price, export_price = self.prices.at(np.array([timeline.floor(now_s)]))
+            prices = import_price[0], export_price[0]
+        usual_kw = plan.policy.problem.loads.mean_kw(step, state.level)
+        self.decision = Decision(now_s, state, plan.policy.rule(state, prices), usual_kw)
+        return self.decision
+
+    def schedule(self, now_s: float, decision: Decision, charge_kwh: float, *, reported: bool) -> Schedule:
+        """Needs a plan."""
+        timeline = self._timeline
+        self._outlook = self._outlook or Outlook(self._equipment, self._current_plan(), self._ledger)
+        state = decision.state._replace(charge_kwh=charge_kwh)
+        expected = self._outlook.expect(now_s, state, decision.rule)
+        chance, likeliest_s = self._outlook.limit_risk(now_s, state)
+        rules = [rounded(slot.rule) for slot in expected]
+        return Schedule(
+            start=timeline.local(expected[0].start_s),
+            slot_minutes=timeline.slot_minutes,
+            issued=timeline.local(int(now_s)),
+            battery_kw=[rule.battery_kw for rule in rules],
+            grid_min_kw=[bound_or_none(rule.grid_min_kw) for rule in rules],
+            grid_max_kw=[bound_or_none(rule.grid_max_kw) for rule in rules],
+            soc_kwh=[round(slot.charge_kwh, DECIMALS) for slot in expected],
+            soc_source="reported" if reported else "assumed",
+            period_peak_kw=round(self._ledger.billed_kw(timeline.day_of(now_s)), DECIMALS),
+            limit_chance=chance,
+            limit_time=None if likeliest_s is None else timeline.local(likeliest_s),
+        )
+
+    def problems(self, now_s: float) -> list[str]:
+        problems, topic = [], self._equipment.tariff.price_topic
+        if topic is not None and not self.prices.covers(now_s):
+            problems.append(f"{topic} has given no price for this time, so the fixed tariff is used.")
+        if self._settings.forecast.solar_topic is not None and self._settings.solar is None:
+            problems.append(
+                "The solar forecast is not used, because the site has no solar meter. Add a `solar` table."
+            )
+        return problems
+
+    def _current_plan(self) -> Plan:
+        if self._plan is None:
+            raise RuntimeError("there is no plan; ask has_plan first")
+        return self._plan
+
+
+def rounded(rule: Rule) -> Rule:
+    return Rule(*(round(value, DECIMALS) + 0.0 for value in rule))
+
+
+def bound_or_none(grid_kw: float) -> float | None:
+    return grid_kw if isfinite(grid_kw) else None

@@ -1,0 +1,20 @@
+"""What is said of a stretch of time by someone other than the meter: prices, weather and a solar forecast."""
+
+from typing import NamedTuple
+
+PRICES = ("import_price", "export_price")
+"""Per kWh, with every fee and tax, in the tariff's currency."""
+WEATHER = ("temperature_c", "irradiance_w_m2", "cloud_percent")
+SOLAR = "solar_kw"
+"""The panels' forecast output, positive."""
+
+
+class Period(NamedTuple):
+    start_s: float
+    end_s: float
+    value: float
+    """The mean between the two."""
+
+
+Signals = dict[str, list[Period]]
+"""By one of the names above. Where periods overlap, the later one in the list holds."""
