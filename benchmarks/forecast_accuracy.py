@@ -21,10 +21,10 @@ from benchmarks.meter_data import read_meters
 from forepeak.core.forecasting import wall_clock_days
 from forepeak.history.series import Series
 from forepeak.settings.forecast import ErrorSettings
-from forepeak_solver.forecast import catalog
-from forepeak_solver.forecast.method import LEVELS, DayForecast, Question
-from forepeak_solver.forecast.past import newest_readings
-from forepeak_solver.forecast.scores import score_day
+from forepeak_solver.forecasting import catalog
+from forepeak_solver.forecasting.method import LEVELS, DayForecast, Question
+from forepeak_solver.forecasting.past import newest_readings
+from forepeak_solver.forecasting.scores import score_day
 
 Floats = NDArray[np.float64]
 

@@ -27,9 +27,9 @@ from forepeak.core.forecasting import wall_clock_days
 from forepeak.history.series import Series
 from forepeak.settings.forecast import ErrorSettings
 from forepeak.timeline import ONE_DAY
-from forepeak_solver.forecast import catalog
-from forepeak_solver.forecast.method import Question
-from forepeak_solver.forecast.past import weekday
+from forepeak_solver.forecasting import catalog
+from forepeak_solver.forecasting.method import Question
+from forepeak_solver.forecasting.past import weekday
 
 HISTORY_DAYS = 112
 TURNS = 7

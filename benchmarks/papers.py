@@ -27,12 +27,12 @@ from forepeak.history.series import Series
 from forepeak.settings.site import SiteSettings
 from forepeak.studies.tariff_choice import CRITERIA, EXAMPLE_TARIFFS, compare
 from forepeak_solver import adjusted_error
-from forepeak_solver.forecast import catalog
-from forepeak_solver.forecast.fitting import REFIT_DAYS
-from forepeak_solver.forecast.method import DayForecast, Question
-from forepeak_solver.forecast.past import weekday
-from forepeak_solver.forecast.persistence import PAPER_WINDOWS, best_windows, window_means
-from forepeak_solver.forecast.scores import score_day
+from forepeak_solver.forecasting import catalog
+from forepeak_solver.forecasting.fitting import REFIT_DAYS
+from forepeak_solver.forecasting.method import DayForecast, Question
+from forepeak_solver.forecasting.past import weekday
+from forepeak_solver.forecasting.persistence import PAPER_WINDOWS, best_windows, window_means
+from forepeak_solver.forecasting.scores import score_day
 from forepeak_solver.measure import Measure
 
 

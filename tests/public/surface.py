@@ -14,7 +14,7 @@ from forepeak.broker.home_assistant import discovery
 from forepeak.cli import group
 from forepeak.settings.meter import PRESET_NAMES
 from forepeak.settings.root import Settings
-from forepeak_solver.forecast.catalog import METHODS
+from forepeak_solver.forecasting.catalog import METHODS
 
 SCHEMAS = Path(__file__).parents[2] / "docs" / "schemas"
 SITE = {"battery": {"capacity_kwh": 5, "power_kw": 2}, "tariff": {}, "limits": {"import_kw": 9}}

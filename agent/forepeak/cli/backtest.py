@@ -24,7 +24,7 @@ from forepeak.studies.backtest_files import write_files
 from forepeak.studies.inputs import Inputs
 from forepeak.timeline import Timeline
 from forepeak.views.summaries.backtest import battery_table, forecast_table, resized
-from forepeak_solver.forecast import catalog
+from forepeak_solver.forecasting import catalog
 
 
 def _sizes(_context: click.Context, _option: click.Parameter, text: str | None) -> list[float]:

@@ -4,7 +4,7 @@ import click
 from rich.console import Console
 from rich.table import Table
 
-from forepeak_solver.forecast.catalog import METHODS
+from forepeak_solver.forecasting.catalog import METHODS
 
 
 @click.command("methods")

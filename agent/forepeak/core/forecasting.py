@@ -14,8 +14,8 @@ from forepeak.quality.dead import dead_slots
 from forepeak.settings.forecast import ForecastSettings
 from forepeak.settings.site import SiteSettings
 from forepeak.timeline import ONE_DAY, Timeline
-from forepeak_solver.forecast import catalog
-from forepeak_solver.forecast.method import LEVELS, DayForecast, Question
+from forepeak_solver.forecasting import catalog
+from forepeak_solver.forecasting.method import LEVELS, DayForecast, Question
 
 DECIMALS = 5  # of a kW
 

@@ -9,7 +9,7 @@ import numpy as np
 from forepeak.core.forecasting import usable, wall_clock_days
 from forepeak.history.series import Series
 from forepeak.messages import Averages, Forecast, Score
-from forepeak_solver.forecast.method import DayForecast
+from forepeak_solver.forecasting.method import DayForecast
 from forepeak_solver.measure import Measure
 
 AVERAGED_DAYS = 28
@@ -32,7 +32,7 @@ class ScoreJob:
     measure: Measure
 
     def run(self) -> Score:
-        from forepeak_solver.forecast.scores import score_day  # loads numba
+        from forepeak_solver.forecasting.scores import score_day  # loads numba
 
         forecast, timeline = self.forecast, self.series.timeline
         actual_kw = usable(self.series).between(timeline.day_start(forecast.day), self.series.end_s).load_kw

@@ -27,7 +27,7 @@ from forepeak.daemon.worker import Worker
 from forepeak.errors import InputError
 from forepeak.publication import Publication
 from forepeak.settings.root import Settings
-from forepeak_solver.forecast import catalog
+from forepeak_solver.forecasting import catalog
 
 log = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ from datetime import date
 from pydantic import Field, field_validator
 
 from forepeak.settings.section import Section, Topic
-from forepeak_solver.forecast import catalog
+from forepeak_solver.forecasting import catalog
 from forepeak_solver.measure import Measure
 
 

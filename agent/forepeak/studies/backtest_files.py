@@ -6,7 +6,7 @@ from math import isnan
 from pathlib import Path
 
 from forepeak.studies.backtest import Outcome
-from forepeak_solver.forecast.method import LEVELS
+from forepeak_solver.forecasting.method import LEVELS
 
 FORECAST_COLUMNS = ["load_kw", "mean_kw", *(f"q{round(level * 100):02}" for level in LEVELS)]
 DISPATCH_COLUMNS = ["battery_kw", "grid_min_kw", "grid_max_kw", "soc_kwh"]

@@ -14,8 +14,8 @@ from forepeak.history.series import Series
 from forepeak.messages import Score
 from forepeak.studies.forecast_files import Forecasts
 from forepeak.timeline import ONE_DAY
-from forepeak_solver.forecast.method import DayForecast
-from forepeak_solver.forecast.scores import score_day
+from forepeak_solver.forecasting.method import DayForecast
+from forepeak_solver.forecasting.scores import score_day
 from forepeak_solver.matching.diagnostics import Grade, grade
 from forepeak_solver.measure import Measure
 

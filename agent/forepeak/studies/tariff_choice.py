@@ -15,7 +15,7 @@ from forepeak.history.series import Series
 from forepeak.settings.site import SiteSettings
 from forepeak.settings.tariff import WEEKDAYS, TariffSettings
 from forepeak.timeline import ONE_DAY, Timeline
-from forepeak_solver.forecast.scenarios import draw_days
+from forepeak_solver.forecasting.scenarios import draw_days
 
 CRITERIA = ("mean", "75%", "95%")
 LEAST_DAYS = 7

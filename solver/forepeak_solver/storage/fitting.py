@@ -8,7 +8,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from forepeak_solver.forecast.method import LEVELS
+from forepeak_solver.forecasting.method import LEVELS
 from forepeak_solver.storage.battery import Floats
 from forepeak_solver.storage.loads import SCORES, LoadModel, scores_of
 

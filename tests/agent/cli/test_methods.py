@@ -3,7 +3,7 @@ from pathlib import Path
 from click.testing import CliRunner
 
 from forepeak.cli.methods import command
-from forepeak_solver.forecast.catalog import METHODS
+from forepeak_solver.forecasting.catalog import METHODS
 
 
 def test_each_method_has_one_line_of_80_columns():

@@ -7,7 +7,7 @@ import pytest
 from forepeak.errors import InputError
 from forepeak.settings.site import SiteSettings
 from forepeak.studies.backtest import play
-from forepeak_solver.forecast.catalog import METHODS
+from forepeak_solver.forecasting.catalog import METHODS
 from tests.daemons import BATTERY, forepeak, write_settings
 from tests.homes import day, spiky, write_file
 

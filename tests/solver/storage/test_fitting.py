@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from forepeak_solver.forecast.method import LEVELS
+from forepeak_solver.forecasting.method import LEVELS
 from forepeak_solver.storage.fitting import learn_habits
 from forepeak_solver.storage.loads import SCORES, scores_of
 

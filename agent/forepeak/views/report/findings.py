@@ -17,8 +17,8 @@ from forepeak.history.record import Record
 from forepeak.history.series import Series
 from forepeak.messages import Averages, Score
 from forepeak.timeline import Timeline
-from forepeak_solver.forecast.method import DayForecast
-from forepeak_solver.forecast.scores import score_day
+from forepeak_solver.forecasting.method import DayForecast
+from forepeak_solver.forecasting.scores import score_day
 from forepeak_solver.matching.costs import Floats
 from forepeak_solver.measure import Measure
 
