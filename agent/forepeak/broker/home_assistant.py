@@ -110,7 +110,7 @@ def _site_entities(settings: Settings, site: SiteSettings) -> Iterator[Entity]:
         return
     yield from _battery_entities(settings.timeline.slots_per_day)
     if site.tariff is not None:
-        yield _saving(settings.home_assistant.currency)
+        yield _saving(settings.currency)
     if site.limits.import_kw is not None or site.limits.export_kw is not None:
         risk = _sensor("Limit risk", "schedule", _percent("value_json.limit_chance"), _PERCENT)
         yield risk | _attributes(["limit_time"])

@@ -38,5 +38,5 @@ def command(config: Path, out: Path, site: str | None) -> None:
     for name in names:
         news = f"{name} has less than a week of scores, so its stored readings are being backtested."
         records.append(record_to_report(settings, name, partial(click.echo, news, err=True)))
-    out.write_text(render_report(records, settings.home_assistant.currency), encoding="utf-8")
+    out.write_text(render_report(records, settings.currency), encoding="utf-8")
     click.echo(f"Wrote {out}.", err=True)

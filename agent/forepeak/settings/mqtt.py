@@ -50,4 +50,4 @@ class HomeAssistantSettings(Section):
     prefix: Topic = "homeassistant"
     """Home Assistant's discovery prefix."""
     currency: str | None = None
-    """The unit of the saving sensor, such as "EUR"."""
+    """Stands in for the top-level `currency`, where that is absent."""

@@ -27,6 +27,8 @@ class Settings(Section):
     """The folder for the history. Like every path here, it is relative to the settings file."""
     keep_days: int = Field(default=731, ge=35, le=36_500)
     """How much history to keep, counted back from the newest plausible reading."""
+    currency: str | None = None
+    """What every price is in, such as "EUR". It only names amounts: nothing is converted."""
     mqtt: MqttSettings = MqttSettings()
     """The broker."""
     home_assistant: HomeAssistantSettings = HomeAssistantSettings()
@@ -48,6 +50,13 @@ class Settings(Section):
             cause = "several sites" if name is None else f"no site {name!r}"
             raise InputError(f"The settings have {cause}. Give --site with one of: {', '.join(self.sites)}.")
         return name
+
+    @model_validator(mode="before")
+    @classmethod
+    def _currency_from_either_place(cls, table: object) -> object:
+        if isinstance(table, dict) and isinstance(inner := table.get("home_assistant"), dict):
+            return {"currency": inner.get("currency")} | table
+        return table
 
     @field_validator("timezone")
     @classmethod
