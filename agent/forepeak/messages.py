@@ -49,6 +49,12 @@ class Forecast(Message):
     """The age beyond which a day has under 1% of the newest one's weight. Null if all history counts."""
     caught_up: bool = False
     """Made after its day had ended, from the readings before that day, because the daemon was down."""
+    weather_used: bool = False
+    """Whether a weather forecast for this day went into it."""
+    mean_without_weather_kw: list[float] | None = None
+    """What `mean_kw` would have been without the weather. Null unless `weather_used`."""
+    away: bool = False
+    """Whether an absence was declared for this day."""
 
     def fits(self, timeline: Timeline) -> bool:
         """False once `slot_minutes` or `timezone` has changed under it."""
@@ -144,6 +150,8 @@ class Score(Message):
     """Of `load_kw`."""
     mean_rmse_kw: float | None = None
     """Of `mean_kw`."""
+    mean_rmse_without_weather_kw: float | None = None
+    """Of `mean_without_weather_kw`. What it exceeds `mean_rmse_kw` by is the weather's worth on this day."""
     marpe_percent: float | None = None
     """The mean absolute error of `load_kw`, relative to each slot's load."""
     crps_kw: float | None = None

@@ -50,10 +50,17 @@ class ScoreJob:
             rival = DayForecast(np.nan_to_num(last_week_kw))
             last_week_error = score_day(actual_kw, rival, self.measure).biased_error
 
+        without_weather_kw = None
+        if forecast.mean_without_weather_kw is not None:
+            without_weather_kw = float(
+                np.sqrt(np.nanmean((forecast.mean_without_weather_kw - actual_kw) ** 2))
+            )
+
         return Score(
             day=forecast.day,
             method=forecast.method,
             displacement_minutes=figures.pop("displacement_slots") * timeline.slot_minutes,
+            mean_rmse_without_weather_kw=without_weather_kw,
             last_week_error=last_week_error,
             skill=1 - biased_error / last_week_error if last_week_error else None,
             unusual=forecast.spread_kw is not None and biased_error > _UNUSUAL_SIGMAS * forecast.spread_kw,
