@@ -1,0 +1,58 @@
+"""The form of a charger's preset. Its topics are endings, which follow the charger's base topic."""
+
+import re
+from functools import cache
+
+from pydantic import Field
+
+from forepeak.presets import preset_table
+from forepeak.settings.flexible import Tells
+from forepeak.settings.meter import PowerValue, Value
+from forepeak.settings.section import Section
+
+
+class Setter(Section):
+    """One thing to write. A payload may hold `$amps`, and from the settings `$number`, `$on` and `$off`.
+
+    To hand it back, forepeak writes `release`; else the value that `state` had before it took over; else
+    `run` at full power.
+    """
+
+    topic: str = ""
+    state: str | None = None
+    """Where the charger shows the value that it holds."""
+    run: str
+    pause: str | None = None
+    """None leaves it as it is."""
+    release: str | None = None
+
+
+class ChargerPreset(Tells):
+    title: str
+    heard: str | None = None
+    """A regular expression for a topic that gives such a charger away. Its group is the base topic."""
+    listen: list[str] = Field(default_factory=list)
+    """Filters on which to hear those topics."""
+    follows_seconds: float
+    """How long it and the car may take to follow an order."""
+    raise_seconds: float = 30.0
+    """The least time from one change of current to a rise."""
+    modulates: bool = True
+    """False if it is either off or at full power."""
+    advice: str = ""
+    """What to try if it does not follow."""
+    power: PowerValue | None = None
+    phases: Value | None = None
+    max_amps: Value | None = None
+    """The highest current that the user allows."""
+    setters: list[Setter]
+    """Written in this order."""
+
+    def base_topic(self, heard_topic: str) -> str | None:
+        match = re.match(self.heard, heard_topic) if self.heard else None
+        return match[1] if match else None
+
+
+@cache
+def load_charger_preset(name: str) -> ChargerPreset:
+    return ChargerPreset.model_validate(preset_table("chargers", name))

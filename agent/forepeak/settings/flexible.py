@@ -1,0 +1,103 @@
+"""A load that can wait, such as a car or a water heater, and the charger or switch that runs it."""
+
+from typing import Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from forepeak.presets import check_preset
+from forepeak.settings.meter import EnergyValue, SourceSettings, Value
+from forepeak.settings.section import Section, Topic
+from forepeak.settings.tariff import Clock
+
+
+class Flag(Section):
+    """Where to find a yes or a no."""
+
+    topic: Topic
+    """Its topic."""
+    field: str = ""
+    """A path such as "car.plugged". Unless set, the payload is the answer."""
+    yes: list[str] = Field(default=["true", "on", "1"], min_length=1)
+    """The texts that mean yes, in any case."""
+    no: list[str] = Field(default=["false", "off", "0"], min_length=1)
+    """The texts that mean no. Any other text says nothing."""
+
+
+class Tells(Section):
+    """What a charger or a car says of a stay. Each replaces the preset's."""
+
+    plugged: Flag | None = None
+    """Whether a car is plugged in. Plugging in makes a request."""
+    needed: EnergyValue | None = None
+    """The energy that the car still needs."""
+    due: Value | None = None
+    """The time by which it needs it, as ISO 8601 or seconds since 1970."""
+    soc_percent: Value | None = None
+    """The car's charge. With `capacity_kwh`, it gives the energy needed."""
+
+
+class ChargerSettings(Tells):
+    preset: str
+    """The kind of device: "evcc", "openevse", "go-e", "number" or "switch"."""
+    topic: Topic
+    """Its base topic, such as "evcc/loadpoints/1". For `number` and `switch`, the topic to write to."""
+    enabled: bool = False
+    """Nothing is sent to it until this is true."""
+    phases: Literal[1, 2, 3] | None = None
+    """How many the car charges on. Unless set or reported: 1 if `power_kw` is at most 7.7, else 3."""
+    volts: float = Field(default=230.0, ge=90, le=280)
+    """Of each phase."""
+    min_amps: int = Field(default=6, ge=1, le=80)
+    """The least current at which the car charges."""
+    unit: Literal["A", "W", "kW"] = "A"
+    """For `number`: its unit. Zero pauses the charging."""
+    on_payload: str = "ON"
+    """For `switch`: the text that turns it on."""
+    off_payload: str = "OFF"
+    """For `switch`: the text that turns it off."""
+
+    @field_validator("preset")
+    @classmethod
+    def _known_preset(cls, name: str) -> str:
+        return check_preset("chargers", name)
+
+    @field_validator("phases", mode="before")
+    @classmethod
+    def _number_from_environment(cls, value: object) -> object:
+        return int(value) if isinstance(value, str) and value.isdecimal() else value
+
+    @model_validator(mode="after")
+    def _values_have_topics(self) -> Self:
+        for key in ("needed", "due", "soc_percent"):
+            if (value := getattr(self, key)) is not None and value.topic is None:
+                raise ValueError(f'{key} has no topic; add topic = "..." to it')
+        return self
+
+
+class FlexibleSettings(Section):
+    power_kw: float = Field(gt=0)
+    """The most that it draws."""
+    energy_kwh: float | None = Field(default=None, gt=0)
+    """What a request needs, where the charger does not say. Unless set, it is learnt."""
+    ready_by: Clock | None = None
+    """When a request is due, such as "07:00", where the charger does not say. Unless set, it is learnt."""
+    daily_from: Clock | None = None
+    """For a load that is always connected, such as a water heater: a request starts each day at this time."""
+    capacity_kwh: float | None = Field(default=None, gt=0)
+    """The car's battery, for a charger that reports its charge."""
+    target_percent: float = Field(default=80.0, gt=0, le=100)
+    """The charge to reach, where `capacity_kwh` is set."""
+    from_battery: bool = True
+    """If false, the home battery never discharges into this load."""
+    start_interval_minutes: float = Field(default=15.0, ge=0, le=720)
+    """The least time from one start to the next."""
+    charger: ChargerSettings | None = None
+    """The charger or switch to drive. Without one, commands are only published."""
+    meter: SourceSettings | None = None
+    """A meter on this load, if its charger has none. Without either, it is taken to draw as it is told."""
+
+    @model_validator(mode="after")
+    def _daily_request_is_whole(self) -> Self:
+        if self.daily_from is not None and (self.energy_kwh is None or self.ready_by is None):
+            raise ValueError("daily_from needs energy_kwh and ready_by; add what is missing")
+        return self
