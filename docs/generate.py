@@ -15,6 +15,8 @@ TOPICS = {
     "forecast": messages.Forecast,
     "schedule": messages.Schedule,
     "command": messages.Command,
+    "flexible/NAME/request": messages.Request,
+    "flexible/NAME/command": messages.FlexibleCommand,
     "score": messages.Score,
     "health": messages.Health,
     "today": messages.Today,
@@ -25,12 +27,14 @@ Schema = dict[str, Any]
 
 def generated() -> dict[Path, str]:
     schemas = {name: model.model_json_schema(mode="serialization") for name, model in TOPICS.items()}
-    files = {
-        FOLDER / "schemas" / f"{name}.json": json.dumps(s, indent=2) + "\n" for name, s in schemas.items()
-    }
+    files = {FOLDER / _schema_file(name): json.dumps(s, indent=2) + "\n" for name, s in schemas.items()}
     files[FOLDER / "topics.md"] = _page("topics.md", _topic_sections(schemas))
     files[FOLDER / "settings.md"] = _page("settings.md", _settings_sections(Settings.model_json_schema()))
     return files
+
+
+def _schema_file(topic: str) -> str:
+    return f"schemas/{topic.replace('/NAME/', '-')}.json"
 
 
 def _page(name: str, sections: Iterator[str]) -> str:
@@ -40,7 +44,7 @@ def _page(name: str, sections: Iterator[str]) -> str:
 
 def _topic_sections(schemas: dict[str, Schema]) -> Iterator[str]:
     for name, schema in schemas.items():
-        yield f"\n## `{name}`\n\n{_text(schema)} [JSON Schema](schemas/{name}.json)\n"
+        yield f"\n## `{name}`\n\n{_text(schema)} [JSON Schema]({_schema_file(name)})\n"
         for model in (schema, *schema.get("$defs", {}).values()):
             if model is not schema:
                 yield f"\n{_text(model)}\n"

@@ -62,8 +62,42 @@ class Forecast(Message):
         return self.start.timestamp() == starts[0] and len(self.load_kw) == len(starts)
 
 
+class Request(Message):
+    """What a flexible load needs, and how far it has got. Between requests, its times are null."""
+
+    state: Literal["idle", "waiting", "charging", "done"] = "idle"
+    """`idle` is without a request. `done` has its energy, or takes no more."""
+    start: AwareDatetime | None = None
+    """When it was made."""
+    by: AwareDatetime | None = None
+    """When it is due."""
+    kwh: float | None = None
+    """The energy needed, counted from `start`."""
+    now: bool = False
+    """Charge at once, within the hard limits."""
+    by_source: Literal["user", "charger", "settings", "habit"] | None = None
+    """Where `by` came from."""
+    kwh_source: Literal["user", "charger", "settings", "habit"] | None = None
+    """Where `kwh` came from."""
+    delivered_kwh: float = 0.0
+    """Since `start`."""
+    shortfall_kwh: float = 0.0
+    """What will be missing at `by`, for want of time or under the import limit."""
+    ready: AwareDatetime | None = None
+    """When it is expected to have its energy."""
+
+
+class FlexiblePlan(Message):
+    """One flexible load's part of the schedule."""
+
+    power_kw: list[float]
+    """The expected draw in each slot, for its present request."""
+    request: Request
+    """As on its own topic."""
+
+
 class Schedule(Message):
-    """The battery's plan from the current slot. Each list has a value for every slot."""
+    """The site's plan from the current slot. Each list has a value for every slot."""
 
     start: AwareDatetime
     """The start of the first slot."""
@@ -87,6 +121,10 @@ class Schedule(Message):
     """The chance that the import or export limit is passed in the next 24 hours. Null without a limit."""
     limit_time: AwareDatetime | None = None
     """The slot in which that is likeliest."""
+    has_battery: bool = True
+    """If false, the plan is for flexible loads alone, and the battery's lists hold zeros and nulls."""
+    flexible: dict[str, FlexiblePlan] = {}
+    """By the load's name."""
 
 
 class Command(Message):
@@ -102,6 +140,19 @@ class Command(Message):
     """The battery power that this rule gives for the latest reading."""
     expires: AwareDatetime
     """After this, the battery should return to its own control."""
+
+
+class FlexibleCommand(Message):
+    """Draw `power_kw`, but less as needed to keep the site's load, with this one, under `load_max_kw`."""
+
+    power_kw: float
+    """Zero to wait."""
+    load_max_kw: float | None
+    """Null for no bound. The battery is not part of the load."""
+    setpoint_kw: float
+    """The power that this rule gives for the latest reading, in steps that the charger can take."""
+    expires: AwareDatetime
+    """After this, the load should return to its own control."""
 
 
 class Averages(Message):
@@ -172,6 +223,12 @@ class Score(Message):
     """The day's highest import with it."""
     money_saved: float | None = None
     """In the tariff's currency: energy, wear, and this day's change in the peak charge."""
+    flexible_kwh: float | None = None
+    """What the flexible loads drew."""
+    flexible_saved: float | None = None
+    """Against their drawing at once, with no battery on either side: add it to `money_saved`."""
+    peak_at_once_kw: float | None = None
+    """The day's highest import, had they drawn at once and had there been no battery."""
     last_28_days: Averages | None = None
     """Described below."""
 

@@ -1,13 +1,23 @@
 """A load that can wait, such as a car or a water heater, and the charger or switch that runs it."""
 
-from typing import Literal, Self
+import re
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from forepeak.presets import check_preset
 from forepeak.settings.meter import EnergyValue, SourceSettings, Value
 from forepeak.settings.section import Section, Topic
 from forepeak.settings.tariff import Clock
+
+
+def _check_name(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}", name):
+        raise ValueError("a name becomes a topic level; use up to 64 letters, digits, _ and -")
+    return name
+
+
+LoadName = Annotated[str, AfterValidator(_check_name)]
 
 
 class Flag(Section):

@@ -5,6 +5,7 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from forepeak.settings.battery import BatterySettings, LimitSettings
+from forepeak.settings.flexible import FlexibleSettings, LoadName
 from forepeak.settings.forecast import ErrorSettings, ForecastSettings
 from forepeak.settings.meter import MeterSettings, SourceSettings
 from forepeak.settings.section import Section
@@ -19,7 +20,9 @@ class SiteSettings(Section):
     exclude: dict[str, SourceSettings] = Field(default_factory=dict)
     """Meters on loads to leave out of the forecast, such as a car charger, by name."""
     battery: BatterySettings | None = None
-    """Without one, the site is only forecast and scored."""
+    """Without one or a flexible load, the site is only forecast and scored."""
+    flexible: dict[LoadName, FlexibleSettings] = Field(default_factory=dict)
+    """Loads that can wait, such as a car, by name. They take their turns in this order."""
     limits: LimitSettings = LimitSettings()
     """Hard limits of the grid connection."""
     tariff: TariffSettings | None = None
