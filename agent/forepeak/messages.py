@@ -7,6 +7,8 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict
 
 from forepeak.timeline import Timeline
 
+PriceSource = Literal["published", "estimated", "fixed"]
+
 
 class Message(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
@@ -121,6 +123,18 @@ class Schedule(Message):
     """The chance that the import or export limit is passed in the next 24 hours. Null without a limit."""
     limit_time: AwareDatetime | None = None
     """The slot in which that is likeliest."""
+    load_kw: list[float] | None = None
+    """The expected load, with what flexible loads are expected to draw."""
+    grid_kw: list[float] | None = None
+    """The grid power at that load. The difference between the two is the battery's power."""
+    import_price: list[float] | None = None
+    """Per kWh. Null without a tariff, as are the next three."""
+    export_price: list[float] | None = None
+    """Per kWh."""
+    price_source: list[PriceSource] | None = None
+    """Whether a slot's prices are out, are estimated from recent days, or are the tariff's own."""
+    expected_cost: float | None = None
+    """Of `grid_kw` at those prices, from now to the last slot's end. It leaves out peak charges and wear."""
     has_battery: bool = True
     """If false, the plan is for flexible loads alone, and the battery's lists hold zeros and nulls."""
     flexible: dict[str, FlexiblePlan] = {}

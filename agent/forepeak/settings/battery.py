@@ -16,6 +16,10 @@ class BatterySettings(Section):
     """Replaces `power_kw` for charging."""
     discharge_kw: float | None = Field(default=None, gt=0)
     """Replaces `power_kw` for discharging."""
+    inverter_kw: float | None = Field(default=None, gt=0)
+    """For a hybrid inverter: the most that the panels and the battery can deliver together."""
+    standby_kw: float = Field(default=0.0, ge=0)
+    """What the battery's own electronics take from its charge, whatever it is doing."""
     round_trip_efficiency: float = Field(default=0.9, gt=0, le=1)
     """Its square root applies each way."""
     reserve_percent: float = Field(default=0.0, ge=0, lt=100)

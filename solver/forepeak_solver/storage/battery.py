@@ -24,6 +24,19 @@ class Battery(NamedTuple):
     """Per kWh delivered."""
     charge_from_grid: bool = True
     export_to_grid: bool = True
+    standby_kw: float = 0.0
+    """Lost from the charge, whatever the battery does."""
+    inverter_kw: float = inf
+    """Shared with the panels."""
+
+    def beside(self, solar_kw: float) -> "Battery":
+        """The battery as it can run while the panels give this much through the same inverter."""
+        if self.inverter_kw == inf:
+            return self
+        return self._replace(
+            charge_kw=min(self.charge_kw, self.inverter_kw + solar_kw),
+            discharge_kw=min(self.discharge_kw, max(self.inverter_kw - solar_kw, 0.0)),
+        )
 
     def deliverable(self, wanted_kw: Amount, charge_kwh: float | Amount, hours: float) -> Amount:
         """The nearest power that can be kept up for so long. Below the reserve it never discharges."""
@@ -36,6 +49,11 @@ class Battery(NamedTuple):
     def stored_kwh(self, energy_kwh: Amount) -> Amount:
         """The change in charge when this much flows in, or out."""
         return np.minimum(energy_kwh * self.efficiency, energy_kwh / self.efficiency)
+
+    def after(self, charge_kwh: float, power_kw: float, hours: float) -> float:
+        """The charge after running at a deliverable power for so long."""
+        stored_kw = min(power_kw * self.efficiency, power_kw / self.efficiency)
+        return self.within(charge_kwh + (stored_kw - self.standby_kw) * hours)
 
     def within(self, charge_kwh: float) -> float:
         return min(max(charge_kwh, 0.0), self.capacity_kwh)

@@ -40,6 +40,8 @@ class Equipment:
             wear_price=given.wear_price if settings.tariff else 0.0,
             charge_from_grid=given.charge_from_grid,
             export_to_grid=given.export_to_grid,
+            standby_kw=given.standby_kw,
+            inverter_kw=given.inverter_kw or inf,
         )
         import_kw, export_kw = settings.limits.import_kw, settings.limits.export_kw
         limits = Limits(inf if import_kw is None else import_kw, inf if export_kw is None else export_kw)

@@ -21,6 +21,10 @@ class Expected(NamedTuple):
     start_s: int
     rule: Rule
     charge_kwh: float
+    load_kw: float
+    grid_kw: float
+    hours: float
+    """What is left of the slot."""
 
 
 class Outlook:
@@ -46,8 +50,8 @@ class Outlook:
                 hours = (start_s + slots.slot_s - max(start_s, now_s)) / 3600
                 kept = battery.keeping_reserve(rule, charge_kwh, load_kw)
                 power_kw = float(battery.deliverable(kept.wanted_kw(load_kw), charge_kwh, hours))
-                charge_kwh = battery.within(charge_kwh + float(battery.stored_kwh(power_kw * hours)))
-                expected.append(Expected(start_s, kept, charge_kwh))
+                charge_kwh = battery.after(charge_kwh, power_kw, hours)
+                expected.append(Expected(start_s, kept, charge_kwh, load_kw, load_kw + power_kw, hours))
             if problem.peak_counts[step]:
                 peak_kw = max(peak_kw, round(load_kw + power_kw, 9))
             level = problem.loads.next_level(level, problem.loads.lean * level)

@@ -1,18 +1,21 @@
 """A site's plan: when to make one, the rule that it gives for the present state, and what it expects."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from math import isfinite
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from forepeak.core.battery.charge_limit import ChargeLimit
 from forepeak.core.battery.equipment import Equipment
 from forepeak.core.battery.incurred_peaks import PeakLedger
 from forepeak.core.battery.level import LevelTracker
-from forepeak.core.battery.outlook import Outlook
+from forepeak.core.battery.outlook import Expected, Outlook
 from forepeak.core.battery.plan import Plan
 from forepeak.core.battery.planning import PlanJob
 from forepeak.core.battery.prices import Prices
+from forepeak.core.battery.pricing import energy_cost
 from forepeak.history.archive import Archive
 from forepeak.history.series import Series, Slot
 from forepeak.messages import Forecast, Schedule
@@ -47,6 +50,7 @@ class Planner:
         self.prices = Prices(settings.tariff, timeline, archive)
         self.decision: Decision | None = None
         """The one in force. None once something has happened that it did not know of."""
+        self.charge_limit = ChargeLimit(equipment.battery)
         self._levels = LevelTracker(timeline)
         self._revision = self._urgent_revision = 0
         self._plan: Plan | None = None
@@ -58,12 +62,12 @@ class Planner:
         days = (today, today + ONE_DAY)
         starts_s = np.arange(timeline.day_start(today), timeline.day_end(days[1]), timeline.slot_s)
         earlier_kw = {day: self._ledger.earlier_kw(day) for day in days}
-        prices = self.prices.at(starts_s)
+        prices = self.prices.expected(starts_s)[:2]
         solar_kw = self._archive.read_signal(SOLAR, timeline.day_start(today), timeline.day_end(days[1]))
         self._has_solar_forecast = not np.isnan(solar_kw).all()
-        return PlanJob(
-            self._equipment, now_s, self._revision, history, forecasts, prices, solar_kw, earlier_kw
-        )
+        battery = self._equipment.battery._replace(charge_kw=self.charge_limit.kw(now_s))
+        equipment = replace(self._equipment, battery=battery)
+        return PlanJob(equipment, now_s, self._revision, history, forecasts, prices, solar_kw, earlier_kw)
 
     def adopt(self, plan: Plan) -> None:
         self._plan, self._outlook, self.decision = plan, None, None
@@ -94,6 +98,11 @@ class Planner:
         elif SOLAR in names:
             self._revision += 1
 
+    def note_charge_limit(self, now_s: float, limit_kw: float) -> None:
+        """The battery says, or has shown well short of full, that it takes no more than this."""
+        if self.charge_limit.note(now_s, limit_kw):
+            self._revision += 1
+
     def record(self, slot: Slot) -> None:
         self._levels.record(slot)
         self.decision = None
@@ -113,7 +122,7 @@ class Planner:
         )
         prices = None
         if plan.steps != timeline or plan.revision != self._revision:  # the plan's prices are means, or old
-            import_price, export_price = self.prices.at(np.array([timeline.floor(now_s)]))
+            import_price, export_price, _ = self.prices.expected(np.array([timeline.floor(now_s)]))
             prices = import_price[0], export_price[0]
         usual_kw = plan.policy.problem.loads.mean_kw(step, state.level)
         self.decision = Decision(now_s, state, plan.policy.rule(state, prices), usual_kw)
@@ -139,6 +148,9 @@ class Planner:
             period_peak_kw=round(self._ledger.billed_kw(timeline.day_of(now_s)), DECIMALS),
             limit_chance=chance,
             limit_time=None if likeliest_s is None else timeline.local(likeliest_s),
+            load_kw=[round(slot.load_kw, DECIMALS) for slot in expected],
+            grid_kw=[round(slot.grid_kw, DECIMALS) + 0.0 for slot in expected],
+            **(self._money(expected) if self._settings.tariff else {}),
         )
 
     def problems(self, now_s: float) -> list[str]:
@@ -150,6 +162,16 @@ class Planner:
                 "The solar forecast is not used, because the site has no solar meter. Add a `solar` table."
             )
         return problems
+
+    def _money(self, expected: list[Expected]) -> dict[str, Any]:
+        import_price, export_price, sources = self.prices.expected(np.array([s.start_s for s in expected]))
+        grid_kwh = np.array([slot.grid_kw * slot.hours for slot in expected])
+        return {
+            "import_price": import_price.round(DECIMALS).tolist(),
+            "export_price": export_price.round(DECIMALS).tolist(),
+            "price_source": sources,
+            "expected_cost": round(energy_cost(grid_kwh, (import_price, export_price), 1.0), DECIMALS),
+        }
 
     def _current_plan(self) -> Plan:
         if self._plan is None:
