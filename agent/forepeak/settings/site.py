@@ -5,6 +5,7 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from forepeak.settings.battery import BatterySettings, LimitSettings
+from forepeak.settings.feeds import FeedSettings, PriceFeedSettings, SolarFeedSettings, WeatherFeedSettings
 from forepeak.settings.flexible import FlexibleSettings, LoadName
 from forepeak.settings.forecast import ErrorSettings, ForecastSettings
 from forepeak.settings.meter import MeterSettings, SourceSettings
@@ -27,12 +28,42 @@ class SiteSettings(Section):
     """Hard limits of the grid connection."""
     tariff: TariffSettings | None = None
     """Without one, the battery aims for the lowest peak each day."""
+    prices: PriceFeedSettings | None = None
+    """Where dynamic prices come from. The tariff's hold wherever those are not known."""
+    weather: WeatherFeedSettings | None = None
+    """Where a weather forecast comes from."""
+    solar_forecast: SolarFeedSettings | None = None
+    """Where a forecast of the panels' output comes from. The battery plan uses it, given a solar meter."""
     other_tariffs: dict[str, TariffSettings] = Field(default_factory=dict)
     """Tariffs for `forepeak tariffs` to compare with `tariff`, by name."""
     forecast: ForecastSettings = ForecastSettings()
     """The method and the calendar."""
     error: ErrorSettings = ErrorSettings()
     """The error measure that forecasts aim at and are scored by."""
+
+    @property
+    def feeds(self) -> dict[str, FeedSettings]:
+        """By the name of their table, with those that `price_topic` and `solar_topic` stand for."""
+        price_topic, solar_topic = self.tariff and self.tariff.price_topic, self.forecast.solar_topic
+        feeds = (
+            PriceFeedSettings(topic=[price_topic]) if price_topic else self.prices,
+            self.weather,
+            SolarFeedSettings(topic=[solar_topic]) if solar_topic else self.solar_forecast,
+        )
+        return {feed.kind: feed for feed in feeds if feed is not None}
+
+    @model_validator(mode="after")
+    def _feeds_fit(self) -> Self:
+        if self.prices is not None and self.tariff is None:
+            raise ValueError(
+                "prices needs a tariff, for the times when no price is known; add one with a typical "
+                "import_price"
+            )
+        if self.prices is not None and self.tariff is not None and self.tariff.price_topic:
+            raise ValueError("prices and tariff.price_topic both give the prices; remove one")
+        if self.solar_forecast is not None and self.forecast.solar_topic:
+            raise ValueError("solar_forecast and forecast.solar_topic both give a solar forecast; remove one")
+        return self
 
     @model_validator(mode="after")
     def _say_what_the_meter_sees(self) -> Self:

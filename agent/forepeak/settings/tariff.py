@@ -71,7 +71,7 @@ class TariffSettings(Section):
     rates: list[RateSettings] = Field(default_factory=list)
     """Other prices for some hours. Where rates overlap, the later one holds."""
     price_topic: Topic | None = None
-    """Where dynamic prices are published. The prices above hold wherever those run out."""
+    """Short for a site's `prices` table with only this `topic`."""
     peak_price: float = Field(default=0.0, ge=0)
     """Per kW of the billed peak, in each peak period."""
     peak_steps: list[PeakStepSettings] = Field(default_factory=list)
