@@ -8,6 +8,7 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict
 from forepeak.timeline import Timeline
 
 PriceSource = Literal["published", "estimated", "fixed"]
+Action = Literal["charge", "store", "cover", "shave", "sell", "keep", "export", "full", "empty"]
 
 
 class Message(BaseModel):
@@ -98,6 +99,23 @@ class FlexiblePlan(Message):
     """As on its own topic."""
 
 
+class Phase(Message):
+    """A stretch of the plan, if the load is as expected."""
+
+    start: AwareDatetime
+    """Of its first slot."""
+    end: AwareDatetime
+    """Of its last."""
+    load: str | None
+    """A flexible load's name; null for the battery."""
+    action: Action
+    """In from the grid or from solar; out to the load, to hold a cap or to the grid; or one of four rests."""
+    kwh: float
+    """In or out, on the AC side."""
+    words: str
+    """What and why, for people. The wording may change."""
+
+
 class Schedule(Message):
     """The site's plan from the current slot. Each list has a value for every slot."""
 
@@ -139,6 +157,8 @@ class Schedule(Message):
     """If false, the plan is for flexible loads alone, and the battery's lists hold zeros and nulls."""
     flexible: dict[str, FlexiblePlan] = {}
     """By the load's name."""
+    phases: list[Phase] = []
+    """The next 24 hours in a few steps: the battery's in order, then each flexible load's."""
 
 
 class Command(Message):
@@ -190,6 +210,12 @@ class Averages(Message):
     """The mean of the daily figure."""
     skill: float | None
     """From the summed errors of those days."""
+    money_saved: float | None = None
+    """The mean of the daily figure."""
+    saved_over_self_consumption: float | None = None
+    """The mean of the daily figure."""
+    flexible_saved: float | None = None
+    """The mean of the daily figure."""
 
 
 class Score(Message):
@@ -237,6 +263,16 @@ class Score(Message):
     """The day's highest import with it."""
     money_saved: float | None = None
     """In the tariff's currency: energy, wear, and this day's change in the peak charge."""
+    saved_over_self_consumption: float | None = None
+    """The part of that which the same battery would not have saved in plain self-consumption."""
+    saved_over_night_timer: float | None = None
+    """The same, had it also charged in the tariff's cheap window. Null where that changes nothing."""
+    peak_self_consumption_kw: float | None = None
+    """The day's highest import in plain self-consumption."""
+    bill_without_battery: float | None = None
+    """Energy, and this day's change in the peak charge."""
+    published_price_share: float | None = None
+    """Of the day's slots, those costed at a dynamic price. The others took the tariff's fixed prices."""
     flexible_kwh: float | None = None
     """What the flexible loads drew."""
     flexible_saved: float | None = None
@@ -260,6 +296,8 @@ class Health(Message):
     """Plain sentences, the most pressing first. Faults that have just mended themselves are listed too."""
     ok: bool = True
     """Nothing in `problems` needs attention: it holds only past faults and standing assumptions, if any."""
+    currency: str | None = None
+    """Of every price and amount that the site publishes, if the settings name it."""
 
 
 class Today(Message):

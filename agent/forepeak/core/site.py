@@ -14,10 +14,11 @@ from forepeak.core.battery.dispatcher import Dispatcher
 from forepeak.core.battery.planner import HISTORY_DAYS
 from forepeak.core.days import Days, Outbox
 from forepeak.core.forecasting import DECIMALS, ForecastJob, usable
+from forepeak.core.phases import phases
 from forepeak.core.scoring import ScoreJob
 from forepeak.history.archive import Archive
 from forepeak.history.series import Slot
-from forepeak.messages import Score, Today
+from forepeak.messages import Schedule, Score, Today
 from forepeak.quality.plausibility import history_problems
 from forepeak.settings.site import SiteSettings
 from forepeak.signals import Signals
@@ -97,6 +98,15 @@ class Site:
             self.archive.save("battery", state)
             self._battery_state = state
 
+    def schedule(self, now_s: float) -> Schedule | None:
+        """None without a plan. The newest is kept in the archive, for the report."""
+        if self.battery is None or not self.battery.planner.has_plan(now_s):
+            return None
+        schedule = self.battery.schedule(now_s)
+        schedule = schedule.model_copy(update={"phases": phases(schedule, self.settings, self.timeline)})
+        self.archive.save("schedule", schedule.model_dump_json())
+        return schedule
+
     def today(self, now_s: float) -> Today:
         timeline = self.timeline
         day = timeline.day_of(now_s)
@@ -124,5 +134,8 @@ class Site:
         return self.battery.planner.plan_job(now_s, history, forecasts)
 
     def _with_savings(self, score: Score, job: ScoreJob) -> Score:
-        savings = self.battery.savings(job.series, score.day) if self.battery is not None else None
-        return score if savings is None else score.model_copy(update=savings._asdict())
+        if self.battery is None or (savings := self.battery.savings(job.series, score.day)) is None:
+            return score
+        for day in self.battery.book.take_outdated():
+            self.days.note(self.timeline.day_start(day))
+        return score.model_copy(update=savings._asdict())

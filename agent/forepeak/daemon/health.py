@@ -14,9 +14,9 @@ REJECTION_SHOWN_S = 600
 
 
 class HealthReporter:
-    def __init__(self, site_name: str, refresh_s: float) -> None:
+    def __init__(self, site_name: str, refresh_s: float, currency: str | None) -> None:
         """`refresh_s` is how often `health` follows `last_reading` when nothing else has changed."""
-        self._name, self._refresh_s = site_name, refresh_s
+        self._name, self._refresh_s, self._currency = site_name, refresh_s, currency
         self._rejected = 0
         self._rejection, self._rejected_at = "", -float("inf")
         self._log_throttle = Throttle(per_second=1 / 60, burst=5)
@@ -51,6 +51,7 @@ class HealthReporter:
             rejected=self._rejected,
             problems=[*problems, *remarks],
             ok=not problems,
+            currency=self._currency,
         )
         return self._last
 

@@ -20,6 +20,7 @@ from forepeak.history.series import Slot
 from forepeak.messages import Message
 from forepeak.meters.site_meters import SiteMeters
 from forepeak.publication import Publication
+from forepeak.settings.root import Settings
 from forepeak.timeline import DAY_S
 
 PATIENCE_S = 120
@@ -40,16 +41,20 @@ class LiveSite(ABC):
         self,
         name: str,
         site: Site,
-        prefix: str,
+        settings: Settings,
         publish: Callable[[Publication], None],
         controller: Controller | None,
     ) -> None:
         self.name, self.site = name, site
-        self.reporter = HealthReporter(name, self.health_refresh_s)
+        self.reporter = HealthReporter(name, self.health_refresh_s, settings.currency)
         self._notices, self._faults = Notices(), Notices()
         self.meters = SiteMeters(site.settings, site.timeline, site.slot_at, time.time())
         self._feeds = SiteFeeds(site.settings)
-        self._topic_root, self._publish, self._controller = f"{prefix}/{name}", publish, controller
+        self._topic_root, self._publish, self._controller = (
+            f"{settings.mqtt.prefix}/{name}",
+            publish,
+            controller,
+        )
         self._battery_loop = None
         if site.battery is not None:
             self._battery_loop = BatteryLoop(
@@ -157,11 +162,11 @@ class LiveSite(ABC):
 
     def _show(self, now_s: float) -> None:
         """Publish the day so far and the schedule, if either is out of date."""
-        slot_s, battery = self.site.timeline.floor(now_s), self.site.battery
+        slot_s = self.site.timeline.floor(now_s)
         is_new_slot, self._shown_slot_s = slot_s != self._shown_slot_s, slot_s
         has_moved = is_new_slot or self._slots_changed
-        if battery is not None and (has_moved or self._plan_changed) and battery.planner.has_plan(now_s):
-            self.site.outbox.append(("schedule", battery.schedule(now_s)))
+        if (has_moved or self._plan_changed) and (schedule := self.site.schedule(now_s)):
+            self.site.outbox.append(("schedule", schedule))
         if has_moved:
             self.site.outbox.append(("today", self.site.today(now_s)))
             self._history_problems = self.site.history_problems(now_s)

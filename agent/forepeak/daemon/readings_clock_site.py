@@ -26,7 +26,7 @@ class ReadingsClockSite(LiveSite):
         self, name: str, settings: Settings, archive: Archive, publish: Callable[[Publication], None]
     ) -> None:
         site = Site(settings.sites[name], settings.timeline, archive)
-        super().__init__(name, site, settings.mqtt.prefix, publish, None)
+        super().__init__(name, site, settings, publish, None)
         self._playback: Playback | None = None
         self._opened_s: int | None = None
         self._followed: Live | None = None

@@ -25,9 +25,7 @@ class WallClockSite(LiveSite):
     ) -> None:
         site = Site(settings.sites[name], settings.timeline, archive, PATIENCE_S)
         battery = site.settings.battery
-        super().__init__(
-            name, site, settings.mqtt.prefix, publish, make_controller(battery) if battery else None
-        )
+        super().__init__(name, site, settings, publish, make_controller(battery) if battery else None)
         self._started_s = self.now_s
         self._keepalive_at = self._settled_at = self._unsettled_since = 0.0
         if (newest_s := stored_until_s(archive, site.timeline.slots_per_day)) is not None:

@@ -6,7 +6,7 @@ from typing import Any
 from forepeak.core.battery.equipment import Equipment
 from forepeak.core.battery.incurred_peaks import PeakLedger
 from forepeak.core.battery.planner import DECIMALS, Decision, Planner, bound_or_none, rounded
-from forepeak.core.battery.savings import Savings, day_savings
+from forepeak.core.battery.savings import Savings, SavingsBook
 from forepeak.core.battery.steering import Progress, steer
 from forepeak.core.battery.tracking import ChargeTracker, Order
 from forepeak.history.archive import Archive
@@ -22,11 +22,12 @@ _REPORT_LASTS_S = 3 * 3600
 
 class Dispatcher:
     def __init__(self, settings: SiteSettings, timeline: Timeline, archive: Archive) -> None:
-        self._settings, self._timeline = settings, timeline
+        self._timeline = timeline
         self._equipment = equipment = Equipment.of(settings, timeline)
         self._tracker = ChargeTracker(equipment.battery, timeline)
         self._ledger = PeakLedger(equipment)
         self.planner = Planner(settings, equipment, archive, self._ledger)
+        self.book = SavingsBook(equipment, self.planner.prices if settings.tariff else None, archive)
         self._decided_at_kwh = 0.0
         """Drawn in the slot before its rule was chosen."""
 
@@ -92,8 +93,7 @@ class Dispatcher:
         return self.planner.schedule(now_s, decision, tracker.charge_kwh, reported=reported)
 
     def savings(self, series: Series, day: date) -> Savings | None:
-        prices = self.planner.prices if self._settings.tariff else None
-        return day_savings(self._equipment, prices, series, day, self._ledger.peaks_kw)
+        return self.book.settle(series, day, self._ledger.peaks_kw)
 
     def problems(self, now_s: float) -> list[str]:
         problems = self.planner.problems(now_s)
