@@ -1,8 +1,10 @@
 """forepeak backtest"""
 
 import math
-from collections.abc import Sequence
-from datetime import date, datetime
+import sys
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack, closing
+from datetime import datetime
 from pathlib import Path
 
 import click
@@ -10,20 +12,22 @@ from rich.console import Console
 from rich.progress import Progress
 
 from forepeak.cli.file_options import file_options
+from forepeak.cli.meter_files import Reading, paths_argument, sum_option
 from forepeak.cli.options import FILE, optional_config_option, site_option
 from forepeak.errors import InputError
-from forepeak.files import Hints, find_zone, read_meter_file
+from forepeak.files import Hints
 from forepeak.files.signal_files import read_signal_file
-from forepeak.history.series import Series
 from forepeak.settings.loading import load_settings
+from forepeak.settings.root import Settings
 from forepeak.settings.site import SiteSettings
 from forepeak.settings.tariff import TariffSettings
 from forepeak.signals import PRICES, WEATHER
-from forepeak.studies.backtest import Outcome, first_day_of, play
-from forepeak.studies.backtest_files import write_files
+from forepeak.studies.backtest_files import OutFolder
 from forepeak.studies.inputs import Inputs
-from forepeak.timeline import Timeline
-from forepeak.views.summaries.backtest import battery_table, forecast_table, resized
+from forepeak.studies.recordings import Recording, meter_files
+from forepeak.studies.study import Study
+from forepeak.studies.workers import Workers
+from forepeak.views.summaries.backtest import Summary, summarize, tables
 from forepeak_solver.forecasting import catalog
 
 
@@ -38,9 +42,10 @@ def _sizes(_context: click.Context, _option: click.Parameter, text: str | None) 
 
 
 @click.command("backtest")
-@click.argument("files", metavar="FILE...", nargs=-1, required=True, type=FILE)
+@paths_argument
 @optional_config_option
 @site_option
+@sum_option
 @click.option(
     "--from",
     "first",
@@ -58,17 +63,22 @@ def _sizes(_context: click.Context, _option: click.Parameter, text: str | None) 
 )
 @click.option("--prices", type=FILE, help="A CSV file of timestamp, import_price and export_price, per kWh.")
 @click.option("--weather", type=FILE, help=f"A CSV file of timestamp and any of {', '.join(WEATHER)}.")
+@click.option("--jobs", type=click.IntRange(1), metavar="N", help="Processes to use. Default: one a core.")
+@click.option("--cluster", metavar="ADDRESS", help="Run on this Dask scheduler's workers instead.")
 @file_options
 def command(
-    files: tuple[Path, ...],
+    paths: tuple[Path, ...],
     config: Path | None,
     site: str | None,
+    summed: bool,
     first: datetime | None,
     methods: tuple[str, ...],
     sizes: list[float],
     out: Path | None,
     prices: Path | None,
     weather: Path | None,
+    jobs: int | None,
+    cluster: str | None,
     hints: Hints,
 ) -> None:
     """Play meter files through the daemon's own logic, and score the result.
@@ -78,50 +88,38 @@ def command(
       forepeak backtest home.csv --method auto --method last-week
       forepeak backtest home.csv --config forepeak.toml --out results
       forepeak backtest home.csv --sizes 2.5,5,10
+      forepeak backtest homes/ --sum --config forepeak.toml
     """
     settings = load_settings(config) if config else None
-    has_site = settings is not None and (settings.sites or site is not None)
-    if site is not None and settings is None:
-        raise InputError("--site names a site of the settings. Give --config too.")
-    site_settings = settings.sites[settings.pick_site(site)] if settings and has_site else SiteSettings()
-    chosen = _checked(methods or (site_settings.forecast.method,))
+    name, site_settings = _site(settings, site)
     signals = read_signal_file(prices, PRICES) if prices else {}
     inputs = Inputs(signals | (read_signal_file(weather, WEATHER) if weather else {}))
     if prices and site_settings.tariff is None:
         site_settings = site_settings.model_copy(update={"tariff": TariffSettings()})
+    chosen = _checked(methods or (site_settings.forecast.method,))
+    study = Study(site_settings, chosen, sizes, first.date() if first else None, inputs, summarize, bool(out))
 
-    recordings = []
-    for path, name in zip(files, _names(files), strict=True):
-        timeline = settings.timeline if settings else Timeline(find_zone(path, hints), 30)
-        meter_file = read_meter_file(path, timeline, hints)
-        click.echo("\n  ".join([f"{path}:", *meter_file.describe()]))
-        name = name or meter_file.name
-        day = first_day_of(name, meter_file.series, site_settings, first.date() if first else None)
-        recordings.append((name, meter_file.series, day))
-    if out is not None:
-        _make_folder(out)
+    files = meter_files(paths, leave_out=(out, prices, weather))
+    reading = Reading(len(files), settings.timeline if settings else None, hints)
+    with ExitStack() as stack:
+        folder = stack.enter_context(closing(OutFolder(out))) if out else None
+        recordings = [reading.summed(files, name or "sum")] if summed else reading.sound(reading.each(files))
+        workers = Workers(jobs, cluster)
+        own, resized = _play(study, recordings, 1 if summed else len(files), workers, reading, folder)
+        for table in tables(own, resized) if own else ():
+            Console().print("", table)
+        if folder:
+            _write_report(folder, settings)
+    reading.finish(has_results=bool(own))
 
-    trials = [(site_settings, method) for method in chosen]
-    trials += [
-        (site_settings.model_copy(update={"battery": resized(site_settings.battery, s)}), chosen[0])
-        for s in sizes
-    ]
-    by_trial = _play_all(recordings, trials, inputs)
-    outcomes = [outcome for row in by_trial for outcome in row[: len(chosen)]]
-    with_battery = [outcome for row in by_trial for outcome in (row[len(chosen) :] or row)]
 
-    console = Console()
-    console.print("", forecast_table(outcomes))
-    if site_settings.battery or sizes:
-        console.print("", battery_table(with_battery))
-    if out is not None:
-        from forepeak.views.report import render_report
-
-        write_files(out, outcomes)
-        currency = settings.home_assistant.currency if settings else None
-        page = render_report([outcome.record for outcome in outcomes], currency)
-        (out / "report.html").write_text(page, encoding="utf-8", errors="replace")
-        click.echo(f"\nOpen {out / 'report.html'} to see more.")
+def _site(settings: Settings | None, name: str | None) -> tuple[str | None, SiteSettings]:
+    if settings is None and name is not None:
+        raise InputError("--site names a site of the settings. Give --config too.")
+    if settings is None or not (settings.sites or name):
+        return None, SiteSettings()
+    name = settings.pick_site(name)
+    return name, settings.sites[name]
 
 
 def _checked(methods: Sequence[str]) -> list[str]:
@@ -133,31 +131,34 @@ def _checked(methods: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(methods))
 
 
-def _names(files: Sequence[Path]) -> list[str | None]:
-    """A file is known by its own name, unless another shares it."""
-    stems = [path.name.split(".")[0] for path in files]
-    return [str(path) if stems.count(stem) > 1 else None for path, stem in zip(files, stems, strict=True)]
-
-
-def _make_folder(out: Path) -> None:
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"--out: cannot make {out}: {error.strerror}. Choose another folder.") from None
-
-
-def _play_all(
-    recordings: Sequence[tuple[str, Series, date]], trials: Sequence[tuple[SiteSettings, str]], inputs: Inputs
-) -> list[list[Outcome]]:
-    """A row for each recording, with an outcome for each trial."""
-    days = sum((series.timeline.day_of(series.end_s - 1) - day).days + 1 for _, series, day in recordings)
+def _play(
+    study: Study[Summary],
+    recordings: Iterable[Recording],
+    expected: int,
+    workers: Workers,
+    reading: Reading,
+    folder: OutFolder | None,
+) -> tuple[list[Summary], list[Summary]]:
+    """The summaries with the site's own battery, and with those of --sizes."""
+    own: list[Summary] = []
+    resized: list[Summary] = []
     console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
-        task = progress.add_task("Playing", total=days * len(trials))
-        return [
-            [
-                play(name, series, site, method, day, lambda: progress.advance(task), inputs)
-                for site, method in trials
-            ]
-            for name, series, day in recordings
-        ]
+    with Progress(
+        console=console, transient=True, disable=not console.is_terminal, redirect_stdout=sys.stdout.isatty()
+    ) as progress:
+        bar = progress.add_task("Playing", total=expected)
+        results = study.run(recordings, workers, lambda done: progress.update(bar, completed=done))
+        for result in reading.sound(results):
+            (own if result.trial.capacity_kwh is None else resized).append(result.summary)
+            if folder is not None and result.output is not None:
+                folder.add(result.output)
+    return own, resized
+
+
+def _write_report(folder: OutFolder, settings: Settings | None) -> None:
+    from forepeak.views.report import render_report
+
+    path = folder.path / "report.html"
+    page = render_report(list(folder), settings.currency if settings else None)
+    path.write_text(page, encoding="utf-8", errors="replace")
+    click.echo(f"\nOpen {path} to see more.")

@@ -1,44 +1,74 @@
 """forepeak import"""
 
 import time
+from collections.abc import Sequence
 from pathlib import Path
 
 import click
 
 from forepeak.cli.file_options import file_options
-from forepeak.cli.options import FILE, config_option, site_option
-from forepeak.files import Hints, read_meter_file
-from forepeak.history.importing import Tally, import_series
+from forepeak.cli.meter_files import Reading, paths_argument, sum_option
+from forepeak.cli.options import config_option, site_option
+from forepeak.errors import InputError
+from forepeak.files import Hints
+from forepeak.history.importing import Tally, importing
 from forepeak.settings.loading import load_settings
+from forepeak.studies.filling import files_by_site, no_site_for
+from forepeak.studies.recordings import Failure, Recording, meter_files
+from forepeak.studies.sums import check_one_meter
 from forepeak.timeline import DAY_S
 
 
 @click.command("import")
-@click.argument("files", metavar="FILE...", nargs=-1, required=True, type=FILE)
+@paths_argument
 @config_option
 @site_option
+@sum_option
 @file_options
-def command(files: tuple[Path, ...], config: Path, site: str | None, hints: Hints) -> None:
-    """Add meter files, such as a supplier's download, to a site's history.
+def command(paths: tuple[Path, ...], config: Path, site: str | None, summed: bool, hints: Hints) -> None:
+    """Add meter files, such as a supplier's download, to the history.
 
-    If any file cannot be read, nothing is stored. Importing twice changes nothing.
+    With several sites and no --site, each file goes to the site that it, or its
+    folder, is named after. If any of a site's files cannot be read, nothing is
+    stored for that site. Importing twice changes nothing.
 
     \b
-    Example:
+    Examples:
       forepeak import consumption.csv --config forepeak.toml
+      forepeak import homes/ --sum --site feeder-1
     """
     settings = load_settings(config)
-    name = settings.pick_site(site)
-    meter_files = [read_meter_file(path, settings.timeline, hints) for path in files]
-    for path, meter_file in zip(files, meter_files, strict=True):
-        click.echo("\n  ".join([f"{path}:", *meter_file.describe()]))
-        if meter_file.series.end_s > time.time() + DAY_S:
-            click.echo("  It reaches into the future: check its dates, and this machine's clock.")
-    tally = import_series(settings, name, [meter_file.series for meter_file in meter_files])
-    click.echo(_summary(name, tally, settings.keep_days))
+    files = meter_files(paths)
+    by_name = site is None and len(settings.sites) > 1
+    groups = files_by_site(settings, files) if by_name else {settings.pick_site(site): files}
+    reading, has_results = Reading(len(files), settings.timeline, hints), False
+    with importing(settings) as add:
+        for name, group in groups.items():
+            if name is None:
+                reading.failures += [Failure(str(no_site_for(settings, str(path)))) for path in group]
+                continue
+            try:
+                recordings = [reading.summed(group, name)] if summed else _of_one_meter(reading, group)
+            except InputError as error:
+                reading.failures.append(Failure(str(error)))
+                continue
+            tally = add(name, [recording.series for recording in recordings])
+            click.echo(_summary(name, recordings, tally, settings.keep_days))
+            has_results = True
+    reading.finish(has_results=has_results)
 
 
-def _summary(name: str, tally: Tally, keep_days: int) -> str:
+def _of_one_meter(reading: Reading, files: Sequence[Path]) -> list[Recording]:
+    recordings: list[Recording] = []
+    for recording in reading.each(files):
+        if isinstance(recording, Failure):
+            raise InputError(recording.reason)
+        check_one_meter(recordings, recording)
+        recordings.append(recording)
+    return recordings
+
+
+def _summary(name: str, recordings: Sequence[Recording], tally: Tally, keep_days: int) -> str:
     lines = [
         f"{name}: {tally.added:,} slots added, {tally.corrected:,} corrected, {tally.unchanged:,} unchanged."
     ]
@@ -46,4 +76,9 @@ def _summary(name: str, tally: Tally, keep_days: int) -> str:
         lines.append(f"{tally.kept:,} stored slots were better known than the file's, and stand.")
     if tally.too_old:
         lines.append(f"Then {tally.too_old:,} slots over {keep_days} days old were dropped; see keep_days.")
+    lines += [
+        f"{recording.source} reaches into the future: check its dates, and this machine's clock."
+        for recording in recordings
+        if recording.series.end_s > time.time() + DAY_S
+    ]
     return "\n".join(lines)

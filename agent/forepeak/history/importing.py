@@ -1,8 +1,8 @@
 """Add the slots of meter files to a site's stored history: all of them, or none."""
 
 import sqlite3
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from math import isclose
 from typing import NamedTuple
 
@@ -25,6 +25,26 @@ class Tally(NamedTuple):
 
 
 def import_series(settings: Settings, name: str, recordings: Sequence[Series]) -> Tally:
+    with importing(settings) as add:
+        return add(name, recordings)
+
+
+@contextmanager
+def importing(settings: Settings) -> Iterator[Callable[[str, Sequence[Series]], Tally]]:
+    """A function that adds recordings to a site. However many sites it fills, one backup follows."""
+    tallies = []
+
+    def add(name: str, recordings: Sequence[Series]) -> Tally:
+        tallies.append(_add(settings, name, recordings))
+        return tallies[-1]
+
+    yield add
+    if any(tally.added or tally.corrected for tally in tallies):
+        with suppress(OSError, sqlite3.Error):  # the import stands, and the daemon backs up again
+            backups.back_up(settings.state_dir / DATABASE_NAME, "import-draft")
+
+
+def _add(settings: Settings, name: str, recordings: Sequence[Series]) -> Tally:
     """Where recordings overlap, the later one holds."""
     meter = settings.sites[name].meter
     sees_battery = meter is not None and meter.measures == "grid"
@@ -40,9 +60,6 @@ def import_series(settings: Settings, name: str, recordings: Sequence[Series]) -
                     archive.put(slot)
         store.commit()
         counts["too_old"] = store.prune(name, settings.keep_days)
-    if counts["added"] or counts["corrected"]:
-        with suppress(OSError, sqlite3.Error):  # the import stands, and the daemon backs up again
-            backups.back_up(settings.state_dir / DATABASE_NAME, "import-draft")
     return Tally(**counts)
 
 

@@ -3,12 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import date
+from typing import Any
 
 import numpy as np
 
-from forepeak.core.forecasting import days_from
+from forepeak.core.forecasting import ForecastJob, Issued, days_from
 from forepeak.core.playback import Playback
-from forepeak.core.site import Site
+from forepeak.core.site import Job, Site
 from forepeak.errors import InputError
 from forepeak.history.archive import MemoryArchive
 from forepeak.history.record import Record
@@ -16,6 +17,9 @@ from forepeak.history.series import Series
 from forepeak.messages import Command, Forecast, Score
 from forepeak.settings.site import SiteSettings
 from forepeak.studies.inputs import Inputs, Newsfeed
+
+Reusable = dict[tuple[str, date, int], Issued]
+"""Forecasts, for plays of one recording that differ only in the battery."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +63,7 @@ def play(
     first_day: date | None = None,
     on_day: Callable[[], None] = lambda: None,
     inputs: Inputs | None = None,
+    reusable: Reusable | None = None,
 ) -> Outcome:
     """Days before `first_day` are history only. The battery starts there half full, with no peak incurred."""
     timeline = series.timeline
@@ -77,7 +82,7 @@ def play(
     while True:
         site.learn(newsfeed.news(playback.now_s))
         while job := site.next_job(playback.now_s):
-            site.finish(job, job.run())
+            site.finish(job, _result_of(job, reusable))
         for topic, message in site.outbox:
             if isinstance(message, Score):
                 scores[message.day] = message
@@ -92,3 +97,12 @@ def play(
     played = archive.read(series.start_s, series.end_s)
     record = Record(name, settings, played, forecasts, scores, settings.battery is not None, backtest=True)
     return Outcome(record, method, start_s, commands)
+
+
+def _result_of(job: Job, reusable: Reusable | None) -> Any:
+    if reusable is None or not isinstance(job, ForecastJob):
+        return job.run()
+    key = (job.settings.forecast.method, job.day, job.days_ahead)
+    if key not in reusable:
+        reusable[key] = job.run()
+    return reusable[key]

@@ -1,36 +1,92 @@
-"""The CSV files of `backtest --out`."""
+"""The files of `backtest --out`, written meter by meter."""
 
 import csv
-from collections.abc import Iterable, Iterator, Sequence
+import io
+import pickle
+import tempfile
+from collections.abc import Iterator, Sequence
 from math import isnan
 from pathlib import Path
+from typing import Any, NamedTuple
 
+from forepeak.errors import InputError
+from forepeak.history.record import Record
 from forepeak.studies.backtest import Outcome
 from forepeak_solver.forecasting.method import LEVELS
 
 FORECAST_COLUMNS = ["load_kw", "mean_kw", *(f"q{round(level * 100):02}" for level in LEVELS)]
 DISPATCH_COLUMNS = ["battery_kw", "grid_min_kw", "grid_max_kw", "soc_kwh"]
 
-_Row = Sequence[float | None]
+_HEADINGS = {
+    "forecasts.csv": ["timestamp", *FORECAST_COLUMNS],
+    "dispatch.csv": ["timestamp", *DISPATCH_COLUMNS],
+}
+"""After `meter` and `method`."""
+
+_Row = Sequence[float | str | None]
 
 
-def write_files(folder: Path, outcomes: Sequence[Outcome]) -> None:
-    _write(folder / "forecasts.csv", FORECAST_COLUMNS, ((o, _forecast_rows(o)) for o in outcomes))
-    if any(outcome.record.settings.battery for outcome in outcomes):
-        _write(folder / "dispatch.csv", DISPATCH_COLUMNS, ((o, _dispatch_rows(o)) for o in outcomes))
-    else:
-        (folder / "dispatch.csv").unlink(missing_ok=True)  # an earlier run's would pass for this one's
+class Output(NamedTuple):
+    """One outcome's part of the folder, made ready by the worker that played it."""
+
+    csv_texts: dict[str, str]
+    pickled_record: bytes
 
 
-def _write(path: Path, columns: list[str], tables: Iterable[tuple[Outcome, Iterator[_Row]]]) -> None:
-    with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(["meter", "method", "timestamp", *columns])
-        for outcome, rows in tables:
-            meter, played = _as_text(outcome.record.name), outcome.played
-            stamps = (played.timeline.local(start_s).isoformat() for start_s in played.starts_s.tolist())
-            # The last day's forecast may run on past the end of the file.
-            writer.writerows([meter, outcome.method, t, *row] for t, row in zip(stamps, rows, strict=False))
+def output_of(outcome: Outcome) -> Output:
+    played = outcome.played
+    stamps = [played.timeline.local(start_s).isoformat() for start_s in played.starts_s.tolist()]
+    tables = {"forecasts.csv": _stamped(stamps, _forecast_rows(outcome))}
+    if outcome.record.settings.battery:
+        tables["dispatch.csv"] = _stamped(stamps, _dispatch_rows(outcome))
+    texts = {name: _csv_text(outcome, rows) for name, rows in tables.items()}
+    return Output(texts, pickle.dumps(outcome.record))
+
+
+class OutFolder(Sequence[Record]):
+    """Also the records that were added, for the report. They wait on the disk, in a file with no name."""
+
+    def __init__(self, path: Path) -> None:
+        try:
+            path.mkdir(parents=True, exist_ok=True)
+            self._spool = tempfile.TemporaryFile(dir=path)  # noqa: SIM115
+        except OSError as error:
+            raise InputError(f"--out: cannot make {path}: {error.strerror}. Choose another folder.") from None
+        self.path = path
+        self._offsets: list[int] = []
+
+    def add(self, output: Output) -> None:
+        if not self._offsets:
+            for name in _HEADINGS:
+                (self.path / name).unlink(missing_ok=True)  # an earlier run's would pass for this one's
+        for name, text in output.csv_texts.items():
+            with (self.path / name).open("a", encoding="utf-8", errors="replace", newline="") as file:
+                if not file.tell():
+                    file.write(",".join(["meter", "method", *_HEADINGS[name]]) + "\n")
+                file.write(text)
+        self._offsets.append(self._spool.seek(0, io.SEEK_END))
+        self._spool.write(output.pickled_record)
+
+    def close(self) -> None:
+        self._spool.close()
+
+    def __len__(self) -> int:
+        return len(self._offsets)
+
+    def __getitem__(self, index: Any) -> Any:
+        self._spool.seek(self._offsets[index])
+        return pickle.load(self._spool)
+
+
+def _stamped(stamps: Sequence[str], rows: Iterator[_Row]) -> Iterator[_Row]:
+    """The last day's forecast may run on past the end of the file."""
+    return ([stamp, *row] for stamp, row in zip(stamps, rows, strict=False))
+
+
+def _csv_text(outcome: Outcome, rows: Iterator[_Row]) -> str:
+    text, meter = io.StringIO(), _as_text(outcome.record.name)
+    csv.writer(text, lineterminator="\n").writerows([meter, outcome.method, *row] for row in rows)
+    return text.getvalue()
 
 
 def _as_text(name: str) -> str:

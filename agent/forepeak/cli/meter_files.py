@@ -1,0 +1,58 @@
+"""What `import` and `backtest` share: many files, said briefly, and of which some may be bad."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import TypeVar
+
+import click
+
+from forepeak.errors import InputError
+from forepeak.files import Hints
+from forepeak.studies.recordings import Failure, Recording, own_timeline, read_recordings
+from forepeak.studies.sums import add_up
+from forepeak.timeline import Timeline
+from forepeak.views.summaries.recordings import MOST_DESCRIBED, described
+from forepeak.views.wording import counted
+
+Item = TypeVar("Item")
+
+paths_argument = click.argument(
+    "paths", metavar="FILE_OR_FOLDER...", nargs=-1, required=True, type=click.Path(path_type=Path)
+)
+sum_option = click.option("--sum", "summed", is_flag=True, help="Add the meters up, as those of one site.")
+
+
+class Reading:
+    """Says what it reads, and keeps what went wrong for the end, where it will be seen."""
+
+    def __init__(self, file_count: int, timeline: Timeline | None, hints: Hints) -> None:
+        self._timeline, self._hints = timeline, hints
+        self._is_brief = file_count > MOST_DESCRIBED
+        self.failures: list[Failure] = []
+
+    def each(self, files: Sequence[Path], timeline: Timeline | None = None) -> Iterator[Recording | Failure]:
+        for recording in read_recordings(files, timeline or self._timeline, self._hints):
+            if isinstance(recording, Recording):
+                click.echo(described(recording, briefly=self._is_brief))
+            yield recording
+
+    def summed(self, files: Sequence[Path], name: str) -> Recording:
+        total = add_up(name, self.each(files, self._timeline or own_timeline(files[0], self._hints)))
+        click.echo(described(total, briefly=False))
+        return total
+
+    def sound(self, items: Iterable[Item | Failure]) -> Iterator[Item]:
+        for item in items:
+            if isinstance(item, Failure):
+                self.failures.append(item)
+            else:
+                yield item
+
+    def finish(self, *, has_results: bool) -> None:
+        """Fail, if anything did."""
+        if not (reasons := list(dict.fromkeys(failure.reason for failure in self.failures))):
+            return
+        if has_results:
+            reasons.append(f"The rest is done, despite {counted(len(reasons), 'failure')}.")
+        is_input = all(failure.is_input for failure in self.failures)
+        raise (InputError if is_input else click.ClickException)("\n".join(reasons))

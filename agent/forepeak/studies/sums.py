@@ -1,0 +1,98 @@
+"""Add meters up into one site, and tell different meters from downloads of the same one."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from forepeak.errors import InputError
+from forepeak.history.series import Series
+from forepeak.studies.recordings import Failure, Recording
+
+# Among hundreds of meters one is nearly always silent, and the sum is none the worse.
+_LEAST_MEASURED = 0.99
+
+# Two honest records of one meter, such as a logger's and the supplier's, differ by less than this.
+_SAME_SHARE, _SAME_KWH = 0.05, 0.002
+_LEAST_HOURS, _AMPLE_HOURS = 3, 72
+
+
+def add_up(name: str, recordings: Iterable[Recording | Failure]) -> Recording:
+    """Holds one recording at a time. A slot that lacks some of the meters has the rest's sum, as estimated.
+
+    Meters are counted slot by slot, so files that continue one another count as one.
+    """
+    total: _Total | None = None
+    reasons = []
+    for recording in recordings:
+        if isinstance(recording, Failure):
+            reasons.append(recording.reason)
+        else:
+            total = total or _Total(recording.series)
+            total.add(recording)
+    if reasons or total is None:
+        raise InputError("\n".join([*reasons, "A sum needs every meter: mend these, or leave them out."]))
+    return total.as_recording(name)
+
+
+def check_one_meter(earlier: Iterable[Recording], recording: Recording) -> None:
+    for other in earlier:
+        if _differ(other.series, recording.series):
+            raise InputError(
+                f"{other.source} and {recording.source} are different meters: they disagree in most of the "
+                "hours that they share. Give --sum to add them up. If one corrects the other, import it by "
+                "itself afterwards."
+            )
+
+
+class _Total:
+    def __init__(self, first: Series) -> None:
+        self._series = Series.blank(first.timeline, first.start_s, first.end_s)
+        self._counts = np.zeros((2, len(first)), dtype=np.int32)
+        """How many meters have each slot, and how many of those measured it."""
+        self._sparsest = (np.inf, "")
+
+    def add(self, recording: Recording) -> None:
+        self._reach(recording.series)
+        series = self._series
+        part = recording.series.between(series.start_s, series.end_s)
+        for total_kwh, kwh in ((series.kwh, part.kwh), (series.pv_kwh, part.pv_kwh)):
+            known = ~np.isnan(kwh)
+            total_kwh[known] = np.nan_to_num(total_kwh[known]) + kwh[known]
+        present = ~np.isnan(part.kwh)
+        measured = present & ~part.estimated
+        self._counts += [present, measured]
+        self._sparsest = min(self._sparsest, (int(measured.sum()), recording.source))
+
+    def as_recording(self, name: str) -> Recording:
+        series, (present, measured) = self._series, self._counts
+        meters = int(present.max())
+        series.estimated[:] = (present > 0) & (measured < _LEAST_MEASURED * meters)
+        summary = [f"Total: {np.nansum(series.kwh):.3f} kWh net"]
+        if short := int(series.estimated.sum()):
+            summary.append(
+                f"Warning: {short:,} of {(present > 0).sum():,} slots lack a meter's reading, so they are "
+                f"estimated, and neither learnt nor scored; {self._sparsest[1]} has the fewest readings"
+            )
+        return Recording(name, f"The sum of {meters:,} meter{'s' * (meters != 1)}", series, tuple(summary))
+
+    def _reach(self, other: Series) -> None:
+        old = self._series
+        self._series = old.between(min(old.start_s, other.start_s), max(old.end_s, other.end_s))
+        before = (old.start_s - self._series.start_s) // old.timeline.slot_s
+        self._counts = np.pad(self._counts, ((0, 0), (before, len(self._series) - len(old) - before)))
+
+
+def _differ(one: Series, other: Series) -> bool:
+    """By the hour, since one download may be coarser. A supplier may revise the last few days."""
+    timeline = one.timeline
+    start_s = timeline.day_start(timeline.day_of(max(one.start_s, other.start_s)))
+    hours = max(0, (min(one.end_s, other.end_s) - start_s) // 3600)
+    parts = [series.between(start_s, start_s + hours * 3600) for series in (one, other)]
+    hourly_kwh = np.array([np.where(part.estimated, np.nan, part.kwh) for part in parts])
+    hourly_kwh = hourly_kwh.reshape(2, hours, 3600 // timeline.slot_s).sum(axis=2)
+    hourly_kwh = hourly_kwh[:, ~np.isnan(hourly_kwh).any(axis=0) & hourly_kwh.any(axis=0)]
+    shortest_hours = min(len(one), len(other)) * timeline.slot_hours
+    if hourly_kwh.shape[1] < np.clip(shortest_hours / 2, _LEAST_HOURS, _AMPLE_HOURS):
+        return False
+    allowed_kwh = _SAME_SHARE * np.abs(hourly_kwh).max(axis=0) + _SAME_KWH
+    return bool(np.mean(np.abs(hourly_kwh[0] - hourly_kwh[1]) > allowed_kwh) > 0.5)
