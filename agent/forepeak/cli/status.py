@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from rich.console import Console
 from rich.live import Live
 
-from forepeak.cli.options import optional_config_option
+from forepeak.cli.options import optional_config_option, usual_config
 from forepeak.errors import InputError
 from forepeak.settings.loading import load_settings, settings_without_file
 from forepeak.settings.mqtt import MqttSettings
@@ -37,13 +37,17 @@ def command(
 ) -> None:
     """Show today's forecast, the plan, scores and problems.
 
-    It reads only the broker, so it works from any machine. Without --config,
+    It reads only the broker, so it works from any machine. It finds that in
+    ./forepeak.toml, unless --config, --host or --port is given. Without a file,
     give a login in FOREPEAK_MQTT__USERNAME and FOREPEAK_MQTT__PASSWORD.
 
     \b
-    Example:
+    Examples:
+      forepeak status
       forepeak status --host gateway.local --watch
     """
+    if config is None and host is None and port is None:  # the file's login is for the file's broker alone
+        config = usual_config()
     mqtt = _broker(config, {"host": host, "port": port, "prefix": prefix})
     boards = follow_board(mqtt, site) if watch else [read_board(mqtt, site)]
     console = Console()

@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Column, Table
 
 from forepeak.cli.file_options import file_options
-from forepeak.cli.options import FILE, optional_config_option, site_option
+from forepeak.cli.options import FILE, optional_config_option, site_option, usual_config
 from forepeak.errors import InputError
 from forepeak.files import Hints, find_zone, read_meter_file
 from forepeak.history.series import Series
@@ -22,7 +22,7 @@ from forepeak.views.wording import counted, long_date, money, printable
 _EXAMPLE_NOTE = (
     "No tariff is set, so these are examples: the Irish trial tariffs of 2010 from Arora & Taylor's Table 1, "
     "in euros. To compare your own, add [sites.NAME.tariff] and [sites.NAME.other_tariffs.OTHER] to the "
-    "settings, and give --config."
+    "settings."
 )
 
 
@@ -41,16 +41,16 @@ _EXAMPLE_NOTE = (
 def command(file: Path | None, config: Path | None, site: str | None, weeks: int, hints: Hints) -> None:
     """Compare what next week will cost on each of your tariffs.
 
-    It uses the site's stored history, or else the meter FILE. With no tariff in the settings, it compares a
-    set of examples.
+    It uses the site's stored history, or else the meter FILE. The settings are those of ./forepeak.toml,
+    unless --config is given. With no tariff in them, or no settings, it compares a set of examples.
 
     \b
-    Example:
-      forepeak tariffs --config forepeak.toml
+    Examples:
+      forepeak tariffs
       forepeak tariffs meter.csv --weeks 12
     """
     console = Console(markup=False, highlight=False, emoji=False)
-    series, settings = _read(console, file, config, site, hints)
+    series, settings = _read(console, file, config or usual_config(), site, hints)
     own = [*([("current", settings.tariff)] if settings.tariff else []), *settings.other_tariffs.items()]
     tariffs = own or list(EXAMPLE_TARIFFS.items())
     names = [printable(name) for name, _ in tariffs]
@@ -76,7 +76,7 @@ def _read(
 ) -> tuple[Series, SiteSettings]:
     if config is None:
         if file is None or site is not None:
-            raise InputError("Give --config to use a site of the settings, or a meter FILE on its own.")
+            raise InputError("There is no forepeak.toml here. Give --config, or a meter FILE on its own.")
         timeline, site_settings = Timeline(find_zone(file, hints), 30), SiteSettings()
     else:
         settings = load_settings(config)
