@@ -13,7 +13,8 @@ InputError that names the flag to settle it.
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from copy import deepcopy
+from dataclasses import dataclass, replace
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -21,20 +22,21 @@ import numpy as np
 
 from forepeak.errors import InputError
 from forepeak.files.hints import Context, Hints
-from forepeak.files.meaning.choice import choose
+from forepeak.files.meaning.choice import by_meter, choose, selected
 from forepeak.files.meaning.flows import read_flows
 from forepeak.files.slots import net_load
 from forepeak.files.summary import summarize
+from forepeak.files.tables.channels import Channel
 from forepeak.files.tables.documents import channels_in
 from forepeak.files.text.zones import computer_zone, zone_that_fits
 from forepeak.history.series import Series
 from forepeak.quality.wild import wild_slots
 from forepeak.timeline import Timeline
 
-__all__ = ["Hints", "MeterFile", "find_zone", "read_meter_file"]
+__all__ = ["SUFFIXES", "Hints", "MeterFile", "find_zone", "read_meter_file", "read_meters"]
 
 _NO_HINTS = Hints()
-_SUFFIXES = (".gz", ".zip", ".csv", ".tsv", ".txt", ".dat", ".xml", ".xlsx")
+SUFFIXES = (".gz", ".zip", ".csv", ".tsv", ".txt", ".dat", ".xml", ".xlsx")
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,10 @@ class MeterFile:
     series: Series
     """The load, net of export or solar."""
     summary: tuple[str, ...]
+    identifiers: frozenset[str] = frozenset()
+    """The numbers and names that the file gives for the meter, its connection and its account."""
+    meter: str | None = None
+    """Which of its file's meters it is, if there are several."""
 
     def describe(self) -> list[str]:
         """What was understood, as lines of plain text."""
@@ -54,11 +60,25 @@ def read_meter_file(path: Path, timeline: Timeline, hints: Hints = _NO_HINTS) ->
     """Times with no offset are taken to be in `hints.timezone`, or else in the timeline's zone."""
     context = Context(hints, hints.timezone or timeline.zone)
     with _about(path):
-        choice = choose(channels_in(path, context), context)
-        flows = read_flows(choice, timeline.slot_s, context)
-        series = net_load(*flows, timeline)
-    _doubt_wild_slots(series, context)
-    return MeterFile(_name(path), series, summarize(choice, flows, series, context))
+        return _read(_name(path), selected(channels_in(path, context), hints), timeline, context)
+
+
+def read_meters(path: Path, timeline: Timeline, hints: Hints = _NO_HINTS) -> Iterator[MeterFile | InputError]:
+    """Each meter of a file that has several, under its own name. Any other file is one meter.
+
+    A meter that cannot be read gives its error, so that the others still can.
+    """
+    context = Context(hints, hints.timezone or timeline.zone)
+    with _about(path):
+        meters = by_meter(selected(channels_in(path, context), hints), hints)
+    for meter, channels in meters.items():
+        own = replace(context, notes=deepcopy(context.notes))
+        try:
+            with _about(path, meter):
+                result = replace(_read(meter or _name(path), channels, timeline, own), meter=meter or None)
+            yield result
+        except InputError as error:
+            yield error
 
 
 def find_zone(path: Path, hints: Hints = _NO_HINTS) -> ZoneInfo:
@@ -74,6 +94,15 @@ def find_zone(path: Path, hints: Hints = _NO_HINTS) -> ZoneInfo:
         raise InputError("its offsets from UTC fit no time zone. Name the site's zone with --timezone.")
 
 
+def _read(name: str, channels: list[Channel], timeline: Timeline, context: Context) -> MeterFile:
+    choice = choose(channels, context)
+    flows = read_flows(choice, timeline.slot_s, context)
+    series = net_load(*flows, timeline)
+    _doubt_wild_slots(series, context)
+    identifiers = frozenset(text for channel in choice.channels for text in channel.identifiers)
+    return MeterFile(name, series, summarize(choice, flows, series, context), identifiers)
+
+
 def _doubt_wild_slots(series: Series, context: Context) -> None:
     for index in np.flatnonzero(wild_slots(series.load_kw)).tolist():
         series.estimated[index] = True
@@ -84,16 +113,16 @@ def _doubt_wild_slots(series: Series, context: Context) -> None:
 
 
 @contextmanager
-def _about(path: Path) -> Iterator[None]:
+def _about(path: Path, meter: str = "") -> Iterator[None]:
     """Name the file in any error, and keep its control characters from the terminal."""
     try:
         yield
     except InputError as error:
-        text = "".join(c if c.isprintable() or c == "\n" else "?" for c in f"{path.name}: {error}")
-        raise InputError(text) from error
+        text = ": ".join(filter(None, (path.name, meter, str(error))))
+        raise InputError("".join(c if c.isprintable() or c == "\n" else "?" for c in text)) from error
 
 
 def _name(path: Path) -> str:
-    while path.suffix.lower() in _SUFFIXES:
+    while path.suffix.lower() in SUFFIXES:
         path = path.with_suffix("")
     return path.name

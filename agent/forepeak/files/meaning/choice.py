@@ -28,10 +28,34 @@ class Choice(NamedTuple):
         return [channel for runs in self for run in runs for channel in run]
 
 
-def choose(channels: list[Channel], context: Context) -> Choice:
-    hints = context.hints
+def selected(channels: list[Channel], hints: Hints) -> list[Channel]:
     for text in hints.select:
         channels = _named(channels, "--select", text)
+    return channels
+
+
+def by_meter(channels: list[Channel], hints: Hints) -> dict[str, list[Channel]]:
+    """Meters are named beside their rows, or else each has a column whose heading is only a name."""
+    is_side_by_side = (
+        len({channel.heading for channel in channels}) == len(channels) > 1
+        and not (hints.import_column or hints.export_column)
+        and all(_is_only_a_name(channel) for channel in channels)
+    )
+    meters: dict[str, list[Channel]] = {}
+    for channel in channels:
+        meters.setdefault(channel.heading if is_side_by_side else channel.meter, []).append(channel)
+    return meters
+
+
+def _is_only_a_name(channel: Channel) -> bool:
+    label = channel.label
+    is_part = words.PHASE(label) or words.TARIFF(label) or words.TOTAL(label)
+    is_kind = channel.role not in (None, Role.CONSUMPTION) or words.POWER(label) or words.COUNTER(label)
+    return channel.is_load and not (is_part or is_kind or channel.is_plain)
+
+
+def choose(channels: list[Channel], context: Context) -> Choice:
+    hints = context.hints
     is_flagged = hints.import_column or hints.export_column
     choice = _by_flags(channels, hints) if is_flagged else _by_words(channels, context)
     used = set(choice.channels)

@@ -40,6 +40,10 @@ class Times:
 class Channel:
     source: str
     """The meter, sheet or block, where a file has several."""
+    meter: str = ""
+    """The meter alone, where a file has several."""
+    identifiers: frozenset[str] = frozenset()
+    """The numbers and names that the file gives for the meter, its connection and its account."""
     heading: str
     register: str = ""
     """What the cells beside the numbers say of them."""

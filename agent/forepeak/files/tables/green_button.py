@@ -82,7 +82,7 @@ def read_green_button(text: bytes, source: str, context: Context) -> list[Channe
     channels = []
     for number, ((address, _), stream) in enumerate(feed.streams.items(), 1):
         meter = f"meter {meters.index(address.partition('/MeterReading')[0]) + 1}" if len(meters) > 1 else ""
-        channels.append(_channel(stream, feed.type_of(address, stream), number, f"{source} {meter}".strip()))
+        channels.append(_channel(stream, feed.type_of(address, stream), number, source, meter))
     return channels
 
 
@@ -145,7 +145,7 @@ def _reading(fields: dict[str, str], number: int) -> tuple[float, float, float, 
     )
 
 
-def _channel(stream: _Stream, reading_type: dict[str, str], number: int, source: str) -> Channel:
+def _channel(stream: _Stream, reading_type: dict[str, str], number: int, source: str, meter: str) -> Channel:
     starts_s, durations_s, values, estimated = np.frombuffer(stream.readings).reshape(-1, 4).T
     power = reading_type.get("powerOfTenMultiplier") or "0"
     if power not in map(str, range(-12, 13)):
@@ -154,7 +154,8 @@ def _channel(stream: _Stream, reading_type: dict[str, str], number: int, source:
     unit = _UNITS.get(reading_type.get("uom", ""))
     may_count = reading_type.get("accumulationBehaviour") in _COUNTERS
     return Channel(
-        source=source,
+        source=f"{source} {meter}".strip(),
+        meter=meter,
         heading=f"reading {number}",
         register=role.value if role else "",
         role=role,

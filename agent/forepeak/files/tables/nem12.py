@@ -69,9 +69,7 @@ def read_nem12(sheet: list[Column], source: str, context: Context) -> list[Chann
             ) from None
         check_count(len(streams))
     has_several = len({meter for meter, _ in streams}) > 1
-    return [
-        _channel(s, f"{source} {s.meter if has_several else ''}".strip()) for s in streams.values() if s.days
-    ]
+    return [_channel(s, source, s.meter if has_several else "") for s in streams.values() if s.days]
 
 
 def _read_day(row: tuple[str, ...], line: int, count: int, kilo: float) -> _Day:
@@ -95,7 +93,7 @@ def _set_quality(day: _Day, intervals: slice, quality: str) -> None:
         day.values[intervals] = nan
 
 
-def _channel(stream: _Stream, source: str) -> Channel:
+def _channel(stream: _Stream, source: str, meter: str) -> Channel:
     days = list(stream.days.values())
     counts = [len(day.values) for day in days]
     starts_s = np.concatenate(
@@ -104,7 +102,9 @@ def _channel(stream: _Stream, source: str) -> Channel:
     ends_s = starts_s + DAY_S / np.repeat(counts, counts)
     role = _ROLES.get(stream.suffix[:1])
     return Channel(
-        source=source,
+        source=f"{source} {meter}".strip(),
+        meter=meter,
+        identifiers=frozenset({stream.meter} - {""}),
         heading=stream.suffix,
         role=role,
         unit=stream.unit,

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator
 from functools import cache, partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -30,14 +31,15 @@ _MOST_REGISTERS = 50
 
 class _Group(NamedTuple):
     rows: Rows | slice
-    meter: list[str]
+    block: str
+    meter: str
     register: list[str]
 
 
 def read_channels(table: Table, source: str, separator: str, context: Context) -> list[Channel]:
     _check_width(table, separator)
     times, columns = read_times(table, context)
-    headings = {column.heading.lower() for column in table.columns} - {""}
+    headings = {column.heading.lower() for column in table.columns if not words.METER(column.heading)} - {""}
     if is_plain := {"timestamp", "kwh"} <= headings <= _PLAIN_HEADINGS:
         times = Times(times.wall_s, times.offset_s, "start")
     columns = [column for column in columns if not column.shapes.where(is_missing).all()]
@@ -48,18 +50,22 @@ def read_channels(table: Table, source: str, separator: str, context: Context) -
     estimated = _estimated(texts, len(table.lines)) | substituted
     names = {column: column.heading or f"column {table.columns.index(column) + 1}" for column in amounts}
     stated_role = _role_in_preamble(table.preamble) if len(amounts) == 1 and not is_plain else None
+    stated = _identifiers_in_preamble(table.preamble)
 
     @cache
     def numbers(column: Column) -> Floats:
         return read_numbers(column, decimal_mark(column, amounts, separator, context), table.lines)
 
     channels: list[Channel] = []
-    for rows, meter, register in _groups(table, times, texts):
+    for rows, block, meter, register in _groups(table, times, texts):
         check_count(len(channels) + len(amounts))
         group_times, group_estimated, group_lines = times.take(rows), estimated[rows], table.lines[rows]
+        identifiers = stated | {c.cells[rows][0] for c in texts if words.METER(c.heading) and c.filled.all()}
         channels += [
             Channel(
-                source=", ".join(filter(None, [source, *meter])),
+                source=", ".join(filter(None, [source, block, meter])),
+                meter=meter,
+                identifiers=identifiers,
                 heading=heading,
                 register=", ".join(register),
                 role=words.role_of(", ".join([heading, *register])) or stated_role,
@@ -171,11 +177,11 @@ def _groups(table: Table, times: Times, texts: list[Column]) -> Iterator[_Group]
     check_count(len(counts))
     for rows in np.split(np.argsort(keys, kind="stable"), np.cumsum(counts)[:-1]):
         if len(rows):
-            block = [f"block {table.blocks[rows[0]] + 1}"] if table.blocks.any() else []
+            block = f"block {table.blocks[rows[0]] + 1}" if table.blocks.any() else ""
             meter, register = (
                 [c.cells[rows[0]] for c in each if c.filled[rows[0]]] for each in (meters, registers)
             )
-            yield _Group(unbroken(rows), block + meter, register)
+            yield _Group(unbroken(rows), block, ", ".join(meter), register)
 
 
 def _names_register(column: Column) -> bool:
@@ -210,6 +216,17 @@ def _role_in_preamble(preamble: list[list[str]]) -> Role | None:
     fields = (text for row in preamble for text in row[1:] if re.fullmatch(r"\w+( \w+)?", text))
     roles = {words.role_of(text) for text in fields} - {None}
     return roles.pop() if len(roles) == 1 else None
+
+
+def _identifiers_in_preamble(preamble: list[list[str]]) -> frozenset[str]:
+    """A value stands after its name, as in `Meter number: 1234`, or else below it."""
+    rows = [[part.strip() for text in row for part in text.split(":")] for row in preamble]
+    found = set()
+    for row, below in pairwise([*rows, []]):
+        for place in (place for place, text in enumerate(row) if words.METER(text)):
+            near = (*row[place + 1 : place + 2], *below[place : place + 1])
+            found.update([text for text in near if re.fullmatch(r"[\w -]*\d{4}[\w -]*", text)][:1])
+    return frozenset(found)
 
 
 def _unit(heading: str, register: list[str], preamble: list[list[str]]) -> Unit | None:
