@@ -1,5 +1,6 @@
 """Where a site's readings come from, and how to read them."""
 
+from math import isclose
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
@@ -11,7 +12,7 @@ PRESET_NAMES = preset_names("meters")
 
 
 def _listed(value: object) -> object:
-    return [value] if isinstance(value, str | dict) else value
+    return [value] if isinstance(value, str | dict | Section) else value
 
 
 class Value(Section):
@@ -67,8 +68,20 @@ class Description(Section):
     """A running total of the energy that flowed the other way."""
     interval: IntervalValue | None = None
     """The net energy of a stretch of time."""
-    soc_percent: Value | None = None
-    """A battery's charge, from 0 to 100."""
+    soc_percent: Annotated[list[Value], BeforeValidator(_listed)] = Field(default_factory=list)
+    """A battery's charge, from 0 to 100. For several packs, a list, each scaled by its share."""
+
+    @field_validator("soc_percent")
+    @classmethod
+    def _shares_make_a_whole(cls, packs: list[Value]) -> list[Value]:
+        """A scale may also turn a fraction, or tenths of a percent, into percent."""
+        total = sum(pack.scale for pack in packs)
+        is_whole = any(isclose(total, whole, rel_tol=0.02) for whole in (0.1, 1, 100))
+        if len(packs) > 1 and not (is_whole and all(pack.scale > 0 for pack in packs)):
+            raise ValueError(
+                f"the scales add up to {total:g}; give each pack its share of the capacity, as 0.25 and 0.75"
+            )
+        return packs
 
     @property
     def values(self) -> dict[str, list[Value]]:
@@ -78,7 +91,7 @@ class Description(Section):
             "import_counter": [*self.import_counter],
             "export_counter": [*self.export_counter],
             "interval": [self.interval] if self.interval else [],
-            "soc_percent": [self.soc_percent] if self.soc_percent else [],
+            "soc_percent": [*self.soc_percent],
         }
         return {name: values for name, values in quantities.items() if values}
 

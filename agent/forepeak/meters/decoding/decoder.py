@@ -33,6 +33,7 @@ class Decoder:
         self.strict = self._preset.strict and not source.values
         self.has_own_clock = source.preset != "forepeak" and not source.time
         """Its stamps are a device's idea of now, rather than those of a feed that may run late."""
+        self.pack_count = len(source.soc_percent)
         self.on_change = self._preset.on_change if source.on_change is None else source.on_change
 
     def route(self, topic: str) -> Route | None:
@@ -122,7 +123,7 @@ class Decoder:
         if wire.says_no_value(raw):
             return None
         name = term.value.field[0] if term.value.field else "the payload"
-        if isinstance(raw, list) and raw and not self.strict:
+        if isinstance(raw, list) and raw and not self.strict and term.quantity != "soc_percent":
             return sum(wire.number(channel, name) for channel in raw)
         value = wire.number(raw, name)
         return None if value in term.value.invalid else value
@@ -136,11 +137,18 @@ class Decoder:
         elif isinstance(term.value, IntervalValue):
             self._put_interval(reading, term.value, value * self._source.scale, document)
         elif term.quantity == "soc_percent":
-            if not 0 <= value <= 100.5:
-                raise RejectedError(f"a charge of {value:g}% is not between 0 and 100")
-            reading.soc_percent = min(value, 100.0)
+            self._put_charge(reading, term, value)
         else:
             self._put_counter(reading, term, value * self._source.scale)
+
+    def _put_charge(self, reading: Reading, term: Term, percent: float) -> None:
+        packs = self._source.soc_percent
+        share = term.factor / sum(pack.scale for pack in packs) if len(packs) > 1 else 1.0
+        if not 0 <= percent <= 100.5 * share:
+            raise RejectedError(f"a charge of {percent / share:g}% is not between 0 and 100")
+        reading.packs[term.place] = min(percent, 100.0 * share)
+        if len(reading.packs) >= len(packs):
+            reading.soc_percent, reading.packs = sum(reading.packs.values()), {}
 
     def _put_counter(self, reading: Reading, term: Term, kwh: float) -> None:
         """A counter that is subtracted becomes one of the other direction, so that all of them rise."""

@@ -26,6 +26,8 @@ class Reading:
     soc_percent: float | None = None
     unavailable: tuple[str, ...] = ()
     """The quantities for which the device said that it has no value."""
+    packs: dict[int, float] = field(default_factory=dict)
+    """In place of `soc_percent`, what some of a battery's packs add to it."""
 
     @property
     def is_sample(self) -> bool:
@@ -33,7 +35,7 @@ class Reading:
 
     @property
     def is_empty(self) -> bool:
-        return not self.is_sample and self.interval is None and self.soc_percent is None
+        return not self.is_sample and self.interval is None and self.soc_percent is None and not self.packs
 
     def end_s(self, time_s: float) -> float:
         return time_s + self.interval.length_s if self.interval else time_s

@@ -70,6 +70,8 @@ class Meter:
     """A battery's newest charge: when, and in percent."""
     heard_s: float = 0.0
     """How far its source had got when it last spoke, which is ahead of its own time in a backfill."""
+    packs: dict[int, tuple[float, float]] = field(default_factory=dict)
+    """The parts of `soc`, where they come in separate messages."""
 
     @property
     def newest_s(self) -> float:
@@ -108,6 +110,17 @@ class Meter:
     def measures_by(self, time_s: float) -> bool:
         """A battery that reports only its charge never does."""
         return self.first_s < time_s and bool(self.stated or self.sampler.until_s)
+
+    def take_charge(self, time_s: float, reading: Reading, pack_count: int) -> None:
+        """The charge of several packs is known once all have spoken, and is as old as the oldest."""
+        if reading.soc_percent is not None and (self.soc is None or time_s >= self.soc[0]):
+            self.soc = (time_s, reading.soc_percent)
+        for place, percent in reading.packs.items():
+            if place not in self.packs or time_s >= self.packs[place][0]:
+                self.packs[place] = (time_s, percent)
+        if reading.packs and len(self.packs) == pack_count:
+            times_s, percents = zip(*self.packs.values(), strict=True)
+            self.soc = (min(times_s), sum(percents))
 
     def take_interval(self, account: Account, start_s: float, interval: Interval) -> None:
         end_s = start_s + interval.length_s
@@ -151,6 +164,7 @@ class Meter:
         """Move every remembered time, after the clock that gave them was put right."""
         self.first_s, self.gaps = self.first_s + min(by_s, 0), []
         self.soc = self.soc and (self.soc[0] + by_s, self.soc[1])
+        self.packs = {place: (time_s + by_s, percent) for place, (time_s, percent) in self.packs.items()}
         self.sampler.shift(by_s)
 
     def forget_gaps(self, before_s: float) -> None:

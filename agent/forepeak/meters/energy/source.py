@@ -4,6 +4,8 @@ import zlib
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from pydantic_core import to_json
+
 from forepeak.errors import RejectedError
 from forepeak.meters.decoding.decoder import Decoder
 from forepeak.meters.decoding.payload import Stamp
@@ -29,6 +31,16 @@ class Share(NamedTuple):
     measured: bool
 
 
+class Charge(NamedTuple):
+    """How full a battery said that it was."""
+
+    time_s: float
+    """When the pack that has been silent for longest last gave its charge."""
+    percent: float
+    spread_percent: float
+    """Between the fullest and the emptiest of the packs under a wildcard, which are taken to be equal."""
+
+
 @dataclass(slots=True)
 class SourceState:
     meters: dict[str, Meter] = field(default_factory=dict)
@@ -41,15 +53,24 @@ class SourceState:
     newest_s: float = 0.0
 
 
+def _fingerprint(name: str, settings: SourceSettings) -> str:
+    """State is kept across a restart only for a source that is still read in the same way.
+
+    Stored state is found by this, so the form must never change: a lone pack is a table, not a list.
+    """
+    described = settings.model_dump(exclude=_NOT_IN_FINGERPRINT, exclude_defaults=True)
+    if len(settings.soc_percent) == 1:
+        described["soc_percent"] = described["soc_percent"][0]
+    return f"{zlib.crc32(name.encode() + to_json(described)):08x}"
+
+
 class Source:
     def __init__(self, name: str, role: Role, settings: SourceSettings, ledger: Ledger) -> None:
         self.name, self.role = name, role
         self.decoder = Decoder(settings, role, ledger.timeline.zone)
         self.state = SourceState()
         self.ledger = ledger
-        # State is kept across a restart only for a source that is still read in the same way.
-        described = settings.model_dump_json(exclude=_NOT_IN_FINGERPRINT, exclude_defaults=True)
-        self.key = f"{zlib.crc32((name + described).encode()):08x}"
+        self.key = _fingerprint(name, settings)
         self.unread_topic: str | None = None
         """A topic whose messages hold no reading, for as long as no other has held one."""
         self.on_arrival = False
@@ -69,6 +90,14 @@ class Source:
     def usual_s(self) -> float:
         """The usual wait between readings of its slowest meter."""
         return max(meter.usual_s for meter in self.meters.values())
+
+    @property
+    def charge(self) -> Charge | None:
+        charges = [meter.soc for meter in self.meters.values() if meter.soc]
+        if not charges:
+            return None
+        times_s, percents = zip(*charges, strict=True)
+        return Charge(min(times_s), sum(percents) / len(percents), max(percents) - min(percents))
 
     def restore(self, state: SourceState) -> None:
         self.state = state
@@ -104,7 +133,7 @@ class Source:
                 meter.sampler.hold(self.account(reading.device), time_s)
             meter.sampler.interrupted = True
             if "soc_percent" in reading.unavailable and not self.decoder.strict:
-                meter.soc = None
+                meter.soc, meter.packs = None, {}
         if self.decoder.strict:
             fields = ", ".join(self.decoder.fields(topic))
             raise RejectedError(f"the message holds no reading; it needs a number in one of: {fields}")
@@ -117,9 +146,8 @@ class Source:
         if reading.interval is not None:
             return reading
         meter = self.meters.get(reading.device)
-        if reading.soc_percent is None or (meter is not None and meter.soc is not None):
-            return None
-        return Reading(reading.device, soc_percent=reading.soc_percent)
+        charge = Reading(reading.device, soc_percent=reading.soc_percent, packs=reading.packs)
+        return None if charge.is_empty or (meter is not None and meter.soc is not None) else charge
 
     def time_of(self, reading: Reading, now_s: float | None, *, backlog: bool) -> float | None:
         """When a reading was taken, or when its interval began. None if its stamp does not say."""
@@ -172,8 +200,7 @@ class Source:
             meter.take_interval(self.account(reading.device), time_s, reading.interval)
         elif reading.is_sample:
             meter.take_sample(self.account(reading.device), time_s, reading, stamped=stamped)
-        if reading.soc_percent is not None and (meter.soc is None or time_s >= meter.soc[0]):
-            meter.soc = (time_s, reading.soc_percent)
+        meter.take_charge(time_s, reading, self.decoder.pack_count)
 
     def hold_until(self, now_s: float) -> None:
         """A device that reports on change is still at its last power."""
