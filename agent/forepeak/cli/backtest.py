@@ -13,15 +13,14 @@ from rich.progress import Progress
 
 from forepeak.cli.file_options import file_options
 from forepeak.cli.meter_files import Reading, paths_argument, sum_option
-from forepeak.cli.options import FILE, optional_config_option, site_option
+from forepeak.cli.options import optional_config_option, site_option
+from forepeak.cli.signal_options import SignalFiles, signal_options
 from forepeak.errors import InputError
 from forepeak.files import Hints
-from forepeak.files.signal_files import read_signal_file
 from forepeak.settings.loading import load_settings
 from forepeak.settings.root import Settings
 from forepeak.settings.site import SiteSettings
 from forepeak.settings.tariff import TariffSettings
-from forepeak.signals import PRICES, WEATHER
 from forepeak.studies.backtest_files import OutFolder
 from forepeak.studies.inputs import Inputs
 from forepeak.studies.recordings import Recording, meter_files
@@ -61,8 +60,7 @@ def _sizes(_context: click.Context, _option: click.Parameter, text: str | None) 
     metavar="DIR",
     help="Write forecasts.csv, dispatch.csv and report.html here.",
 )
-@click.option("--prices", type=FILE, help="A CSV file of timestamp, import_price and export_price, per kWh.")
-@click.option("--weather", type=FILE, help=f"A CSV file of timestamp and any of {', '.join(WEATHER)}.")
+@signal_options
 @click.option("--jobs", type=click.IntRange(1), metavar="N", help="Processes to use. Default: one a core.")
 @click.option("--cluster", metavar="ADDRESS", help="Run on this Dask scheduler's workers instead.")
 @file_options
@@ -92,14 +90,14 @@ def command(
     """
     settings = load_settings(config) if config else None
     name, site_settings = _site(settings, site)
-    signals = read_signal_file(prices, PRICES) if prices else {}
-    inputs = Inputs(signals | (read_signal_file(weather, WEATHER) if weather else {}))
+    files = meter_files(paths, leave_out=(out, prices, weather))
+    signals = SignalFiles.of(prices, weather).for_backtest(settings, site_settings, files[0], hints)
+    inputs = Inputs(signals)
     if prices and site_settings.tariff is None:
         site_settings = site_settings.model_copy(update={"tariff": TariffSettings()})
     chosen = _checked(methods or (site_settings.forecast.method,))
     study = Study(site_settings, chosen, sizes, first.date() if first else None, inputs, summarize, bool(out))
 
-    files = meter_files(paths, leave_out=(out, prices, weather))
     reading = Reading(len(files), settings.timeline if settings else None, hints)
     with ExitStack() as stack:
         folder = stack.enter_context(closing(OutFolder(out))) if out else None

@@ -2,13 +2,15 @@
 
 import time
 from collections.abc import Sequence
+from datetime import datetime
 from pathlib import Path
 
 import click
 
 from forepeak.cli.file_options import file_options
-from forepeak.cli.meter_files import Reading, paths_argument, sum_option
+from forepeak.cli.meter_files import Reading, sum_option
 from forepeak.cli.options import config_option, site_option
+from forepeak.cli.signal_options import SignalFiles, complete_import, refetch_option, signal_options
 from forepeak.errors import InputError
 from forepeak.files import Hints
 from forepeak.history.importing import Tally, importing
@@ -20,30 +22,50 @@ from forepeak.timeline import DAY_S
 
 
 @click.command("import")
-@paths_argument
+@click.argument("paths", metavar="[FILE_OR_FOLDER]...", nargs=-1, type=click.Path(path_type=Path))
 @config_option
 @site_option
 @sum_option
+@signal_options
+@refetch_option
 @file_options
-def command(paths: tuple[Path, ...], config: Path, site: str | None, summed: bool, hints: Hints) -> None:
+def command(
+    paths: tuple[Path, ...],
+    config: Path,
+    site: str | None,
+    summed: bool,
+    prices: Path | None,
+    weather: Path | None,
+    refetch_from: datetime | None,
+    hints: Hints,
+) -> None:
     """Add meter files, such as a supplier's download, to the history.
 
     With several sites and no --site, each file goes to the site that it, or its
     folder, is named after. If any of a site's files cannot be read, nothing is
     stored for that site. Importing twice changes nothing.
 
+    Files of prices or weather go to --site, or else to every site. A site that
+    takes either from the web then fetches what its history lacks.
+
     \b
     Examples:
       forepeak import consumption.csv --config forepeak.toml
       forepeak import homes/ --sum --site feeder-1
+      forepeak import --prices prices.csv --weather weather.csv
     """
+    if not (paths or prices or weather or refetch_from):
+        raise click.UsageError("Name a file or folder to import.")
     settings = load_settings(config)
-    files = meter_files(paths)
+    sites = [settings.pick_site(site)] if site or len(settings.sites) < 2 else list(settings.sites)
+    signal_files = SignalFiles.of(prices, weather, among=paths)
+    signals = signal_files.for_import(settings, sites, hints)
+    files = meter_files((path for path in paths if path not in signal_files.names), signal_files.names)
     by_name = site is None and len(settings.sites) > 1
     groups = files_by_site(settings, files) if by_name else {settings.pick_site(site): files}
     reading, has_results = Reading(len(files), settings.timeline, hints), False
     with importing(settings) as add:
-        for name, group in groups.items():
+        for name, group in groups.items() if files else ():
             if name is None:
                 reading.failures += [Failure(str(no_site_for(settings, str(path)))) for path in group]
                 continue
@@ -55,6 +77,8 @@ def command(paths: tuple[Path, ...], config: Path, site: str | None, summed: boo
             tally = add(name, [recording.series for recording in recordings])
             click.echo(_summary(name, recordings, tally, settings.keep_days))
             has_results = True
+    if has_results or not files:
+        complete_import(settings, sites, signals, refetch_from)
     reading.finish(has_results=has_results)
 
 
