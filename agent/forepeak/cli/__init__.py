@@ -17,6 +17,7 @@ COMMANDS = (
     "init",
     "check",
     "import",
+    "import-statistics",
     "run",
     "status",
     "report",
@@ -38,7 +39,7 @@ class _LazyGroup(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        module = "import_" if cmd_name == "import" else cmd_name
+        module = "import_" if cmd_name == "import" else cmd_name.replace("-", "_")
         return importlib.import_module(f"forepeak.cli.{module}").command
 
 

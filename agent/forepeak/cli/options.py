@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+import sys
 from pathlib import Path
 
 import click
@@ -12,6 +13,11 @@ config_option = click.option(
 )
 optional_config_option = click.option("--config", type=FILE, help="The settings file.")
 site_option = click.option("--site", metavar="NAME", help="Which site, if the settings have several.")
+
+
+def has_terminal() -> bool:
+    """Whether there is somebody to ask."""
+    return sys.stdin is not None and sys.stdin.isatty()
 
 
 def usual_config() -> Path | None:
