@@ -149,5 +149,13 @@ class Counter:
         return rise
 
 
+def tick_kwh(values_kwh: list[float]) -> float:
+    """The last decimal place that these readings of a meter's counters use, down to a watt-hour."""
+    for places in range(3):
+        if all(abs(kwh - round(kwh, places)) < 1e-7 for kwh in values_kwh):
+            return 10.0**-places
+    return 0.001
+
+
 def _rate_kw(earlier: Mark, later: Mark) -> float:
     return (later.kwh - earlier.kwh) * 3600 / max(later.time_s - earlier.time_s, 1.0)

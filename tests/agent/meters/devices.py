@@ -55,7 +55,7 @@ def dsmr(time_s, watts, bought, sold):
 
 
 def tasmota(time_s, watts, bought, sold):
-    energy = {"Total": bought, "Today": 1.5, "ExportActive": sold, "Power": [watts / 2] * 2, "Voltage": 230}
+    energy = {"Total": bought, "ImportActive": bought, "ExportActive": sold, "Power": [watts / 2] * 2}
     return {"/SENSOR": {"Time": iso(time_s)[:19], "ENERGY": energy}, "/LWT": "Online"}
 
 
@@ -157,7 +157,7 @@ DEVICES = [
     Device("glow", "glow/AB12", glow),
     Device("emonhub", "emon/emonpi", lambda _, w, *__: {"/power1": w, "/power2": 900}),
     Device("emonhub", "emon/emontx", lambda t, w, *_: {"": {"power1": w, "power2": 9, "time": MIDNIGHT + t}}),
-    Device("emonhub", "emonhub", lambda _, w, *__: {"/rx/5/values": f"{w},900,1400,240.1"}),
+    Device("emonhub", "emonhub", lambda _, w, *__: {"/rx/5/values": f"{w},900,1400,240.1" + ",0" * 7}),
     Device("amsreader", "ams/json", ams),
     Device("amsreader", "ams/raw", ams_raw),
     Device("victron", "N/ab12", victron),

@@ -14,10 +14,11 @@ from forepeak.settings.meter import IntervalValue, PowerValue, SourceSettings
 MAX_INTERVAL_MINUTES = 1500
 MAX_COUNTER_KWH = 1e11
 _REMEMBERED_TOPICS = 2000
+_COUNTERS = ("import_counter", "export_counter")
 
 
 class Decoder:
-    """It keeps nothing from one message to the next but what it has worked out about their topics."""
+    """It keeps nothing from one message to the next but what it has worked out about the device."""
 
     def __init__(self, source: SourceSettings, role: Role, zone: ZoneInfo) -> None:
         self._preset = load_preset(source.preset)
@@ -34,7 +35,16 @@ class Decoder:
         self.has_own_clock = source.preset != "forepeak" and not source.time
         """Its stamps are a device's idea of now, rather than those of a feed that may run late."""
         self.pack_count = len(source.soc_percent)
-        self.on_change = self._preset.on_change if source.on_change is None else source.on_change
+        self._sends_changes = self._preset.on_change
+
+    @property
+    def on_change(self) -> bool:
+        """Whether the device is silent while nothing changes, which may show only in its messages."""
+        return self._sends_changes if self._source.on_change is None else self._source.on_change
+
+    @property
+    def may_be_on_change(self) -> bool:
+        return self.on_change or any(layout.on_change for layout in self._preset.layouts)
 
     def route(self, topic: str) -> Route | None:
         if topic not in self._known:
@@ -90,32 +100,58 @@ class Decoder:
         if route.terms[0].quantity == "time":
             return Reading(route.device, wire.stamp(document, self._zone))
         reading = Reading(route.device)
+        givers = self._fill(reading, route.terms, document)
+        if reading.interval is not None:
+            return Reading(route.device, reading.stamp, interval=reading.interval)
+        if _is_placeholder(reading, givers):
+            reading.import_counter, reading.export_counter = {}, {}
+            if not any(reading.power.values()):
+                return Reading(route.device, unavailable=("power", "import_counter"))
+        if givers:
+            reading.stamp = self._stamp(document, next(iter(givers.values())))
+            self._sends_changes |= "power" in givers and givers["power"].on_change
+        elif isinstance(document, str) and not reading.unavailable:
+            raise RejectedError(f"the payload is not a JSON object: {wire.shown(document)}")
+        return reading
+
+    def _fill(self, reading: Reading, terms: list[Term], document: object) -> dict[str, Layout]:
+        """Read each quantity from the first layout that has it, and return those layouts."""
         givers: dict[str, Layout] = {}
-        for term in route.terms:
-            if givers.get(term.quantity, term.layout) is not term.layout:
+        faults: dict[str, RejectedError] = {}
+        for term in terms:
+            quantity, layout = term.quantity, term.layout
+            is_rival = givers.get(quantity, layout) is not layout
+            if is_rival and not _is_unused(reading, quantity):
                 continue
             raw = (
                 document.get(term.key, wire.ABSENT)
                 if term.key and type(document) is dict
                 else _raw(document, term)
             )
-            if raw is wire.ABSENT:
+            if raw is wire.ABSENT or (layout.when and not layout.fits(document)):
                 continue
-            value = self._number(raw, term)
-            if value is None:
-                reading.unavailable += (term.quantity,)
-            elif value == 0 and term.layout.void_at_zero and term.quantity == "import_counter":
-                return Reading(route.device, unavailable=("power", "import_counter"))
-            else:
-                givers[term.quantity] = term.layout
-                self._put(reading, term, value * term.factor, document)
-        if reading.interval is not None:
-            return Reading(route.device, reading.stamp, interval=reading.interval)
-        if givers:
-            reading.stamp = self._stamp(document, next(iter(givers.values())))
-        elif isinstance(document, str) and not reading.unavailable:
-            raise RejectedError(f"the payload is not a JSON object: {wire.shown(document)}")
-        return reading
+            try:
+                if (value := self._number(raw, term)) is None:
+                    reading.unavailable += (quantity,)
+                elif value or not is_rival:
+                    givers[quantity] = layout
+                    self._put(reading, term, value * term.factor, document)
+            except RejectedError as error:
+                faults.setdefault(quantity, error)
+        if faults:
+            self._leave_out(reading, faults)
+        return givers
+
+    def _leave_out(self, reading: Reading, faults: dict[str, RejectedError]) -> None:
+        """A bad value takes with it only those that it is added to. It is an error if nothing is left."""
+        if "power" in faults:
+            reading.power = {}
+        if faults.keys() & _COUNTERS:
+            reading.import_counter, reading.export_counter = {}, {}
+        first = next(iter(faults.values()))
+        if reading.is_empty or (self.strict and faults.keys() - _COUNTERS):
+            raise first
+        reading.fault = str(first)
 
     def _number(self, raw: object, term: Term) -> float | None:
         if type(raw) is float and isfinite(raw):
@@ -193,6 +229,16 @@ class Decoder:
         if stamp is None and self.strict:
             raise RejectedError(_bad_time(layout.time[0], raw))
         return stamp
+
+
+def _is_unused(reading: Reading, quantity: str) -> bool:
+    """A total that the device does not keep stands at zero, beside the registers that it does."""
+    return quantity in _COUNTERS and not any(getattr(reading, quantity).values())
+
+
+def _is_placeholder(reading: Reading, givers: dict[str, Layout]) -> bool:
+    layout = givers.get("import_counter")
+    return layout is not None and layout.void_at_zero and _is_unused(reading, "import_counter")
 
 
 def _raw(document: object, term: Term) -> object:

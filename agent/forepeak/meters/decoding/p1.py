@@ -6,7 +6,10 @@ from zoneinfo import ZoneInfo
 
 from forepeak.errors import RejectedError
 
-_END = re.compile(rb"\n!([0-9A-Fa-f]{1,4})?\s*\Z")
+# Gateways add lines of their own after the end.
+_END = re.compile(rb"\n!([0-9A-Fa-f]{1,4})?(?:\s|\0|\Z)")
+# The first byte of an encrypted DLMS message, and of the M-Bus and HDLC frames that carry one.
+_ENCRYPTED = (b"\xdb", b"\x68", b"\x7e")
 _VALUE = re.compile(rb"^1-\d:(\d+\.\d+\.\d+)(?:[.*]255)?\((-?[\d.]+)\*([kKM]?)[wW]h?\)", re.MULTILINE)
 _TIME = re.compile(rb"^0-0:1\.0\.0(?:[.*]255)?\((\d{12})([SW]?)\)", re.MULTILINE)
 _TO_KILO = {b"": 0.001, b"k": 1.0, b"K": 1.0, b"M": 1000.0}
@@ -31,8 +34,11 @@ def crc16(data: bytes) -> int:
 
 def read_telegram(payload: bytes, zone: ZoneInfo) -> dict[str, object]:
     """Its electricity values in kW and kWh by short OBIS code, such as "1.8.1", and its "time"."""
-    start, end = payload.find(b"/"), _END.search(payload)
-    if start < 0 or end is None or end.start() < start:
+    start = payload.find(b"/")
+    end = _END.search(payload, start) if start >= 0 else None
+    if end is None:
+        if payload.startswith(_ENCRYPTED) and not payload.isascii():
+            raise RejectedError("the payload is a binary or encrypted frame; have the reader decode it")
         raise RejectedError("the payload is not a whole P1 telegram, from / to !")
     body = payload[start : end.start() + 2]
     if end[1] is None:

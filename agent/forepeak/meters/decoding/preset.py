@@ -6,6 +6,7 @@ from typing import Literal
 
 from pydantic import Field
 
+from forepeak.meters.decoding.payload import ABSENT, find
 from forepeak.presets import preset_table
 from forepeak.settings.meter import Description
 from forepeak.settings.section import Section
@@ -17,8 +18,8 @@ class Layout(Description):
     """One way in which a device reports. Its topics are endings, which follow the device's base topic.
 
     In an ending, `+` stands for a channel, and channels are added up; `*` and `[...]` match names.
-    Layouts are alternatives: the first that finds a quantity in a message gives it, and the nth value of a
-    quantity is the same register in all of them.
+    Layouts are alternatives: the first that finds a quantity in a message gives it, unless that is a
+    counter at zero. The nth value of a quantity is the same register in all of them.
     """
 
     role: Role = "meter"
@@ -28,7 +29,14 @@ class Layout(Description):
     time_topic: str | None = None
     """The ending on which the time comes, ahead of the values that it belongs to."""
     void_at_zero: bool = False
-    """An import counter of zero means that the whole message is a placeholder."""
+    """An import counter of zero means that the message's other zeros are placeholders too."""
+    when: dict[str, bool] = Field(default_factory=dict)
+    """Fields that a message must have (true) or lack (false) to be of this layout."""
+    on_change: bool = False
+    """The device sends this power only when it changes."""
+
+    def fits(self, document: object) -> bool:
+        return all((find(document, path) is not ABSENT) == wanted for path, wanted in self.when.items())
 
 
 class Prompt(Section):
@@ -58,7 +66,7 @@ class Preset(Section):
     root: str | None = None
     """The usual first level of its topics, so that the device's bare name will do as `topic`."""
     strict: bool = False
-    """Refuse a message with a missing value or a wrong time, instead of using what is left of it."""
+    """Refuse a message with a wrong time or value, other than a counter, instead of using the rest."""
     on_change: bool = False
     skip: list[str] = Field(default_factory=list)
     """Patterns of topics that are read only if the user names them."""

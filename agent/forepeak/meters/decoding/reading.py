@@ -28,6 +28,8 @@ class Reading:
     """The quantities for which the device said that it has no value."""
     packs: dict[int, float] = field(default_factory=dict)
     """In place of `soc_percent`, what some of a battery's packs add to it."""
+    fault: str | None = None
+    """Why one of the message's values was left out."""
 
     @property
     def is_sample(self) -> bool:

@@ -4,6 +4,7 @@ from copy import deepcopy
 from dataclasses import dataclass, field, replace
 
 from forepeak.meters.decoding.reading import Interval, Reading
+from forepeak.meters.energy.agreement import Agreement
 from forepeak.meters.energy.cadence import SLOWEST_S
 from forepeak.meters.energy.device_clock import DeviceClock
 from forepeak.meters.energy.ledger import Account, Cell, Ledger, Spans
@@ -72,6 +73,7 @@ class Meter:
     """How far its source had got when it last spoke, which is ahead of its own time in a backfill."""
     packs: dict[int, tuple[float, float]] = field(default_factory=dict)
     """The parts of `soc`, where they come in separate messages."""
+    agreement: Agreement = field(default_factory=Agreement)
 
     @property
     def newest_s(self) -> float:
@@ -134,7 +136,17 @@ class Meter:
     def take_sample(self, account: Account, time_s: float, reading: Reading, *, stamped: bool) -> None:
         if reading.power and not self.ceiling.believes(time_s, max(map(abs, reading.power.values()))):
             reading = replace(reading, power={})
-        sampler = self.sampler
+        sampler, agreement = self.sampler, self.agreement
+        verdict = agreement.verdict
+        reading = agreement.screen(time_s, reading, rests=account.rests)
+        if agreement.verdict is not verdict:
+            self.gaps = []
+            if agreement.verdict.doubts_power:
+                sampler.drop_power(account, time_s)
+            elif agreement.verdict.doubts_counters:
+                sampler.drop_counters()
+        if not reading.is_sample:
+            return
         if time_s < sampler.until_s:
             if stamped:
                 self._take_late(account, time_s, reading)
@@ -165,6 +177,7 @@ class Meter:
         self.first_s, self.gaps = self.first_s + min(by_s, 0), []
         self.soc = self.soc and (self.soc[0] + by_s, self.soc[1])
         self.packs = {place: (time_s + by_s, percent) for place, (time_s, percent) in self.packs.items()}
+        self.agreement.shift(by_s)
         self.sampler.shift(by_s)
 
     def forget_gaps(self, before_s: float) -> None:

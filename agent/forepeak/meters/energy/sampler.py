@@ -11,7 +11,7 @@ from math import inf
 from forepeak.meters.decoding.reading import Reading
 from forepeak.meters.energy.cadence import Cadence
 from forepeak.meters.energy.ledger import Account
-from forepeak.quality.counter import Counter, Mark, Rise
+from forepeak.quality.counter import Counter, Mark, Rise, tick_kwh
 from forepeak.timeline import DAY_S
 
 REACH_S = 2 * 3600
@@ -25,6 +25,8 @@ _BURST_S = 2
 _RATE_WINDOW_S = 20
 _FIRST_RATE_TICKS = 2.5
 _REORDERED_SAMPLES = 8
+_COARSE_KWH = 0.1
+_FEW_TICKS = 3.5
 
 
 @dataclass(slots=True)
@@ -38,12 +40,24 @@ class Direction:
     """What the power has booked since then."""
     hole: tuple[float, float] | None = None
     """The part of that time for which there was no power."""
+    owed_kwh: float = 0.0
+    """What coarse counters have counted beyond the power, as far as their rounding can explain it."""
 
     def has_news(self, rises: list[Rise]) -> bool:
         """No rise matters only against power, and not from counters that have never left zero."""
         if any(rise.kwh for rise in rises):
             return True
         return bool(self.held_kwh or self.hole) and any(each.last.kwh for each in self.counters.values())
+
+    def correction_kwh(self, counted_kwh: float) -> float:
+        """What to add to the power's energy. A coarse counter knows less of a slot than the power does."""
+        counters = self.counters.values()
+        tick = tick_kwh([mark.kwh for each in counters for mark in (each.last, each.before) if mark])
+        is_coarse = tick >= _COARSE_KWH and all((each.step_kwh or 0) < _FEW_TICKS * tick for each in counters)
+        rounding_kwh = tick * len(counters) if is_coarse else 0.0
+        beyond_kwh = self.owed_kwh + counted_kwh - self.held_kwh
+        self.owed_kwh = min(max(beyond_kwh, -rounding_kwh), rounding_kwh)
+        return beyond_kwh - self.owed_kwh
 
     def settle(self, time_s: float) -> None:
         self.settled_s, self.held_kwh, self.hole = time_s, 0.0, None
@@ -141,6 +155,22 @@ class Sampler:
         restless = not (idle or account.rests) and self.power_cadence.since_long_s > 3600
         return wait_s <= (3600 if restless else _ON_CHANGE_S)
 
+    def drop_power(self, account: Account, time_s: float) -> None:
+        """Go on by the counters alone, and take back what they have not borne out."""
+        self.hold(account, time_s)
+        for sign, side in ((1, self.imports), (-1, self.exports)):
+            if side.counters and side.held_kwh:
+                account.ledger.add(
+                    account.key, max(side.settled_s, time_s - REACH_S), time_s, -sign * side.held_kwh
+                )
+                side.settle(time_s)
+        self.power, self.recent_kw, self.by_power_kwh, self.by_counter_kwh = {}, [], 0.0, 0.0
+
+    def drop_counters(self) -> None:
+        """Go on by the power alone."""
+        self.imports, self.exports, self.counter_kw = Direction(), Direction(), None
+        self.counted_s = self.by_power_kwh = self.by_counter_kwh = 0.0
+
     def shift(self, by_s: float) -> None:
         for name in (
             "until_s",
@@ -232,8 +262,10 @@ class Sampler:
         elif whole:
             lapsed = None if self.power else (self.held_s, time_s)
             recent = (max(min(start_s, direction.settled_s), time_s - REACH_S), time_s)
-            ledger.add(key, *(direction.hole or lapsed or recent), sign * (kwh - direction.held_kwh))
-            if sign > 0 and not (direction.hole or lapsed):
+            unseen = direction.hole or lapsed
+            missed_kwh = kwh - direction.held_kwh if unseen else direction.correction_kwh(kwh)
+            ledger.add(key, *(unseen or recent), sign * missed_kwh)
+            if sign > 0 and not unseen:
                 self._compare(kwh, direction.held_kwh)
         self.window_kwh += sign * kwh if certain else 0.0
 
@@ -274,8 +306,8 @@ class Sampler:
             return True
         if self.counter_kw is not None or span_s <= _BURST_S:
             return False
-        tick_kwh = max(counter.step_kwh or 0.0 for counter in self.counters)
-        return abs(self.window_kwh) > _FIRST_RATE_TICKS * tick_kwh > 0
+        step_kwh = max(counter.step_kwh or 0.0 for counter in self.counters)
+        return abs(self.window_kwh) > _FIRST_RATE_TICKS * step_kwh > 0
 
     def _compare(self, counter_kwh: float, power_kwh: float) -> None:
         keep = 10 / (10 + abs(counter_kwh))

@@ -1,6 +1,7 @@
 """One table of the settings, such as `meter` or `solar`: its messages, and the meters that send them."""
 
 import zlib
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from forepeak.meters.decoding.decoder import Decoder
 from forepeak.meters.decoding.payload import Stamp
 from forepeak.meters.decoding.preset import Role
 from forepeak.meters.decoding.reading import Reading
+from forepeak.meters.energy.agreement import ADVICE, Verdict
 from forepeak.meters.energy.device_clock import AHEAD_S, unfold
 from forepeak.meters.energy.ledger import Account, Ledger
 from forepeak.meters.energy.meter import Meter
@@ -20,6 +22,7 @@ from forepeak.settings.meter import SourceSettings
 MAX_METERS = 1000
 _HELD_READINGS = 200
 _REPEAT_EVERY = 8
+_UNEVEN_PERCENT = 5
 _HIDDEN_OUTAGE_S = 12 * 3600
 _NOT_IN_FINGERPRINT = {"add", "measures", "sees_solar", "max_kw", "on_change"}
 
@@ -78,6 +81,8 @@ class Source:
         self.early: Reading | None = None
         """With no wall clock, the last reading without a stamp that came before there was any time."""
         self._announced: Stamp | None = None
+        self._fault: tuple[str, str] | None = None
+        """A topic whose last message had a value that was left out, and why."""
         self._keepalives_sent = 0
         self.awaits_clock = False
         """The clock has stepped forward, which may have borne out the held readings."""
@@ -99,11 +104,23 @@ class Source:
         times_s, percents = zip(*charges, strict=True)
         return Charge(min(times_s), sum(percents) / len(percents), max(percents) - min(percents))
 
+    def doubts(self) -> Iterator[str]:
+        """What is left out of its messages, or taken on trust, in the user's words."""
+        if self._fault:
+            yield f"Part of each message of {self.name} is left out: {self._fault[1]}."
+        for verdict in {meter.agreement.verdict for meter in self.meters.values()} - {Verdict.SOUND}:
+            yield ADVICE[verdict].format(name=self.name)
+        if (charge := self.charge) and charge.spread_percent > _UNEVEN_PERCENT:
+            yield (
+                f"The packs of {self.name} differ in charge, and are taken to be of one size. List them "
+                "under soc_percent, each with its share of the capacity as its scale."
+            )
+
     def restore(self, state: SourceState) -> None:
         self.state = state
         for meter in state.meters.values():
             # What changed while we were away was not heard, and the clock may hide how long that was.
-            meter.sampler.interrupted |= self.decoder.on_change
+            meter.sampler.interrupted |= self.decoder.may_be_on_change
             for counter in meter.sampler.counters:
                 counter.changed_s = max(0.0, counter.changed_s - _HIDDEN_OUTAGE_S)
 
@@ -124,6 +141,8 @@ class Source:
             return None
         if not reading.is_empty:
             self.unread_topic = None
+            if reading.fault or (self._fault and self._fault[0] == topic):
+                self._fault = (topic, reading.fault) if reading.fault else None
             return reading
         if reading.stamp is not None:
             self._announced = reading.stamp

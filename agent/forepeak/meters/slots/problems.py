@@ -37,6 +37,7 @@ def _source_problems(balance: Balance, source: Source, now_s: float) -> Iterator
         yield f"A reading of {name} is stamped far in the future and is not used. Check both clocks."
     if source.role != "solar" and (name != "meter" or len(source.meters) > 1 or len(balance.meters) > 1):
         yield from _silent(source, now_s)
+    yield from source.doubts()
     for meter in list(source.meters.values())[:_NAMED_METERS]:
         yield from _meter_problems(name, meter, now_s)
 

@@ -49,3 +49,11 @@ def test_a_list_of_charges_is_not_added_up():
 def test_a_lone_pack_keeps_the_key_under_which_its_state_was_stored():
     rig = battery(topic="pack", soc_percent={"field": "soc"}, power={"field": "w", "unit": "W", "scale": -1})
     assert list(rig.meters.snapshot()["sources"]) == ["183945a0", "759d7cc2"]
+
+
+@pytest.mark.parametrize(("second", "warns"), [(20, True), (98, False)])
+def test_a_wildcard_says_when_the_packs_sizes_would_matter(second, warns):
+    rig = battery(topic="packs/+")
+    rig.send({"soc_percent": 100}, "packs/a", at=0)
+    rig.send({"soc_percent": second}, "packs/b", at=0)
+    assert ("its share of the capacity" in rig.problems(0)) == warns
