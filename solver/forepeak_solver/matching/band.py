@@ -40,6 +40,14 @@ class Band(NamedTuple):
     line_length: int
 
 
+class Choices(NamedTuple):
+    """By node: the least that an edge costs over its far end's price, the next least, and that end."""
+
+    best: Floats
+    second: Floats
+    ends: Floats
+
+
 def layout(slots: int, window: int) -> tuple[int, int, int]:
     """`size`, `line_count` (a power of two) and `line_length`."""
     size = -(-slots // BLOCK) * BLOCK
@@ -77,6 +85,45 @@ def penalty(band: Band, actual: int, forecast: int) -> float:
     """Infinite beyond the window."""
     shift = forecast - band.size - actual
     return abs(shift) * band.penalties[actual + band.size * (shift > 0)] if abs(shift) <= band.window else inf
+
+
+@step
+def choose_edges(band: Band, first: int, prices: Floats, choices: Choices) -> None:
+    """For each node of the profile that begins at `first`. Of equal edges, the shortest is chosen.
+
+    It goes along the band's diagonals, and so touches up to a block beyond the profile's last node.
+    """
+    places, gains, barred = load(band.times, 0, LANES), repeat(band.terms[3], LANES), repeat(inf, LANES)
+    for start in range(first, first + band.size, BLOCK):
+        store(choices.best, start, barred)
+        store(choices.second, start, barred)
+        store(choices.ends, start, places + repeat(start + band.size - 2 * first, LANES))
+    for diagonal in range(2 * band.window + 1):
+        length, is_late = (diagonal + 1) // 2, diagonal % 2
+        for done in range(0, band.slots - length, BLOCK):
+            actual, forecast = done + length * (1 - is_late), band.size + done + length * is_late
+            node, other = (forecast, actual) if first else (actual, forecast)
+            gaps = (load(band.values, forecast, LANES) - load(band.values, actual, LANES)) * gains
+            penalties = repeat(length, LANES) * load(band.penalties, actual + band.size * is_late, LANES)
+            offer = power(gaps, band.terms[0]) + penalties - load(prices, other, LANES)
+            offer = if_less(places, repeat(band.slots - length - done, LANES), offer, barred)
+            best, ends = load(choices.best, node, LANES), load(choices.ends, node, LANES)
+            store(
+                choices.second,
+                node,
+                if_less(offer, best, best, lesser(offer, load(choices.second, node, LANES))),
+            )
+            store(choices.ends, node, if_less(offer, best, places + repeat(other, LANES), ends))
+            store(choices.best, node, lesser(offer, best))
+
+
+@step
+def blocks_in_reach(band: Band, node: int) -> tuple[int, int]:
+    """The first and last of the other profile's blocks that a node's window touches."""
+    slot, others = (node, band.size) if node < band.size else (node - band.size, 0)
+    return (others + max(slot - band.window, 0)) // BLOCK, (
+        others + min(slot + band.window, band.size - 1)
+    ) // BLOCK
 
 
 @step
