@@ -10,7 +10,7 @@ import numpy as np
 
 from forepeak_solver.forecasting.method import LEVELS
 from forepeak_solver.storage.battery import Floats
-from forepeak_solver.storage.loads import SCORES, LoadModel, scores_of
+from forepeak_solver.storage.loads import SCORES, LoadModel, interpolation, scores_of
 
 _NORMAL = NormalDist()
 _CHANCES = np.array([_NORMAL.cdf(score) for score in SCORES])
@@ -47,8 +47,8 @@ class Habits:
     def beyond(self, mean_kw: Floats, quantiles_kw: Floats) -> Floats:
         """The same for one that has a row for each of `LEVELS`. The tails past those come from the past."""
         inner = np.clip(SCORES, _LEVEL_SCORES[0], _LEVEL_SCORES[-1])
-        tails_kw = self.departures_kw - self.departures_kw @ _interpolation(inner, SCORES)
-        forecast_kw = np.sort(quantiles_kw, axis=0).T @ _interpolation(inner, _LEVEL_SCORES) + tails_kw
+        tails_kw = self.departures_kw - self.departures_kw @ interpolation(inner, SCORES)
+        forecast_kw = np.sort(quantiles_kw, axis=0).T @ interpolation(inner, _LEVEL_SCORES) + tails_kw
         return _FORECAST_SHARE * forecast_kw + (1 - _FORECAST_SHARE) * self.around(mean_kw)
 
     def model(self, by_score_kw: Floats) -> LoadModel:
@@ -84,11 +84,11 @@ def _running_means(past_kw: Floats) -> Floats:
 def _pooled_quantiles(days_kw: Floats, reach: int) -> Floats:
     """Each column's value at each of `SCORES`, drawing on the columns within reach of it."""
     pools_kw = np.concatenate([np.roll(days_kw, shift, axis=1) for shift in range(-reach, reach + 1)])
+    pools_kw = np.sort(pools_kw.T)  # gaps come last
     table_kw = np.empty((days_kw.shape[1], len(SCORES)))
-    for column, pool_kw in enumerate(pools_kw.T):
-        seen_kw = pool_kw[~np.isnan(pool_kw)]
-        seen_kw = np.sort(seen_kw if len(seen_kw) else days_kw[~np.isnan(days_kw)])
-        table_kw[column] = np.interp(_CHANCES, (np.arange(len(seen_kw)) + 0.5) / len(seen_kw), seen_kw)
+    for column, count in enumerate(np.count_nonzero(~np.isnan(pools_kw), axis=1)):
+        seen_kw = pools_kw[column, :count] if count else np.sort(days_kw[~np.isnan(days_kw)])
+        table_kw[column] = np.interp(_CHANCES * len(seen_kw) - 0.5, np.arange(len(seen_kw)), seen_kw)
     return table_kw
 
 
@@ -111,8 +111,3 @@ def _persistence(scores: Floats, step_hours: float) -> tuple[float, float, float
     kept = 1 - smoothing + smoothing * lean
     spread = (1 + (lean * smoothing) ** 2 / (1 - kept**2)) ** -0.5  # keeps the scores standard
     return smoothing, lean, spread, level
-
-
-def _interpolation(at: Floats, knots: Floats) -> Floats:
-    """The matrix that takes a row of values at the knots to a row of values at other points."""
-    return np.array([np.interp(at, knots, unit) for unit in np.eye(len(knots))])

@@ -24,6 +24,7 @@ _WEIGHTS /= _WEIGHTS.sum()
 _SURPRISES -= _SURPRISES @ _WEIGHTS + 0.035
 
 _FUTURES = 200
+_USUAL_STEPS = 196  # two days of quarter hours, one of them long: drawn once, and cut to length
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,7 @@ class LoadModel:
 
         They are the same on every call.
         """
-        surprises = self.spread * _surprises(len(steps))
+        surprises = self.spread * _surprises(max(len(steps), _USUAL_STEPS))[: len(steps)]
         load_kw, levels = np.empty((2, *surprises.shape))
         before = np.full(_FUTURES, level)
         for row, step in enumerate(steps):
@@ -90,7 +91,13 @@ def scores_of(load_kw: Amount, by_score_kw: Floats) -> Amount:
     return (rising - falling) / 2
 
 
-@lru_cache(maxsize=2)
+def interpolation(at: Floats, knots: Floats) -> Floats:
+    """The matrix that takes a row of values at the knots to a row of values at other points."""
+    places = np.interp(at, knots, np.arange(len(knots)))
+    return np.maximum(1 - np.abs(places - np.arange(len(knots))[:, None]), 0.0)
+
+
+@lru_cache(maxsize=1)
 def _surprises(steps: int) -> Floats:
     """Drawn without numpy.random, whose import costs a resident process several MiB."""
     gauss = Random(0).gauss

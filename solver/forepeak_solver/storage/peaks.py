@@ -9,9 +9,11 @@ from forepeak_solver.storage.battery import Battery, Floats
 from forepeak_solver.storage.peak_charge import PeakCharge
 
 _PEAKS = 20
+_GENTLE_PEAKS = 12
 # A known future has one level and one outcome, and so can afford this share of the load between peaks.
 _KNOWN_SPACING = 0.005
 _DRAWS = 200
+_RUN_LENGTHS = 24  # long runs of nearly one length give nearly one bound
 # A peak that will almost surely be overtaken still costs a little, so that it is not made for nothing.
 _LEAST_SHARE = 0.02
 # The chance that the rest of the period is like the last week, as in an empty house or a cold spell.
@@ -29,7 +31,7 @@ def lowest_peaks_kw(battery: Battery, load_kw: Floats, counts: NDArray[np.bool_]
     counted_kw = np.where(counts[:, None], load_kw, 0.0)
     totals_kw = np.cumsum(np.vstack([np.zeros(load_kw.shape[1]), counted_kw]), axis=0)
     lowest_kw = counted_kw.max(axis=0) - battery.discharge_kw
-    for length in range(1, len(load_kw) + 1):
+    for length in np.unique(np.geomspace(1, len(load_kw), _RUN_LENGTHS).round().astype(np.intp)):
         heaviest_kw = (totals_kw[length:] - totals_kw[:-length]).max(axis=0)
         lowest_kw = np.maximum(lowest_kw, (heaviest_kw - usable_kw) / length)
     return np.maximum(lowest_kw, 0.0)
@@ -63,6 +65,12 @@ def peak_grid_kw(free_kw: float, likely_kw: Floats, highest_kw: float, *, known:
     dense_kw = np.linspace(low_kw, high_kw, count - sparse)
     above_kw = high_kw + (top_kw - high_kw) * (np.arange(1, sparse + 1) / sparse) ** 2
     return np.r_[free_kw, dense_kw[1:], above_kw]
+
+
+def gentle_grid_kw(battery: Battery, load_kw: Floats) -> Floats:
+    """The same where peaks cost little, so that charging may well make them."""
+    top_kw = max(float(np.quantile(load_kw.max(axis=0), 0.9)), max(load_kw.mean(), 0.0) + battery.charge_kw)
+    return top_kw * np.linspace(0, 1, _GENTLE_PEAKS) ** 1.4
 
 
 def peak_costs(

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import lru_cache
 from math import inf
 from typing import NamedTuple
 
@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from forepeak_solver.storage.battery import Floats, Rule
-from forepeak_solver.storage.problem import Problem
+from forepeak_solver.storage.loads import interpolation
+from forepeak_solver.storage.problem import Draw, Problem
 from forepeak_solver.storage.tables import ValueTable
 
 _POWER_SHARES = np.array([0.04, 0.1, 0.18, 0.28, 0.4, 0.55, 0.75, 1.0])
@@ -60,8 +61,8 @@ class Policy:
     tables: list[ValueTable]
     """The expected cost from each step's end onwards."""
 
-    def rule(self, state: State, prices: tuple[float, float] | None = None) -> Rule:
-        """The rule of least expected cost. `prices`, for import and export, replace the step's own.
+    def rule(self, state: State, prices: tuple[float, float] | None = None, draw: Draw | None = None) -> Rule:
+        """The rule of least expected cost. `prices` (import, export) and `draw` replace the step's own.
 
         Under a rule each outcome of the load ends at `battery_kw`, at the lower bound or at the upper one.
         So once `battery_kw` is chosen the two bounds count separately, and every rule can be tried.
@@ -69,23 +70,24 @@ class Policy:
         problem, loads = self.problem, self.problem.loads
         scores = loads.next_scores(state.level)[:, None]
         load_kw, levels = loads.load_kw(state.step, scores), loads.next_level(state.level, scores)
-        powers_kw, (bounds_kw, held) = self._powers_kw, self._bounds_kw(state)
+        load_kw = problem.served_kw(state.step, load_kw) if draw is None else draw.added_to(load_kw)
+        powers_kw, (bounds_kw, held) = self._powers_kw(state.step), self._bounds_kw(state)
         cases = _Cases(load_kw, levels, state.charge_kwh, state.peak_kw)
-        costs = self._try(state, prices, cases, self._wanted_kw(bounds_kw - load_kw)).cost
+        costs = self._try(state, prices, cases, _side_by_side(powers_kw, bounds_kw - load_kw)).cost
         costs *= loads.weights[:, None]
 
         # Axes: outcome, power, bound.
         at_power, at_bound = costs[:, : len(powers_kw), None], costs[:, None, len(powers_kw) :]
         change = at_bound - at_power
         lifted = (change * ((load_kw + powers_kw)[:, :, None] < bounds_kw)).sum(axis=0)
-        lowered = change.sum(axis=0) - lifted
+        lowered = at_bound.sum(axis=0) - lifted
 
         # Of equal rules, take the plainest: an idle battery, and bounds at the peak already paid for.
         tie = _TIE * problem.worth * problem.battery.capacity_kwh
         untidy = tie * np.abs(np.arange(len(bounds_kw)) - held)
         lifted, lowered = lifted + untidy, lowered + untidy
-        self._forbid(lifted, lowered, bounds_kw)
-        totals = np.minimum.accumulate(lifted, axis=1) + lowered + at_power.sum(axis=0)
+        self._forbid(lifted, lowered, powers_kw[:, None], bounds_kw)
+        totals = np.minimum.accumulate(lifted, axis=1) + lowered
         totals += (100 * tie * (powers_kw != 0))[:, None]
         power, upper = divmod(int(totals.argmin()), len(bounds_kw))
         lower = lifted[power, : upper + 1].argmin()
@@ -95,13 +97,14 @@ class Policy:
         """Whether a hard limit is passed, in each of these steps (rows) of many futures (columns)."""
         problem, battery, limits = self.problem, self.problem.battery, self.problem.limits
         load_kw, levels = (values[..., None] for values in problem.loads.futures(steps, state.level))
+        load_kw = problem.served_kw(np.array(steps)[:, None, None], load_kw)
         charge_kwh, peak_kw = (np.full_like(load_kw[0], value) for value in (state.charge_kwh, state.peak_kw))
         passed = np.empty(load_kw.shape[:2], dtype=np.bool_)
         for row, step in enumerate(steps):
             if problem.day[step] != problem.day[state.step]:
                 peak_kw = np.full_like(peak_kw, problem.peaks_kw[problem.day[step]][0])
             state = State(step, problem.step_hours if row else state.hours, 0.0, 0.0, 0.0)
-            wanted_kw = self._wanted_kw(np.hstack([0 * peak_kw, peak_kw]) - load_kw[row])
+            wanted_kw = _side_by_side(self._powers_kw(step), np.hstack([0 * peak_kw, peak_kw]) - load_kw[row])
             wanted_kw = np.clip(wanted_kw, -limits.export_kw - load_kw[row], limits.import_kw - load_kw[row])
             cases = _Cases(load_kw[row], levels[row], charge_kwh, peak_kw)
             results = self._try(state, None, cases, battery.permitted(wanted_kw, load_kw[row]))
@@ -110,20 +113,11 @@ class Policy:
             passed[row] = limits.excess_kw(grid_kw[:, 0]) > _ROUNDING_KW
         return passed
 
-    @cached_property
-    def _powers_kw(self) -> Floats:
+    def _powers_kw(self, step: int) -> Floats:
         """No more than would cross the whole battery in a step."""
-        battery = self.problem.battery
+        battery = self.problem.battery_in(step)
         crossing_kw = battery.capacity_kwh / battery.efficiency / self.problem.step_hours
-        discharging_kw = -min(battery.discharge_kw, crossing_kw) * _POWER_SHARES[::-1]
-        return np.r_[discharging_kw, 0.0, min(battery.charge_kw, crossing_kw) * _POWER_SHARES]
-
-    def _wanted_kw(self, others_kw: Floats) -> Floats:
-        """For each row, the fixed powers and then these."""
-        fixed = len(self._powers_kw)
-        wanted_kw = np.empty((len(others_kw), fixed + others_kw.shape[1]))
-        wanted_kw[:, :fixed], wanted_kw[:, fixed:] = self._powers_kw, others_kw
-        return wanted_kw
+        return _spread_kw(min(battery.discharge_kw, crossing_kw), min(battery.charge_kw, crossing_kw))
 
     def _bounds_kw(self, state: State) -> tuple[Floats, int]:
         """The grid bounds worth trying, rising, and the place of the one that holds the present peak."""
@@ -136,9 +130,9 @@ class Policy:
         caps_kw = caps_kw[caps_kw < limits.import_kw]
         return np.concatenate([[-limits.export_kw, 0.0], caps_kw, [limits.import_kw]]), 2
 
-    def _forbid(self, lower: Floats, upper: Floats, bounds_kw: Floats) -> None:
+    def _forbid(self, lower: Floats, upper: Floats, powers_kw: Floats, bounds_kw: Floats) -> None:
         """Rule out bounds that mean nothing, or that would break a switch at some load."""
-        battery, powers_kw = self.problem.battery, self._powers_kw[:, None]
+        battery = self.problem.battery
         lower[:, -1] = upper[:, 0] = inf
         if not battery.charge_from_grid:
             lower[:, bounds_kw > 0] = inf
@@ -149,7 +143,7 @@ class Policy:
     def _try(
         self, state: State, prices: tuple[float, float] | None, cases: _Cases, wanted_kw: Floats
     ) -> _Results:
-        problem, battery = self.problem, self.problem.battery
+        problem, battery = self.problem, self.problem.battery_in(state.step)
         prices = prices or (problem.import_price[state.step], problem.export_price[state.step])
         power_kw = battery.deliverable(wanted_kw, cases.charge_kwh, state.hours)
         grid_kw = cases.load_kw + power_kw
@@ -166,33 +160,40 @@ class Policy:
             # Refilling the reserve is worth any price of energy, but no great rise in the peak.
             urgency = 1.5 * problem.worth / battery.efficiency
             cost += urgency * np.maximum(battery.reserve_kwh - charge_kwh, 0.0)
+        if battery.standby_kw:  # the tables allow for it
+            charge_kwh = np.maximum(charge_kwh - battery.standby_kw * state.hours, 0.0)
         return _Results(cost, grid_kw, charge_kwh, peak_kw)
 
     def _value(self, step: int, level: Floats, peak_kw: Floats, charge_kwh: Floats) -> Floats:
         """Interpolate the step's table along each axis that has more than one point."""
         battery, table = self.problem.battery, self.tables[step].unpack()
-        levels, peaks, charges = table.shape
+        levels, charges, peaks = table.shape
+        table = table.reshape(levels, -1)
         spacing_kwh = (battery.capacity_kwh - battery.reserve_kwh) / (charges - 1)
-        index, fuller = _split(np.maximum(charge_kwh - battery.reserve_kwh, 0.0) / spacing_kwh, charges)
-        corners, shares = [0, 1], [fuller]
-        if peaks > 1:  # beyond the highest peak, the last slope goes on
+        place = np.maximum(charge_kwh - battery.reserve_kwh, 0.0) / spacing_kwh
+        below = np.minimum(place.astype(np.intp), charges - 2)
+        index, fuller = peaks * below, place - below
+        if levels > 1:  # each case gets a table of its own
+            table = interpolation(level[:, 0], self.levels).T @ table
+            index += np.arange(0, table.size, charges * peaks)[:, None]
+        if peaks == 1:
+            low, high = table.take(index), table.take(index + 1)
+        else:  # beyond the highest peak, the last slope goes on
             peaks_kw = self.problem.peaks_kw[self.problem.day[step]]
             below = peaks_kw[1:-1].searchsorted(peak_kw)
-            index = index + charges * below
-            corners += [corner + charges for corner in corners]
-            shares.append((peak_kw - peaks_kw[below]) / (peaks_kw[1:] - peaks_kw[:-1])[below])
-        if levels > 1:
-            below, busier = _split(np.interp(level, self.levels, np.arange(levels)), levels)
-            index = index + peaks * charges * below
-            corners += [corner + peaks * charges for corner in corners]
-            shares.append(busier)
-        values = table.take(index + np.array(corners)[:, None, None])
-        for share in shares:
-            values = values[::2] + share * (values[1::2] - values[::2])
-        return values[0]
+            higher = (peak_kw - peaks_kw[below]) / (peaks_kw[1:] - peaks_kw[:-1])[below]
+            corners = table.take(index + below + np.array([0, peaks, 1, peaks + 1])[:, None, None])
+            low, high = corners[:2] + higher * (corners[2:] - corners[:2])
+        return low + fuller * (high - low)
 
 
-def _split(place: Floats, count: int) -> tuple[NDArray[np.intp], Floats]:
-    """The point of an even grid that is below a place, and how far the place is past it."""
-    below = np.minimum(place.astype(np.intp), count - 2)
-    return below, place - below
+@lru_cache(maxsize=64)
+def _spread_kw(discharge_kw: float, charge_kw: float) -> Floats:
+    return np.r_[-discharge_kw * _POWER_SHARES[::-1], 0.0, charge_kw * _POWER_SHARES]
+
+
+def _side_by_side(powers_kw: Floats, others_kw: Floats) -> Floats:
+    """For each row of the others, the powers and then that row."""
+    wanted_kw = np.empty((len(others_kw), len(powers_kw) + others_kw.shape[1]))
+    wanted_kw[:, : len(powers_kw)], wanted_kw[:, len(powers_kw) :] = powers_kw, others_kw
+    return wanted_kw

@@ -3,17 +3,28 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from forepeak_solver.storage.battery import Battery, Floats, Limits
+from forepeak_solver.storage.battery import Amount, Battery, Floats, Limits
 from forepeak_solver.storage.loads import LoadModel
 
 # Energy beyond a hard limit costs this many times the most that it could ever save.
 _LIMIT_WEIGHT = 100.0
 # Cycling costs at least this share of the energy's worth, so that it is never done for nothing.
 _LEAST_WEAR = 2e-3
+
+
+class Draw(NamedTuple):
+    """Flexible loads take `power_kw`, but less as needed to keep the site's load under `load_max_kw`."""
+
+    power_kw: Floats | float
+    load_max_kw: Floats | float
+
+    def added_to(self, load_kw: Amount) -> Amount:
+        return cast(Amount, np.maximum(np.minimum(load_kw + self.power_kw, self.load_max_kw), load_kw))
 
 
 @dataclass(frozen=True)
@@ -32,6 +43,21 @@ class Problem:
     """A rising row of peaks for each day. The first is free: the day starts from it."""
     peak_costs: Sequence[Floats]
     """What it costs to end the day on each of them. A single peak means that peaks are not charged."""
+    solar_kw: Floats | None = None
+    """For each step, what the panels send through an inverter that the battery shares."""
+    draw: Draw | None = None
+    """For each step."""
+    readiness: Floats | float = 0.0
+    """For each step, what a kWh earns by being in the battery at its end."""
+
+    def battery_in(self, step: int) -> Battery:
+        return self.battery if self.solar_kw is None else self.battery.beside(float(self.solar_kw[step]))
+
+    def served_kw(self, step: int | NDArray[np.intp], load_kw: Amount) -> Amount:
+        """The load with the step's draw, which is what the battery meets."""
+        if self.draw is None:
+            return load_kw
+        return Draw(*(np.asarray(values)[step] for values in self.draw)).added_to(load_kw)
 
     @cached_property
     def peak_price(self) -> float:

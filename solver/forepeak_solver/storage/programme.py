@@ -1,18 +1,23 @@
-"""The stochastic dynamic programme over the load's level, the day's peak so far and the charge.
+"""The stochastic dynamic programme over the load's level, the charge and the day's peak so far.
 
 Backwards from the horizon, it finds the least expected cost from each state onwards. It lets a step's
 power depend on that step's own load, as a command's rule does; `policy` picks the rule that comes closest.
 
-Allowing a higher peak never helps unless it is used, so the best action from a peak is the best over that
-peak and all higher ones of "stay within it". Staying within one is a choice of charge alone, and under
-linear prices its best lies at a target that does not depend on the present charge. So no step searches
-over actions, and the work is one evaluation for each state and outcome.
+Costs are straight lines between the grid's points, so the best power lies at a corner: one that moves the
+charge by whole spacings, one where a price changes, one that just holds a peak, or an end of the battery's
+range. Each moves every charge alike, so trying it is one pass along the table, which the processor runs
+several states at a time. Allowing a higher peak never helps unless it is used, so the best action from a
+peak is the best over that peak and all higher ones of "stay within it".
 """
+
+from math import ceil, floor
+from typing import NamedTuple
 
 import numpy as np
 
 from forepeak_solver.compiling import kernel, step
-from forepeak_solver.storage.battery import Battery, Floats, Limits
+from forepeak_solver.storage.battery import Floats
+from forepeak_solver.storage.loads import SCORES, interpolation
 from forepeak_solver.storage.policy import Policy
 from forepeak_solver.storage.problem import Problem
 from forepeak_solver.storage.tables import ValueTable
@@ -24,45 +29,91 @@ _CHARGES_ALONE = 49  # affordable where the load is known, or peaks cost nothing
 _DETAILED_HOURS = 28
 # Charge in hand earns this share of its worth each hour, so that of equal plans the one ready early wins.
 _READINESS = 5e-4
+_NEVER = 1e300
 
-_Line = tuple[float, float, float, float, float]
-"""The cost of moving the charge: two corners, and the slopes below, between and above them."""
+
+class _Steps(NamedTuple):
+    """A row for each step. Prices are those of a kW over the whole step."""
+
+    load_kw: Floats
+    """Further axes: level, outcome."""
+    charge_kw: Floats
+    discharge_kw: Floats
+    buy: Floats
+    sell: Floats
+    ready: Floats
+    """What each spacing of charge earns by being there at the step's end."""
+    counts: Floats
+
+
+class _Site(NamedTuple):
+    up: float
+    """The spacings by which a kW of charging moves the charge in a step."""
+    down: float
+    drain: float
+    """In spacings, lost in each step."""
+    wear: float
+    import_kw: float
+    export_kw: float
+    breach: float
+    charge_from_grid: bool
+    export_to_grid: bool
 
 
 def solve(problem: Problem) -> Policy:
     battery, levels = problem.battery, problem.loads.level_grid(_LEVELS)
     charges = _CHARGES if len(levels) > 1 and problem.peak_price else _CHARGES_ALONE
     charges_kwh = np.linspace(battery.reserve_kwh, battery.capacity_kwh, charges)
-    ready = _READINESS * problem.worth * problem.step_hours * charges_kwh
-    value = np.tile(_final_value(problem, charges_kwh), (len(levels), 1, 1))
-    tables = []
-    for row in reversed(range(len(problem.day))):
-        day = problem.day[row]
-        if row == len(problem.day) - 1 or problem.day[row + 1] != day:
-            value = value[:, :1] + problem.peak_costs[day][:, None]
-        value -= ready
-        kept = slice(None) if row * problem.step_hours < _DETAILED_HOURS else [np.abs(levels).argmin()]
-        tables.append(ValueTable.pack(value[kept]))
-        value = step_back(problem, row, levels, value)
-    return Policy(problem, levels, tables[::-1])
+    value = np.tile(_final_value(problem, charges_kwh)[:, None], (len(levels), 1, 1))
+    tables: list[ValueTable] = []
+    for day in reversed(range(problem.day[-1] + 1)):
+        rows = np.flatnonzero(problem.day == day)
+        values = steps_back(problem, rows, levels, value[..., :1] + problem.peak_costs[day])
+        value, ends = values[0], values[1:]
+        detailed = np.count_nonzero(rows * problem.step_hours < _DETAILED_HOURS)
+        usual = [np.abs(levels).argmin()]
+        tables = ValueTable.pack(ends[:detailed]) + ValueTable.pack(ends[detailed:, usual]) + tables
+    return Policy(problem, levels, tables)
 
 
-def step_back(problem: Problem, row: int, levels: Floats, after: Floats) -> Floats:
-    """The expected cost from a step's start, given that from its end. Axes: level, peak, charge."""
-    loads, (_, peaks, charges) = problem.loads, after.shape
+def steps_back(problem: Problem, rows: np.ndarray, levels: Floats, last: Floats) -> Floats:
+    """The expected cost from the start of these steps of one day, and then from the end of each.
+
+    `last` is that from the last one's end. Its axes are level, charge and peak.
+    """
+    battery, loads, hours = problem.battery, problem.loads, problem.step_hours
     scores = loads.next_scores(levels)
-    places = np.interp(loads.next_level(levels[:, None], scores), levels, np.arange(len(levels)))
-    before = np.zeros(after.shape)
-    _add_outcomes(
-        before,
-        after,
-        (loads.load_kw(row, scores), places, loads.weights),
-        (problem.battery, problem.limits, problem.step_hours),
-        (problem.import_price[row], problem.export_price[row], problem.limit_price, problem.wear_price),
-        problem.peaks_kw[problem.day[row]] if problem.peak_counts[row] else np.empty(0),
-        (np.empty((peaks, charges)), np.empty((5, charges))),
+    load_kw = loads.by_score_kw[rows] @ interpolation(scores.ravel(), SCORES)
+    spacing_kwh = (battery.capacity_kwh - battery.reserve_kwh) / (last.shape[1] - 1)
+    batteries = [problem.battery_in(row) for row in rows]
+    readiness = np.broadcast_to(problem.readiness, len(problem.day))[rows]
+    steps = _Steps(
+        problem.served_kw(rows[:, None], load_kw).reshape(len(rows), *scores.shape),
+        np.array([each.charge_kw for each in batteries], np.float64),
+        np.array([each.discharge_kw for each in batteries], np.float64),
+        hours * problem.import_price[rows],
+        hours * problem.export_price[rows],
+        spacing_kwh * (_READINESS * problem.worth * hours + readiness),
+        problem.peak_counts[rows].astype(np.float64),
     )
-    return before
+    site = _Site(
+        hours * battery.efficiency / spacing_kwh,
+        hours / battery.efficiency / spacing_kwh,
+        hours * battery.standby_kw / spacing_kwh,
+        hours * problem.wear_price,
+        float(problem.limits.import_kw),
+        float(problem.limits.export_kw),
+        hours * problem.limit_price,
+        battery.charge_from_grid,
+        battery.export_to_grid,
+    )
+    places = np.interp(loads.next_level(levels[:, None], scores), levels, np.arange(len(levels)))
+    values = np.zeros((len(rows) + 1, len(levels), last[0].size))
+    values[-1] = last.reshape(len(levels), -1)
+    peaks_kw = np.tile(problem.peaks_kw[problem.day[rows[0]]], last.shape[1]).astype(np.float64)
+    scratch = np.empty((2, len(peaks_kw) + last.shape[2]))
+    _fill(values, steps, site, (places, loads.weights), (peaks_kw, last.shape[2]), scratch)
+    return values.reshape(len(rows) + 1, *last.shape)
 
 
 def _final_value(problem: Problem, charges_kwh: Floats) -> Floats:
@@ -76,155 +127,157 @@ def _final_value(problem: Problem, charges_kwh: Floats) -> Floats:
     return -np.cumsum(worth * (charges_kwh[1] - charges_kwh[0]))
 
 
+# Below, a level's table is flat: a run of peaks for each charge. `peaks_kw` holds each place's peak.
+# Unsigned indices spare numba its test for counting from the end, which would stop loops being vectorised.
+
+
 @kernel(fastmath={"nnan", "nsz", "contract"})
-def _add_outcomes(
-    before: Floats,
-    after: Floats,
-    outcomes: tuple[Floats, Floats, Floats],
-    site: tuple[Battery, Limits, float],
-    prices: tuple[float, float, float, float],
-    peaks_kw: Floats,
-    scratch: tuple[Floats, Floats],
+def _fill(
+    values: Floats,
+    steps: _Steps,
+    site: _Site,
+    outcomes: tuple[Floats, Floats],
+    grid: tuple[Floats, int],
+    scratch: Floats,
 ) -> None:
-    """`peaks_kw` is empty if the step cannot make a peak. Moves of charge are counted in grid spacings."""
-    (loads_kw, places, weights), (battery, limits, hours), (ahead, rows) = outcomes, site, scratch
-    buy, sell, breach, wear = prices[0] * hours, prices[1] * hours, prices[2] * hours, prices[3] * hours
-    levels, peaks, charges = after.shape
-    spacing_kwh = (battery.capacity_kwh - battery.reserve_kwh) / (charges - 1)
-    up, down = hours * battery.efficiency / spacing_kwh, hours / battery.efficiency / spacing_kwh
-    lowest, highest, fixed, forced, best = rows[0], rows[1], rows[2], rows[3], rows[4]
-    counts = len(peaks_kw) > 0
-    for level in range(levels):
-        for outcome in range(len(weights)):
-            load_kw, weight = loads_kw[level, outcome], weights[outcome]
-            _between_levels(after, places[level, outcome], ahead)
-            line = _line(load_kw, buy, sell, wear, up, down)
-
-            for charge in range(charges):
-                room = charges - 1 - charge
-                low_kw, high_kw = _power_range(battery, limits, load_kw, charge / down, room / up)
-                excess_kw = max(load_kw + low_kw - limits.import_kw, -limits.export_kw - load_kw - high_kw)
-                fixed[charge] = load_kw * (buy if load_kw > 0 else sell) + breach * max(excess_kw, 0.0)
-                lowest[charge], highest[charge] = _move(low_kw, up, down), _move(high_kw, up, down)
-                best[charge] = forced[charge] = np.inf
-                if counts and lowest[charge] > _move(peaks_kw[0] - load_kw, up, down):
-                    # Even the battery's utmost may make a peak, and that one lies off the grid.
-                    later = _between_peaks(ahead, peaks_kw, load_kw + low_kw, charge + lowest[charge])
-                    forced[charge] = _move_cost(lowest[charge], line) + later
-
-            for peak in range(peaks - 1, -1, -1):
-                ceiling = _move(peaks_kw[peak] - load_kw, up, down) if counts else np.inf
-                _stay_within(ahead, np.uint64(peak), ceiling, line, lowest, highest, forced, best)
-                for charge in range(charges):
-                    before[level, np.uint64(peak), charge] += weight * (fixed[charge] + best[charge])
-                    best[charge] = best[charge] if counts else np.inf
+    (places, weights), (peaks_kw, peaks), ahead, best = outcomes, grid, scratch[0], scratch[1]
+    ahead[:] = 0.0
+    for row in range(len(values) - 2, -1, -1):
+        before, after = values[row], values[row + 1]
+        _hold(after, peaks, steps.ready[row], site.drain)
+        for level in range(len(before)):
+            for outcome in range(len(weights)):
+                _between_levels(after, places[level, outcome], ahead, best)
+                load_kw = steps.load_kw[row, level, outcome]
+                _try_corners(ahead, best, peaks_kw, peaks, load_kw, steps, row, site)
+                _add_least(before, level, best, peaks, weights[outcome], steps.counts[row] > 0)
 
 
 @step
-def _stay_within(
-    ahead: Floats,
-    peak: np.uint64,
-    ceiling: float,
-    line: _Line,
-    lowest: Floats,
-    highest: Floats,
-    forced: Floats,
-    best: Floats,
-) -> None:
-    """Lower `best` to the least cost of a move up to the ceiling, or to `forced` where there is none.
-
-    Where the cost of a move is convex, its three stretches add up to one best move. Negative prices, or
-    exports that pay more than imports cost, bend it the other way, and then each stretch is tried.
-    """
-    first, second, selling, between, buying = line
-    convex = selling <= between <= buying
-    sell_to, settle_at, buy_to = _targets(ahead, peak, selling, between, buying)
-    for stretch in range(1 if convex else 3):
-        for charge in range(len(best)):
-            sell, buy = min(sell_to - charge, first), max(buy_to - charge, second)
-            settle = min(max(settle_at - charge, first), second)
-            one = sell if stretch == 0 else settle if stretch == 1 else buy
-            low, high = lowest[charge], min(highest[charge], ceiling)
-            move = max(min(sell - first + settle + buy - second if convex else one, high), low)
-            cost = _move_cost(move, line) + _between_charges(ahead, peak, charge + move)
-            best[charge] = min(best[charge], cost if low <= ceiling else forced[charge])
+def _hold(after: Floats, peaks: int, ready: float, drain: float) -> None:
+    """Count what charge earns by being ready, and what standby takes, which an empty battery owes too."""
+    for level in range(len(after)):
+        for peak in range(peaks):
+            lower = 2 * after[level, peak] - after[level, peak + peaks]
+            for place in range(peak, after.shape[1], peaks):
+                here = after[level, place]
+                after[level, place] = here + drain * (lower - here) - ready * (place // peaks)
+                lower = here
 
 
 @step
-def _power_range(
-    battery: Battery, limits: Limits, load_kw: float, in_hand_kw: float, room_kw: float
-) -> tuple[float, float]:
-    """The battery's own range, narrowed to keep the hard limits as nearly as it can."""
-    low_kw, high_kw = -min(battery.discharge_kw, in_hand_kw), min(battery.charge_kw, room_kw)
-    if not battery.export_to_grid:
-        low_kw = max(low_kw, min(-load_kw, 0.0))
-    if not battery.charge_from_grid:
-        high_kw = min(high_kw, max(-load_kw, 0.0))
-    high_kw = max(low_kw, min(high_kw, limits.import_kw - load_kw))
-    return min(high_kw, max(low_kw, -limits.export_kw - load_kw)), high_kw
-
-
-@step
-def _line(load_kw: float, buy: float, sell: float, wear: float, up: float, down: float) -> _Line:
-    """From the prices of a kW. The corners are an idle battery, and a grid power of zero."""
-    balance = _move(-load_kw, up, down)
-    between = (buy - wear) / down if load_kw > 0 else sell / up
-    return min(balance, 0.0), max(balance, 0.0), (sell - wear) / down, between, buy / up
-
-
-@step
-def _move(power_kw: float, up: float, down: float) -> float:
-    return power_kw * (up if power_kw > 0 else down)
-
-
-@step
-def _move_cost(move: float, line: _Line) -> float:
-    first, second, selling, between, buying = line
-    inner = min(max(move, first), second)
-    return between * inner + selling * min(move - first, 0.0) + buying * max(move - second, 0.0)
-
-
-@step
-def _targets(
-    ahead: Floats, peak: np.uint64, first: float, second: float, third: float
-) -> tuple[int, int, int]:
-    """For each of three prices of a move, the charge that it would pay to move to."""
-    one = two = three = 0
-    least_one = least_two = least_three = np.inf
-    for charge in range(ahead.shape[1]):
-        value = ahead[peak, charge]
-        if value + first * charge < least_one:
-            one, least_one = charge, value + first * charge
-        if value + second * charge < least_two:
-            two, least_two = charge, value + second * charge
-        if value + third * charge < least_three:
-            three, least_three = charge, value + third * charge
-    return one, two, three
-
-
-@step
-def _between_levels(after: Floats, place: float, blend: Floats) -> None:
-    """Here and below, unsigned indices spare numba its test for counting from the end."""
+def _between_levels(after: Floats, place: float, ahead: Floats, best: Floats) -> None:
     below, above = np.uint64(place), np.uint64(min(int(place) + 1, len(after) - 1))
-    for peak in range(blend.shape[0]):
-        for charge in range(blend.shape[1]):
-            low = after[below, peak, charge]
-            blend[peak, charge] = low + (place - below) * (after[above, peak, charge] - low)
+    share = place - below
+    for state in range(np.uint64(after.shape[1])):
+        ahead[state] = after[below, state] + share * (after[above, state] - after[below, state])
+        best[state] = _NEVER
 
 
 @step
-def _between_charges(ahead: Floats, peak: np.uint64, place: float) -> float:
-    below = min(int(place), ahead.shape[1] - 2)
-    low = ahead[peak, np.uint64(below)]
-    return low + (place - below) * (ahead[peak, np.uint64(below + 1)] - low)
+def _try_corners(
+    ahead: Floats,
+    best: Floats,
+    peaks_kw: Floats,
+    peaks: int,
+    load_kw: float,
+    steps: _Steps,
+    row: int,
+    site: _Site,
+) -> None:
+    """Lower `best` to each state's least cost, among the powers that stay within its peak or the next."""
+    charges, counts = len(peaks_kw) // peaks, steps.counts[row] > 0
+    low_kw = -min(steps.discharge_kw[row], (charges - 1) / site.down)
+    high_kw = min(steps.charge_kw[row], (charges - 1) / site.up)
+    if not site.export_to_grid:
+        low_kw = max(low_kw, min(-load_kw, 0.0))
+    if not site.charge_from_grid:
+        high_kw = min(high_kw, max(-load_kw, 0.0))
+    buy, sell = steps.buy[row], steps.sell[row]
+    corners_kw = (low_kw, high_kw, -load_kw, site.import_kw - load_kw, -site.export_kw - load_kw)
+    first, last = ceil(low_kw * site.down), floor(high_kw * site.up)
+    for corner in range(first, last + 1 + len(corners_kw)):
+        if corner <= last:
+            move, power_kw = float(corner), corner / (site.up if corner > 0 else site.down)
+        else:
+            power_kw = corners_kw[corner - last - 1]
+            move = _move(power_kw, site)
+            if not low_kw <= power_kw <= high_kw:
+                continue
+        grid_kw, cost = load_kw + power_kw, _cost(load_kw, power_kw, buy, sell, site)
+        _try_within(ahead, best, peaks_kw, peaks, move, cost, grid_kw if counts else -_NEVER)
+        if counts and grid_kw > peaks_kw[0]:
+            _try_new_peak(ahead, best, peaks_kw, peaks, move, cost, grid_kw)
+    for peak in range(peaks if counts else 0):
+        power_kw = peaks_kw[peak] - load_kw
+        if low_kw < power_kw < high_kw:
+            cost = _cost(load_kw, power_kw, buy, sell, site)
+            start, stop, shift, share = _reach(_move(power_kw, site), peaks, len(peaks_kw))
+            for state in range(start + peak, stop, peaks):
+                later = _between_charges(ahead, np.uint64(state + shift), peaks, share)
+                best[np.uint64(state)] = min(best[np.uint64(state)], cost + later)
 
 
 @step
-def _between_peaks(ahead: Floats, peaks_kw: Floats, peak_kw: float, place: float) -> float:
-    """Beyond the highest peak, the last slope goes on."""
-    below = 0
-    while below < len(peaks_kw) - 2 and peaks_kw[below + 1] < peak_kw:
-        below += 1
-    low = _between_charges(ahead, np.uint64(below), place)
-    high = _between_charges(ahead, np.uint64(below + 1), place)
-    return low + (high - low) * (peak_kw - peaks_kw[below]) / (peaks_kw[below + 1] - peaks_kw[below])
+def _try_within(
+    ahead: Floats, best: Floats, peaks_kw: Floats, peaks: int, move: float, cost: float, grid_kw: float
+) -> None:
+    """One move, from every state whose peak it does not raise."""
+    start, stop, shift, share = _reach(move, peaks, len(peaks_kw))
+    source, target = np.uint64(start + shift), np.uint64(start)
+    for count in range(np.uint64(max(stop - start, 0))):
+        later = _between_charges(ahead, source + count, peaks, share)
+        total = cost + later if peaks_kw[target + count] >= grid_kw else _NEVER
+        best[target + count] = min(best[target + count], total)
+
+
+@step
+def _try_new_peak(
+    ahead: Floats, best: Floats, peaks_kw: Floats, peaks: int, move: float, cost: float, grid_kw: float
+) -> None:
+    """The same from the highest peak that it does raise. Beyond the grid, the last slope goes on."""
+    raised = 0
+    while raised < peaks - 1 and peaks_kw[raised + 1] < grid_kw:
+        raised += 1
+    below = min(raised, peaks - 2)
+    higher = (grid_kw - peaks_kw[below]) / (peaks_kw[below + 1] - peaks_kw[below])
+    start, stop, shift, share = _reach(move, peaks, len(peaks_kw))
+    for state in range(start, stop, peaks):
+        low = _between_charges(ahead, np.uint64(state + shift + below), peaks, share)
+        high = _between_charges(ahead, np.uint64(state + shift + below + 1), peaks, share)
+        place = np.uint64(state + raised)
+        best[place] = min(best[place], cost + low + higher * (high - low))
+
+
+@step
+def _add_least(before: Floats, level: int, best: Floats, peaks: int, weight: float, counts: bool) -> None:
+    for start in range(0, before.shape[1], peaks):
+        least = _NEVER
+        for peak in range(peaks - 1, -1, -1):
+            state = np.uint64(start + peak)
+            least = min(least, best[state]) if counts else best[state]
+            before[np.uint64(level), state] += weight * least
+
+
+@step
+def _reach(move: float, peaks: int, states: int) -> tuple[int, int, int, float]:
+    """The states that have room for a move; and where it ends, in whole places and a share of a spacing."""
+    whole = floor(move)
+    return max(-whole, 0) * peaks, states - max(ceil(move), 0) * peaks, whole * peaks, move - whole
+
+
+@step
+def _between_charges(ahead: Floats, state: np.uint64, peaks: int, share: float) -> float:
+    return ahead[state] + share * (ahead[state + np.uint64(peaks)] - ahead[state])
+
+
+@step
+def _move(power_kw: float, site: _Site) -> float:
+    return power_kw * (site.up if power_kw > 0 else site.down)
+
+
+@step
+def _cost(load_kw: float, power_kw: float, buy: float, sell: float, site: _Site) -> float:
+    grid_kw = load_kw + power_kw
+    excess_kw = max(grid_kw - site.import_kw, -site.export_kw - grid_kw, 0.0)
+    return grid_kw * (buy if grid_kw > 0 else sell) - site.wear * min(power_kw, 0.0) + site.breach * excess_kw

@@ -98,8 +98,8 @@ def searched(problem, load_kw, after, charges_kwh):
 @pytest.mark.parametrize("seed", range(8))
 def test_a_step_back_agrees_with_a_search_over_every_power(seed, compiled, monkeypatch):
     if not compiled:
-        kernel = programme._add_outcomes
-        monkeypatch.setattr(programme, "_add_outcomes", getattr(kernel, "py_func", kernel))
+        kernel = programme._fill
+        monkeypatch.setattr(programme, "_fill", getattr(kernel, "py_func", kernel))
     rng = np.random.default_rng(seed)
     battery = a_battery(rng, charge_from_grid=seed != 1, export_to_grid=seed != 2)
     limits = Limits(2.0, 0.5) if seed % 4 == 3 else Limits()
@@ -109,19 +109,18 @@ def test_a_step_back_agrees_with_a_search_over_every_power(seed, compiled, monke
     by_charge = np.cumsum(np.sort(rng.uniform(-0.6, 0.3, 6))) * (charges_kwh[1] - charges_kwh[0])
     after, levels = by_charge + PEAK_PRICE * peaks_kw[:, None], np.array([-9.0, 9.0])
 
-    before = programme.step_back(problem, 0, levels, np.array([after - 9, after + 9]))
+    before = programme.steps_back(problem, np.array([0]), levels, np.array([after.T - 9, after.T + 9]))[0]
 
     scores = loads.next_scores(np.array(-9.0))
     least = [searched(problem, load_kw, after, charges_kwh) for load_kw in loads.load_kw(0, scores)]
     levels_after = loads.next_level(-9.0, scores)
-    assert before[0] == pytest.approx(
-        np.tensordot(loads.weights, least, 1) + loads.weights @ levels_after, abs=5e-3
-    )
+    expected = np.tensordot(loads.weights, least, 1) + loads.weights @ levels_after
+    assert before[0] == pytest.approx(expected.T, abs=5e-3)
 
 
 def test_a_packed_table_keeps_small_differences_beside_huge_ones():
-    values = np.linspace(1, 0, 13) * np.array([1e-3, 1, 1e5])[:, None]
-    assert ValueTable.pack(values[None] + 7).unpack()[0] == pytest.approx(values, rel=1e-3)
+    values = np.linspace(1, 0, 13)[:, None] * np.array([1e-3, 1, 1e5])
+    assert ValueTable.pack(values[None, None] + 7)[0].unpack()[0] == pytest.approx(values, rel=1e-3)
 
 
 def test_the_more_uncertain_the_evening_the_more_charge_is_kept_from_the_morning():

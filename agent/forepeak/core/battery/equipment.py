@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from math import inf, lcm, sqrt
-from typing import Self
 
 from forepeak.core.battery.pricing import peak_intervals
 from forepeak.settings.site import SiteSettings
@@ -15,8 +14,9 @@ _SHORTEST_STEP_MINUTES = 15
 
 
 @dataclass(frozen=True)
-class Equipment:
-    battery: Battery
+class Connection:
+    """What every site has, with or without a battery."""
+
     limits: Limits
     tariff: TariffSettings
     """Where the site has none, a price on each day's peak and on nothing else."""
@@ -26,8 +26,29 @@ class Equipment:
     steps: Timeline
     """Of the plan: whole intervals."""
 
-    @classmethod
-    def of(cls, settings: SiteSettings, timeline: Timeline) -> Self:
+    @staticmethod
+    def of(settings: SiteSettings, timeline: Timeline) -> "Connection":
+        import_kw, export_kw = settings.limits.import_kw, settings.limits.export_kw
+        limits = Limits(inf if import_kw is None else import_kw, inf if export_kw is None else export_kw)
+        tariff = settings.tariff or _LOWEST_DAILY_PEAK
+        tariff.check_slot_minutes(timeline.slot_minutes)
+        intervals = peak_intervals(tariff, timeline)
+        steps = Timeline(timeline.zone, lcm(intervals.slot_minutes, _SHORTEST_STEP_MINUTES))
+        return Connection(limits, tariff, timeline, intervals, steps)
+
+
+@dataclass(frozen=True)
+class Equipment(Connection):
+    battery: Battery
+    peak_worth: float | None = None
+    """Of a kW off each day's peak, where the tariff charges none. None leaves it to the plan."""
+
+    @property
+    def minds_peaks(self) -> bool:
+        return self.tariff.charges_peaks or self.peak_worth != 0
+
+    @staticmethod
+    def of(settings: SiteSettings, timeline: Timeline) -> "Equipment":
         given = settings.battery
         if given is None:
             raise ValueError("the site has no battery")
@@ -43,10 +64,5 @@ class Equipment:
             standby_kw=given.standby_kw,
             inverter_kw=given.inverter_kw or inf,
         )
-        import_kw, export_kw = settings.limits.import_kw, settings.limits.export_kw
-        limits = Limits(inf if import_kw is None else import_kw, inf if export_kw is None else export_kw)
-        tariff = settings.tariff or _LOWEST_DAILY_PEAK
-        tariff.check_slot_minutes(timeline.slot_minutes)
-        intervals = peak_intervals(tariff, timeline)
-        steps = Timeline(timeline.zone, lcm(intervals.slot_minutes, _SHORTEST_STEP_MINUTES))
-        return cls(battery, limits, tariff, timeline, intervals, steps)
+        connection = vars(Connection.of(settings, timeline))
+        return Equipment(**connection, battery=battery, peak_worth=given.peak_worth)

@@ -1,10 +1,11 @@
 """The next 24 hours under a plan: the commands to expect, and the chance of passing a hard limit."""
 
+from collections.abc import Callable
+from datetime import date
 from math import inf
 from typing import NamedTuple
 
 from forepeak.core.battery.equipment import Equipment
-from forepeak.core.battery.incurred_peaks import PeakLedger
 from forepeak.core.battery.plan import Plan
 from forepeak.timeline import DAY_S
 from forepeak_solver.storage.battery import Rule
@@ -28,24 +29,26 @@ class Expected(NamedTuple):
 
 
 class Outlook:
-    def __init__(self, equipment: Equipment, plan: Plan, ledger: PeakLedger) -> None:
-        self._plan, self._equipment, self._ledger = plan, equipment, ledger
+    def __init__(self, equipment: Equipment, plan: Plan, free_kw: Callable[[date, float], float]) -> None:
+        """`free_kw` gives the peak from which a day starts, if the one before ends on a given one."""
+        self._plan, self._equipment, self._free_kw = plan, equipment, free_kw
         self._rules: dict[int, tuple[State, Rule]] = {}
 
-    def expect(self, now_s: float, state: State, rule: Rule) -> list[Expected]:
-        """Replay the plan through the battery's limits, from the present state and the rule in force."""
-        battery, slots, steps = self._equipment.battery, self._equipment.slots, self._equipment.steps
+    def expect(self, now_s: float, state: State, rule: Rule, load_kw: float) -> list[Expected]:
+        """Replay the plan through the battery's limits, from the present step's state, rule and load."""
+        slots, steps = self._equipment.slots, self._equipment.steps
         problem, first_s, day = self._plan.policy.problem, slots.floor(now_s), slots.day_of(now_s)
         charge_kwh, level, peak_kw = state.charge_kwh, state.level, state.peak_kw
         expected = []
         for step_s in range(steps.floor(now_s), first_s + DAY_S + slots.slot_s, steps.slot_s):
             step = self._plan.step(step_s)
-            load_kw = problem.loads.mean_kw(step, level)
+            battery = problem.battery_in(step)
             if step_s >= slots.day_end(day):
                 day = slots.day_of(step_s)
-                peak_kw = self._ledger.free_kw(day, peak_kw)
+                peak_kw = self._free_kw(day, peak_kw)
             if step_s > now_s:
                 rule = self._rule(step, charge_kwh, level, peak_kw)
+                load_kw = float(problem.served_kw(step, problem.loads.mean_kw(step, level)))
             for start_s in range(max(step_s, first_s), step_s + steps.slot_s, slots.slot_s):
                 hours = (start_s + slots.slot_s - max(start_s, now_s)) / 3600
                 kept = battery.keeping_reserve(rule, charge_kwh, load_kw)

@@ -2,13 +2,16 @@
 
 from collections.abc import Collection
 from dataclasses import replace
+from datetime import date
 from math import isfinite
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from forepeak.core.battery.charge_limit import ChargeLimit
+from forepeak.core.battery.draw import ExpectedDraw
 from forepeak.core.battery.equipment import Equipment
+from forepeak.core.battery.expected_load import LoadEvidence
 from forepeak.core.battery.incurred_peaks import PeakLedger
 from forepeak.core.battery.level import LevelTracker
 from forepeak.core.battery.outlook import Expected, Outlook
@@ -24,11 +27,12 @@ from forepeak.signals import PRICES, SOLAR
 from forepeak.timeline import ONE_DAY
 from forepeak_solver.storage.battery import Rule
 from forepeak_solver.storage.policy import State
+from forepeak_solver.storage.problem import Draw
 
 HISTORY_DAYS = 84
 DECIMALS = 6
 
-_SOLAR_PAUSE_S = 1800  # a solar forecast may change every minute, and each plan starts the worker
+_PAUSE_S = 1800  # a solar forecast may change every minute, and each plan starts the worker
 
 
 class Decision(NamedTuple):
@@ -56,18 +60,24 @@ class Planner:
         self._plan: Plan | None = None
         self._outlook: Outlook | None = None
         self._has_solar_forecast = False
+        self._draw: ExpectedDraw | None = None
+        self._present_draw: tuple[int, Draw] | None = None
 
     def plan_job(self, now_s: float, history: Series, forecasts: list[Forecast]) -> PlanJob:
         timeline, today = self._timeline, self._timeline.day_of(now_s)
-        days = (today, today + ONE_DAY)
-        starts_s = np.arange(timeline.day_start(today), timeline.day_end(days[1]), timeline.slot_s)
-        earlier_kw = {day: self._ledger.earlier_kw(day) for day in days}
-        prices = self.prices.expected(starts_s)[:2]
-        solar_kw = self._archive.read_signal(SOLAR, timeline.day_start(today), timeline.day_end(days[1]))
+        start_s, end_s = timeline.day_start(today), timeline.day_end(today + ONE_DAY)
+        solar_kw = self._archive.read_signal(SOLAR, start_s, end_s)
         self._has_solar_forecast = not np.isnan(solar_kw).all()
+        evidence = LoadEvidence(self._equipment.steps, now_s, history, forecasts, solar_kw)
         battery = self._equipment.battery._replace(charge_kw=self.charge_limit.kw(now_s))
-        equipment = replace(self._equipment, battery=battery)
-        return PlanJob(equipment, now_s, self._revision, history, forecasts, prices, solar_kw, earlier_kw)
+        return PlanJob(
+            replace(self._equipment, battery=battery),
+            self._revision,
+            evidence,
+            self.prices.expected(np.arange(start_s, end_s, timeline.slot_s))[:2],
+            {day: self._ledger.earlier_kw(day) for day in evidence.days},
+            self._draw,
+        )
 
     def adopt(self, plan: Plan) -> None:
         self._plan, self._outlook, self.decision = plan, None, None
@@ -82,7 +92,7 @@ class Planner:
         plan = self._plan
         if plan is None or not self.has_plan(now_s) or plan.revision < self._urgent_revision:
             return True
-        if plan.revision < self._revision and now_s >= plan.made_s + _SOLAR_PAUSE_S:
+        if plan.revision < self._revision and now_s >= plan.made_s + _PAUSE_S:
             return True
         return self._timeline.day_of(now_s) != self._timeline.day_of(plan.made_s)
 
@@ -103,6 +113,25 @@ class Planner:
         if self.charge_limit.note(now_s, limit_kw):
             self._revision += 1
 
+    def expect_draw(self, draw: ExpectedDraw, *, urgent: bool = False) -> None:
+        """Flexible loads have changed their plan. The battery's follows at once, or after a pause."""
+        self._draw = draw
+        self._revision += 1
+        if urgent:
+            self.outdate()
+
+    def present_draw(self, now_s: float, draw: Draw) -> None:
+        """What they have been told to do in this slot, which replaces what the plan expected of them."""
+        present = self._timeline.floor(now_s), draw
+        if present != self._present_draw:
+            self._present_draw, self.decision = present, None
+
+    def free_kw(self, day: date, yesterday_kw: float | None = None) -> float:
+        """The peak that the day can reach at no further cost, if the day before ends on `yesterday_kw`."""
+        if not self._equipment.tariff.charges_peaks:  # each day is then gentle by itself
+            return self._ledger.peaks_kw.get(day, 0.0)
+        return max(self._ledger.free_kw(day, yesterday_kw), self._draw.peak_kw if self._draw else 0.0)
+
     def record(self, slot: Slot) -> None:
         self._levels.record(slot)
         self.decision = None
@@ -116,7 +145,7 @@ class Planner:
             hours=(plan.steps.floor(now_s) + plan.steps.slot_s - now_s) / 3600,
             charge_kwh=charge_kwh,
             level=self._levels.level(plan, now_s),
-            peak_kw=self._ledger.free_kw(timeline.day_of(now_s)),
+            peak_kw=self.free_kw(timeline.day_of(now_s)),
             banked_kw=drawn_kwh / intervals.slot_hours,
             open_share=1 - (now_s - intervals.floor(now_s)) / intervals.slot_s,
         )
@@ -125,15 +154,19 @@ class Planner:
             import_price, export_price, _ = self.prices.expected(np.array([timeline.floor(now_s)]))
             prices = import_price[0], export_price[0]
         usual_kw = plan.policy.problem.loads.mean_kw(step, state.level)
-        self.decision = Decision(now_s, state, plan.policy.rule(state, prices), usual_kw)
+        draw = None
+        if self._present_draw is not None and self._present_draw[0] == timeline.floor(now_s):
+            draw = self._present_draw[1]
+        usual_kw = plan.policy.problem.served_kw(step, usual_kw) if draw is None else draw.added_to(usual_kw)
+        self.decision = Decision(now_s, state, plan.policy.rule(state, prices, draw), float(usual_kw))
         return self.decision
 
     def schedule(self, now_s: float, decision: Decision, charge_kwh: float, *, reported: bool) -> Schedule:
         """Needs a plan."""
         timeline = self._timeline
-        self._outlook = self._outlook or Outlook(self._equipment, self._current_plan(), self._ledger)
+        self._outlook = self._outlook or Outlook(self._equipment, self._current_plan(), self.free_kw)
         state = decision.state._replace(charge_kwh=charge_kwh)
-        expected = self._outlook.expect(now_s, state, decision.rule)
+        expected = self._outlook.expect(now_s, state, decision.rule, decision.usual_kw)
         chance, likeliest_s = self._outlook.limit_risk(now_s, state)
         rules = [rounded(slot.rule) for slot in expected]
         return Schedule(
