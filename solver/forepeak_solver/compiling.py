@@ -14,7 +14,7 @@ import shutil
 import sys
 import tempfile
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from functools import cache, update_wrapper
 from pathlib import Path
@@ -69,6 +69,8 @@ class _Kernel:
         self.py_func, self._options = function, options
         self.compiled: Any = None
         self._folder: Path | None = None
+        self._missed: Collection[Any] = ()
+        """The signatures that numba had to compile, as it counts them. Listing them all is slow."""
         self._sealed = 0
 
     @property
@@ -82,7 +84,7 @@ class _Kernel:
         except (OSError, EOFError, pickle.UnpicklingError) as error:  # only the cache does I/O
             self._do_without_cache(error)
             return self.compiled(*arguments)
-        if len(compiled.signatures) != self._sealed:
+        if len(self._missed) != self._sealed:
             self._seal()
         return result
 
@@ -96,6 +98,7 @@ class _Kernel:
             usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(self._folder or "")
             try:
                 self.compiled = numba.njit(cache=self._folder is not None, **self._options)(self.py_func)
+                self._missed = self.compiled.stats.cache_misses
             except RuntimeError as error:  # numba found the folder unwritable after all
                 self._do_without_cache(error)
             finally:
@@ -110,9 +113,8 @@ class _Kernel:
 
     def _seal(self) -> None:
         """Add a line for each signature that was just compiled, with the digest of the whole folder."""
-        signatures = self.compiled.signatures
-        fresh = [each for each in signatures[self._sealed :] if each in self.compiled.stats.cache_misses]
-        self._sealed = len(signatures)
+        fresh = list(self._missed)[self._sealed :]
+        self._sealed += len(fresh)
         if fresh and self._folder is not None:
             with suppress(OSError), (self._folder / _SEAL).open("a") as seal:
                 digest = _folder_digest(self._folder)
