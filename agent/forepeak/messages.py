@@ -210,6 +210,8 @@ class Averages(Message):
     """The mean of the daily figure."""
     skill: float | None
     """From the summed errors of those days."""
+    weather_skill: float | None = None
+    """The share of the error of `mean_kw` that weather removed, on the days that had it."""
     money_saved: float | None = None
     """The mean of the daily figure."""
     saved_over_self_consumption: float | None = None
@@ -298,6 +300,8 @@ class Health(Message):
     """Nothing in `problems` needs attention: it holds only past faults and standing assumptions, if any."""
     currency: str | None = None
     """Of every price and amount that the site publishes, if the settings name it."""
+    credits: list[str] = []
+    """What its sources of prices and weather ask to have shown with their data."""
 
 
 class Today(Message):

@@ -1,7 +1,6 @@
 """forepeak backtest"""
 
 import math
-import sys
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, closing
 from datetime import datetime
@@ -9,8 +8,8 @@ from pathlib import Path
 
 import click
 from rich.console import Console
-from rich.progress import Progress
 
+from forepeak.cli.costing import read_battery_price, with_stored_signals
 from forepeak.cli.file_options import file_options
 from forepeak.cli.meter_files import Reading, paths_argument, sum_option
 from forepeak.cli.options import optional_config_option, site_option
@@ -26,7 +25,10 @@ from forepeak.studies.inputs import Inputs
 from forepeak.studies.recordings import Recording, meter_files
 from forepeak.studies.study import Study
 from forepeak.studies.workers import Workers
-from forepeak.views.summaries.backtest import Summary, summarize, tables
+from forepeak.views.progress import progress_bar
+from forepeak.views.report import render_report
+from forepeak.views.report.summary import Summary
+from forepeak.views.summaries.backtest import BatteryPrice, summarize, tables
 from forepeak_solver.forecasting import catalog
 
 
@@ -55,6 +57,12 @@ def _sizes(_context: click.Context, _option: click.Parameter, text: str | None) 
 @click.option("--method", "methods", metavar="NAME", multiple=True, help="Repeat it to compare methods.")
 @click.option("--sizes", metavar="KWH,...", callback=_sizes, help="Also try batteries of these capacities.")
 @click.option(
+    "--battery-price",
+    metavar="[FIXED+]PER_KWH",
+    callback=read_battery_price,
+    help="What a battery costs, such as 400 or 1500+300, for its payback.",
+)
+@click.option(
     "--out",
     type=click.Path(file_okay=False, path_type=Path),
     metavar="DIR",
@@ -72,6 +80,7 @@ def command(
     first: datetime | None,
     methods: tuple[str, ...],
     sizes: list[float],
+    battery_price: BatteryPrice | None,
     out: Path | None,
     prices: Path | None,
     weather: Path | None,
@@ -92,6 +101,7 @@ def command(
     name, site_settings = _site(settings, site)
     files = meter_files(paths, leave_out=(out, prices, weather))
     signals = SignalFiles.of(prices, weather).for_backtest(settings, site_settings, files[0], hints)
+    signals = with_stored_signals(signals, settings, name)
     inputs = Inputs(signals)
     if prices and site_settings.tariff is None:
         site_settings = site_settings.model_copy(update={"tariff": TariffSettings()})
@@ -104,8 +114,10 @@ def command(
         recordings = [reading.summed(files, name or "sum")] if summed else reading.sound(reading.each(files))
         workers = Workers(jobs, cluster)
         own, resized = _play(study, recordings, 1 if summed else len(files), workers, reading, folder)
-        for table in tables(own, resized) if own else ():
-            Console().print("", table)
+        for table in (
+            tables(own, resized, settings.currency if settings else None, battery_price) if own else ()
+        ):
+            Console().print("", table, sep="\n")
         if folder:
             _write_report(folder, settings)
     reading.finish(has_results=bool(own))
@@ -140,12 +152,8 @@ def _play(
     """The summaries with the site's own battery, and with those of --sizes."""
     own: list[Summary] = []
     resized: list[Summary] = []
-    console = Console(stderr=True)
-    with Progress(
-        console=console, transient=True, disable=not console.is_terminal, redirect_stdout=sys.stdout.isatty()
-    ) as progress:
-        bar = progress.add_task("Playing", total=expected)
-        results = study.run(recordings, workers, lambda done: progress.update(bar, completed=done))
+    with progress_bar("Playing", expected) as show:
+        results = study.run(recordings, workers, show)
         for result in reading.sound(results):
             (own if result.trial.capacity_kwh is None else resized).append(result.summary)
             if folder is not None and result.output is not None:
@@ -154,9 +162,8 @@ def _play(
 
 
 def _write_report(folder: OutFolder, settings: Settings | None) -> None:
-    from forepeak.views.report import render_report
-
     path = folder.path / "report.html"
-    page = render_report(list(folder), settings.currency if settings else None)
+    with progress_bar("Reporting", None):
+        page = render_report(folder, settings.currency if settings else None)
     path.write_text(page, encoding="utf-8", errors="replace")
     click.echo(f"\nOpen {path} to see more.")

@@ -1,5 +1,6 @@
 """`forepeak report`."""
 
+import sys
 from functools import partial
 from pathlib import Path
 
@@ -8,13 +9,15 @@ import click
 from forepeak.cli.options import FILE, config_option
 from forepeak.errors import InputError
 
+_DRAWING = 0.1  # of the time that one backtest takes
+
 
 @click.command("report")
 @config_option
 @click.option("--out", type=FILE, metavar="FILE.html", required=True, help="The page to write.")
 @click.option("--site", metavar="NAME", help="Only this site. Default: all of them.")
 def command(config: Path, out: Path, site: str | None) -> None:
-    """Write a web page on how the forecasts and the battery did.
+    """Write a web page on the plan, the savings and the forecasts.
 
     It reads the stored history, and works while the daemon runs. A site with
     less than a week of scores gets a backtest on its stored readings instead.
@@ -24,6 +27,7 @@ def command(config: Path, out: Path, site: str | None) -> None:
       forepeak report --config forepeak.toml --out report.html
     """
     from forepeak.settings.loading import load_settings
+    from forepeak.views.progress import progress_bar
     from forepeak.views.report import render_report
     from forepeak.views.report.stored import record_to_report
 
@@ -34,9 +38,18 @@ def command(config: Path, out: Path, site: str | None) -> None:
     # A slip of the shell's completion must not write a page over the settings or the history.
     if out.is_file() and out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{out} exists and is not a web page. Give --out a name that ends in .html.")
-    records = []
-    for name in names:
-        news = f"{name} has less than a week of scores, so its stored readings are being backtested."
-        records.append(record_to_report(settings, name, partial(click.echo, news, err=True)))
-    out.write_text(render_report(records, settings.currency), encoding="utf-8")
+    with progress_bar("Reporting", len(names) + _DRAWING) as show:
+
+        def on_backtest(index: int, share: float) -> None:
+            if not share:
+                news = "has less than a week of scores, so its stored readings are being backtested."
+                click.echo(f"{names[index]} {news}", file=sys.stderr)  # which the bar keeps clear of
+            show(index + min(share, 1))
+
+        records = []
+        for index, name in enumerate(names):
+            records.append(record_to_report(settings, name, partial(on_backtest, index)))
+            show(index + 1)
+        page = render_report(records, settings.currency)
+    out.write_text(page, encoding="utf-8")
     click.echo(f"Wrote {out}.", err=True)

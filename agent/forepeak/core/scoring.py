@@ -72,10 +72,16 @@ class ScoreJob:
 def average(scores: Sequence[Score]) -> Averages:
     """Skill is taken from the summed errors, since one easy day would swamp a mean of ratios."""
     means = {}
-    for name in Averages.model_fields.keys() - {"days", "skill"}:
+    for name in Averages.model_fields.keys() - {"days", "skill", "weather_skill"}:
         values = [value for score in scores if (value := getattr(score, name)) is not None]
         means[name] = sum(values) / len(values) if values else None
-    compared = [score for score in scores if score.last_week_error is not None]
-    rival_error = sum(score.last_week_error or 0 for score in compared)
-    skill = 1 - sum(score.biased_error for score in compared) / rival_error if rival_error else None
-    return Averages.model_validate({"days": len(scores), "skill": skill, **means})
+    means["skill"] = _skill([(score.biased_error, score.last_week_error) for score in scores])
+    means["weather_skill"] = _skill([(s.mean_rmse_kw, s.mean_rmse_without_weather_kw) for s in scores])
+    return Averages.model_validate({"days": len(scores), **means})
+
+
+def _skill(errors: Sequence[tuple[float | None, float | None]]) -> float | None:
+    """Each pair is a day's own error and a rival's."""
+    known = [(own, rival) for own, rival in errors if own is not None and rival is not None]
+    rival_error = sum(rival for _, rival in known)
+    return 1 - sum(own for own, _ in known) / rival_error if rival_error else None

@@ -14,9 +14,10 @@ REJECTION_SHOWN_S = 600
 
 
 class HealthReporter:
-    def __init__(self, site_name: str, refresh_s: float, currency: str | None) -> None:
+    def __init__(self, site_name: str, refresh_s: float, currency: str | None, credits: list[str]) -> None:
         """`refresh_s` is how often `health` follows `last_reading` when nothing else has changed."""
-        self._name, self._refresh_s, self._currency = site_name, refresh_s, currency
+        self._name, self._refresh_s = site_name, refresh_s
+        self._currency, self._credits = currency, credits
         self._rejected = 0
         self._rejection, self._rejected_at = "", -float("inf")
         self._log_throttle = Throttle(per_second=1 / 60, burst=5)
@@ -52,6 +53,7 @@ class HealthReporter:
             problems=[*problems, *remarks],
             ok=not problems,
             currency=self._currency,
+            credits=self._credits,
         )
         return self._last
 

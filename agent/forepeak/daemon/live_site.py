@@ -46,7 +46,7 @@ class LiveSite(ABC):
         controller: Controller | None,
     ) -> None:
         self.name, self.site = name, site
-        self.reporter = HealthReporter(name, self.health_refresh_s, settings.currency)
+        self.reporter = HealthReporter(name, self.health_refresh_s, settings.currency, site.settings.credits)
         self._notices, self._faults = Notices(), Notices()
         self.meters = SiteMeters(site.settings, site.timeline, site.slot_at, time.time())
         self._feeds = SiteFeeds(site.settings)

@@ -4,10 +4,12 @@ from dataclasses import dataclass
 from datetime import date
 
 from forepeak.history.series import Series
+from forepeak.history.signal_days import Floats
 from forepeak.history.store import open_store
-from forepeak.messages import Forecast, Score
+from forepeak.messages import Forecast, Schedule, Score
 from forepeak.settings.root import Settings
 from forepeak.settings.site import SiteSettings
+from forepeak.signals import PRICES
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,10 @@ class Record:
     simulated: bool
     """The battery was simulated, or assumed to follow its commands, rather than measured."""
     backtest: bool = False
+    import_price: Floats | None = None
+    """As published, for each slot of the series; NaN where none was."""
+    schedule: Schedule | None = None
+    """The newest."""
 
 
 def stored_series(settings: Settings, name: str) -> Series:
@@ -36,7 +42,11 @@ def stored_record(settings: Settings, name: str) -> Record:
         series = archive.read_all()
         issued = map(Forecast.model_validate_json, archive.dated("forecast").values())
         scores = {day: Score.model_validate_json(text) for day, text in archive.dated("score").items()}
+        import_price = archive.read_signal(PRICES[0], series.start_s, series.end_s)
+        schedule = Schedule.model_validate_json(text) if (text := archive.load("schedule")) else None
     forecasts = {forecast.day: forecast for forecast in issued if forecast.fits(settings.timeline)}
     site = settings.sites[name]
     simulated = site.battery is not None and not site.battery.reports_state
-    return Record(name, site, series, forecasts, scores, simulated)
+    return Record(
+        name, site, series, forecasts, scores, simulated, import_price=import_price, schedule=schedule
+    )

@@ -4,7 +4,7 @@ So a message about part of a slot changes only that part, and any slot length or
 """
 
 from collections.abc import Callable, Iterable, Mapping
-from math import ceil, nan
+from math import ceil, isnan, nan
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,6 +45,16 @@ def changed_days(periods: Iterable[Period], stored: Callable[[int], Floats | Non
         if before is None or not np.array_equal(before, after, equal_nan=True):
             changed[day] = after
     return changed
+
+
+def as_periods(days: Mapping[int, Floats]) -> list[Period]:
+    """In time order, one for each run of equal values within a day."""
+    periods = []
+    for day, atoms in sorted(days.items()):
+        edges = np.flatnonzero(np.r_[True, atoms[1:] != atoms[:-1], True])
+        times_s, values = (day * DAY_S + ATOM_S * edges).tolist(), atoms[edges[:-1]].tolist()
+        periods += [period for period in map(Period, times_s, times_s[1:], values) if not isnan(period.value)]
+    return periods
 
 
 def by_slot(days: Mapping[int, Floats], start_s: int, end_s: int, slot_s: int) -> Floats:

@@ -21,7 +21,7 @@ from forepeak.history.folder import DATABASE_NAME
 from forepeak.history.migrations import pack_day, unpack_day
 from forepeak.history.regrid import LONGEST_ROW_S, ROW, lay_rows
 from forepeak.history.series import COLUMNS, Series, Slot
-from forepeak.history.signal_days import Floats, SignalDays, by_slot, changed_days, days_between
+from forepeak.history.signal_days import Floats, SignalDays, as_periods, by_slot, changed_days, days_between
 from forepeak.signals import Period
 from forepeak.timeline import DAY_S, Timeline
 
@@ -161,6 +161,10 @@ class StoredArchive:
     def read_signal(self, name: str, start_s: int, end_s: int) -> Floats:
         days = self._signal_days(name, days_between(start_s, end_s))
         return by_slot(days, start_s, end_s, self._store.timeline.slot_s)
+
+    def read_periods(self, name: str) -> list[Period]:
+        """All that is stored of a signal, in time order."""
+        return as_periods(self._signal_days(name, range(date.max.toordinal())))
 
     def save(self, name: str, document: str) -> None:
         self._store.new_documents[self._site, name] = document

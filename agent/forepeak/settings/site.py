@@ -52,6 +52,11 @@ class SiteSettings(Section):
         )
         return {feed.kind: feed for feed in feeds if feed is not None}
 
+    @property
+    def credits(self) -> list[str]:
+        """What those sources ask to have shown with their data."""
+        return [credit for feed in self.feeds.values() if (credit := feed.preset_table.get("credit"))]
+
     @model_validator(mode="after")
     def _feeds_fit(self) -> Self:
         if self.prices is not None and self.tariff is None:

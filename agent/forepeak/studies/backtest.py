@@ -16,6 +16,7 @@ from forepeak.history.record import Record
 from forepeak.history.series import Series
 from forepeak.messages import Command, Forecast, Score
 from forepeak.settings.site import SiteSettings
+from forepeak.signals import PRICES
 from forepeak.studies.inputs import Inputs, Newsfeed
 
 Reusable = dict[tuple[str, date, int], Issued]
@@ -96,6 +97,8 @@ def play(
         playback.step(playback.coming_slot())
     played = archive.read(series.start_s, series.end_s)
     record = Record(name, settings, played, forecasts, scores, settings.battery is not None, backtest=True)
+    import_price = archive.read_signal(PRICES[0], series.start_s, series.end_s)
+    record = replace(record, import_price=import_price, schedule=site.schedule(series.end_s))
     return Outcome(record, method, start_s, commands)
 
 

@@ -1,6 +1,7 @@
 """How numbers, dates and names are written for people."""
 
 import re
+from collections.abc import Sequence
 from datetime import date
 
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
@@ -30,8 +31,19 @@ def money(value: float, currency: str | None = None) -> str:
     return f"{value:z,.2f}" + (f"\N{NO-BREAK SPACE}{currency}" if currency else "")
 
 
+def more_or_less(gain: float, currency: str | None = None) -> str:
+    """Such as `1.20 more than`."""
+    if money(gain) == money(0):
+        return "the same as"
+    return f"{money(abs(gain), currency)} {'more' if gain > 0 else 'less'} than"
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
 def short_date(day: date) -> str:

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from forepeak.history.series import Series
-from forepeak.messages import Averages, Command, Forecast, Health, Schedule, Score, Today
+from forepeak.messages import Averages, Command, Forecast, Health, Phase, Schedule, Score, Today
 from forepeak.settings.site import SiteSettings
 from forepeak.studies.backtest import play
 from forepeak.timeline import Timeline
@@ -90,20 +90,36 @@ def full_messages():
         crps_kw=0.1,
         coverage=0.9,
         skill=0.234,
+        weather_skill=0.12,
+        money_saved=0.9,
+        saved_over_self_consumption=0.25,
     )
     battery = {"peak_without_battery_kw": 3.1, "peak_with_battery_kw": 1.2, "money_saved": 0.42}
+    battery["saved_over_self_consumption"] = -0.1
+    words = "Charge 4.0 kWh at 0.09, for the evening at 0.38"
+    hours = {"start": START.replace(hour=3), "end": START.replace(hour=5)}
+    priced = {
+        "load_kw": [0.5] * 48,
+        "grid_kw": [2.5] * 4 + [0.0] * 44,
+        "import_price": [0.09] * 4 + [0.38] * 44,
+        "export_price": [0.05] * 48,
+        "price_source": ["published"] * 42 + ["estimated"] * 6,
+        "expected_cost": 1.5,
+        "phases": [Phase(**hours, load=None, action="charge", kwh=4, words=words)],
+    }
+    sources = {"currency": "EUR", "credits": ["Weather data by a service."]}
     expires = START.replace(year=2999)
     return {
-        "forecast": forecast(),
+        "forecast": forecast(weather_used=True),
         "forecast/tomorrow": forecast(day=DAY + timedelta(1), start=START + timedelta(1), energy_kwh=12.0),
         "today": Today(day=DAY, start=START, slot_minutes=30, load_kw=[0.4, None, 0.6]),
-        "schedule": schedule(limit_chance=0.05, limit_time=START.replace(hour=18)),
+        "schedule": schedule(limit_chance=0.05, limit_time=START.replace(hour=18), **priced),
         "command": Command(
             battery_kw=0, grid_min_kw=1.2, grid_max_kw=1.2, setpoint_kw=-0.756, expires=expires
         ),
         "score": score(skill=-0.1, last_28_days=averages, **battery),
         "health": Health(
-            last_reading=START, history_days=40, rejected=2, problems=['A "<b>" fault.'], ok=False
+            last_reading=START, history_days=40, rejected=2, problems=['A "<b>" fault.'], ok=False, **sources
         ),
     }
 

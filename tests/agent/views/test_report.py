@@ -15,9 +15,10 @@ from forepeak.studies.backtest import play
 from forepeak.views.report import render_report
 from forepeak.views.report.calendar import calendar
 from forepeak.views.report.day_plots import matchings
-from forepeak.views.report.findings import LAST_WEEK, YESTERDAY, Findings, Peaks, pooled_cut
+from forepeak.views.report.findings import LAST_WEEK, YESTERDAY, Findings, Peaks
 from forepeak.views.report.period_plots import calibration_plot
 from forepeak.views.report.plot import Plot
+from forepeak.views.report.summary import pooled_peaks, summary_of
 from tests.agent.views import samples
 from tests.agent.views.samples import DAY, TIMELINE, played, readings
 
@@ -55,11 +56,15 @@ def test_the_answer_comes_first_and_matches_the_scores():
     cut = 1 - sum(s.peak_with_battery_kw for s in scores) / sum(s.peak_without_battery_kw for s in scores)
     saved = sum(score.money_saved for score in scores)
     text = words(played(), currency="EUR")
+    gain = sum(score.saved_over_self_consumption for score in scores)
+    headline = f"would have saved {saved:.2f} EUR in 9 days, {gain:.2f} EUR more than without forepeak."
+    assert 0 < text.index(headline) < 150
     assert (
-        0
-        < text.index(f"would have cut the average daily peak by {cut:.0%}, and saved {saved:.2f} EUR in 9")
-        < 150
+        f"in plain self-consumption, it would have lost {round(gain, 2) - round(saved, 2):.2f} EUR." in text
     )
+    assert f"would have cut the average daily peak by {cut:.0%}." in text
+    sections = ["The last plan", "What it saved", "What the battery would", "Forecast against load"]
+    assert sorted(sections, key=text.index) == sections
     assert "The battery was simulated." in text
     assert "Only 9 days could be scored" in text
 
@@ -76,8 +81,8 @@ def test_an_assumed_battery_is_told_from_a_measured_one():
 @pytest.mark.parametrize(
     ("figures", "sentence"),
     [
-        ((2.0, 3.0, 1.5), "raised the average daily peak by 50%, but saved 1.50 in 1 day."),
-        ((2.0, 1.0, -1.5), "cut the average daily peak by 50%, but lost 1.50 in 1 day."),
+        ((2.0, 3.0, 1.5), "saved 1.50 in 1 day. The battery raised the average daily peak by 50%."),
+        ((2.0, 1.0, -1.5), "lost 1.50 in 1 day. The battery cut the average daily peak by 50%."),
         ((2.0, 2.0, None), "left the average daily peak at 2.00 kW."),
         ((0.0, 0.0, None), "had no peak to cut."),
     ],
@@ -103,7 +108,7 @@ def test_a_monthly_peak_is_the_one_that_the_tariff_bills():
 
 def test_an_empty_house_does_not_swamp_the_fleets_cut():
     fleet = [Findings(with_peaks((DAY, *peaks_kw, None))) for peaks_kw in ((3.9, 1.0), (0.1, 1.0))]
-    assert pooled_cut(fleet) == pytest.approx(0.5)
+    assert pooled_peaks(list(map(summary_of, fleet))).cut == pytest.approx(0.5)
 
 
 @pytest.mark.parametrize(("method", "rule"), [("last-week", LAST_WEEK), ("persistence", YESTERDAY)])

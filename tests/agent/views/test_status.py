@@ -12,7 +12,6 @@ from forepeak.messages import Health
 from forepeak.settings.mqtt import MqttSettings
 from forepeak.views.status.board import Board
 from forepeak.views.status.follow import changes, follow_board
-from forepeak.views.status.plan import phases
 from forepeak.views.status.screen import screen
 from tests.agent.views import samples
 from tests.brokers import Watcher
@@ -41,28 +40,34 @@ def retain(broker, prefix="forepeak"):
         watcher.wait_for(f"{prefix}/status")
 
 
-def test_one_site_is_shown_in_full_on_one_screen():
+def test_one_site_is_shown_in_full_with_the_money_and_the_plan_first():
     text = shown(board_of(home=samples.full_messages()))
     for words in (
         "read 5 min ago · 40 days of history · 2 rejected",
         'A "<b>" fault.',
         "expect a peak of 3.00 kW at 18:00, and 14.5 kWh in all",
         "told to discharge at 0.76 kW",
-        "03:00-23:00 cap the grid at 1.20 kW, refill below it",
-        "23:00-03:00 charge at 2.50 kW, grid cap 3.00 kW",
+        "03:00-05:00 Charge 4.0 kWh at 0.09, for the evening at 0.38",
+        "0.09\N{EN DASH}0.38 EUR",
+        "Energy should cost 1.50 EUR in these hours.",
+        "Prices from 00:00 are",
+        "0.42 EUR, 0.10 less than in plain self-consumption",
+        "28 days 0.90 EUR a day, 0.25 more than in plain self-consumption",
+        "used; lately 12% less error than without it",
+        "Weather data by a service.",
         "2.50 kWh (assumed)",
         "10% worse",
         "28 days error 0.70 kW; 23% better",
-        "peak 1.20 kW with the battery, 3.10 without; saved 0.42",
+        "1.20 kW with the battery, 3.10 without",
     ):
         assert words in text
-    assert len(text.splitlines()) <= 24
+    assert text.index("Grid peak") < len("\n".join(text.splitlines()[:20]))
 
 
 def test_nulls_and_an_expired_command_are_left_out():
     text = shown(board_of(home=samples.sparse_messages()))
     assert "online, no problems  no reading yet" in text
-    assert not {"None", "Battery", "Result", "band"} & set(text.split())
+    assert not {"None", "told", "Saved", "Price", "Weather", "band"} & set(text.split())
 
 
 def test_a_stopped_daemon_is_never_called_free_of_problems():
@@ -99,19 +104,6 @@ def test_yesterdays_load_is_not_drawn_under_todays_forecast():
     assert board_of(home=messages).sites["home"].load_so_far_kw == [0.4, None, 0.6]
     messages["forecast"] = messages["forecast/tomorrow"]
     assert board_of(home=messages).sites["home"].load_so_far_kw == []
-
-
-def test_slots_with_one_aim_make_one_phase():
-    commands = [(0, 1, 1), (0, 1.5, 1.5), (0, 0, 0), (0, None, 2), (-1, None, None), (0, 0, 2)]
-    assert [
-        phase.words.replace("\N{NO-BREAK SPACE}", " ") for phase in phases(samples.schedule(commands))
-    ] == [
-        "cap the grid at 1.00 to 1.50 kW, refill below it",
-        "cover the load, store any surplus",
-        "keep the charge, grid cap 2.00 kW",
-        "discharge at 1.00 kW",
-        "keep the charge, grid cap 2.00 kW, no export",
-    ]
 
 
 def test_json_holds_the_retained_messages_with_no_settings_file(broker):

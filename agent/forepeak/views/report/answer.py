@@ -1,9 +1,11 @@
 """What the report says first, in plain words."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from forepeak.history.record import Record
-from forepeak.views.report.findings import ENOUGH_DAYS, Findings, Peaks, pooled_averages, pooled_cut
+from forepeak.views.money import Money, savings_sentences
+from forepeak.views.report.findings import ENOUGH_DAYS, Findings, Peaks
+from forepeak.views.report.summary import Summary, money_caveats, pooled_average, pooled_money, pooled_peaks
 from forepeak.views.wording import amount, counted, kilowatts, margin, money, percent
 
 # A difference that would be written as 0% is no difference.
@@ -22,42 +24,30 @@ class Answer(NamedTuple):
     caveats: list[str]
 
 
-def site_answer(found: Findings, currency: str | None) -> Answer:
+def site_answer(found: Findings, summary: Summary, currency: str | None) -> Answer:
     if found.span is None and not found.scores:
         advice = "Start forepeak run with a meter, or add past readings with forepeak import."
         return Answer(["There are no readings yet.", advice], [], [])
     if not found.scores:
         reason = "The first score needs a whole day of readings to learn from, and another to check against."
         return Answer(["No forecast has been scored yet.", reason], [], [])
-    sentences, tiles = [], []
-    if peaks := found.mean_peaks:
-        sentences.append(_battery_sentence(found, peaks, currency))
-        tiles += _battery_tiles(found, peaks, currency)
-    sentences.append(_forecast_sentence(found))
-    if found.contests:
+    sentences, tiles = equipment_sentences([summary], "site", currency), _equipment_tiles([summary], currency)
+    # Beside money, the forecast is a means, and its verdict waits for its own section.
+    if not summary.money.days:
+        sentences.append(forecast_sentence(found))
+    if found.contests and len(tiles) < 4:
         best = min(found.contests, key=lambda contest: contest.skill)
-        tiles.append(_change_tile(best.skill, "error than the best simple rule"))
-    if found.coverage is not None:
+        tiles.append(_change_tile(best.skill, "forecast error than the best simple rule"))
+    if found.coverage is not None and len(tiles) < 4:
         tiles.append(Tile(percent(found.coverage), "of the time, the load was in the 90% band"))
-    return Answer(sentences, tiles, _caveats([found]))
+    return Answer(sentences, tiles, _caveats([summary]))
 
 
-def fleet_answer(fleet: list[Findings], noun: str, currency: str | None) -> Answer:
+def fleet_answer(fleet: Sequence[Summary], noun: str, currency: str | None) -> Answer:
     """For several meters or sites."""
-    sentences, tiles = [], []
-    with_battery = [found for found in fleet if found.mean_peaks]
-    cut = pooled_cut(fleet)
-    if cut is not None:
-        periods = " or ".join(sorted({_period_word(found) for found in with_battery}))
-        sentence = f"At {counted(len(with_battery), noun)}, the battery {_verb(with_battery[0], cut)} "
-        sentence += f"the average {periods} peak by {percent(abs(cut))}"
-        tiles.append(_change_tile(cut, f"average {periods} peak"))
-        if savings := [saved for found in fleet for saved in found.savings]:
-            sentence += f", and {_money_words(sum(savings), currency)} in all"
-            tiles.append(_money_tile(sum(savings), "in all", currency))
-        sentences.append(f"{sentence}.")
-    skills = [found.averages.skill for found in fleet if found.averages and found.averages.skill is not None]
-    if (averages := pooled_averages(fleet)) and (skill := averages.skill) is not None:
+    sentences, tiles = equipment_sentences(fleet, noun, currency), _equipment_tiles(fleet, currency)
+    skills = [each.averages.skill for each in fleet if each.averages and each.averages.skill is not None]
+    if (skill := pooled_average(fleet, "skill")) is not None:
         wins = sum(own >= _LEVEL for own in skills)
         sentences.append(
             f"The forecast beat repeating last week at {wins:,} of {counted(len(skills), noun)}, "
@@ -69,41 +59,19 @@ def fleet_answer(fleet: list[Findings], noun: str, currency: str | None) -> Answ
     return Answer(sentences, tiles, _caveats(fleet))
 
 
-def provenance(record: Record) -> str:
-    if record.backtest:
-        return "Backtest"
-    return "Live, battery assumed" if record.simulated else "Live"
+def equipment_sentences(group: Sequence[Summary], noun: str, currency: str | None) -> list[str]:
+    """What the battery and the flexible loads did for the bill, and then for the peak."""
+    total, paying = pooled_money(group), [each for each in group if each.money.days]
+    when = f"in {counted(total.days, 'day')}" if len(group) == 1 else f"over {counted(len(paying), noun)}"
+    loads = list(dict.fromkeys(name for each in group for name in each.loads))
+    simulated = any(each.simulated or each.backtest for each in paying)
+    sentences = savings_sentences(total, when, loads, currency, simulated=simulated)
+    if peaks := pooled_peaks(group):
+        sentences.append(_peak_sentence([each for each in group if each.peaks], peaks))
+    return sentences
 
 
-def _battery_sentence(found: Findings, peaks: Peaks, currency: str | None) -> str:
-    what = f"the average {_period_word(found)} peak"
-    if peaks.cut is None:
-        sentence = "The site imported nothing, so the battery had no peak to cut"
-    elif abs(peaks.cut) < _LEVEL:
-        sentence = f"The battery left {what} at {kilowatts(peaks.with_kw)}"
-    else:
-        sentence = f"The battery {_verb(found, peaks.cut)} {what} by {percent(abs(peaks.cut))}"
-    if found.savings:
-        days = counted(len(found.savings), "day")
-        joint = "but" if (peaks.cut or 0) * sum(found.savings) < 0 else "and"
-        return f"{sentence}, {joint} {_money_words(sum(found.savings), currency)} in {days}."
-    return f"{sentence}."
-
-
-def _verb(found: Findings, cut: float) -> str:
-    verb = "cut" if cut >= 0 else "raised"
-    return f"would have {verb}" if found.record.simulated else verb
-
-
-def _battery_tiles(found: Findings, peaks: Peaks, currency: str | None) -> list[Tile]:
-    change = f"{amount(peaks.without_kw)} → {kilowatts(peaks.with_kw)}"
-    tiles = [Tile(change, f"average {_period_word(found)} peak, without and with the battery")]
-    if found.savings:
-        tiles.append(_money_tile(sum(found.savings), f"in {counted(len(found.savings), 'day')}", currency))
-    return tiles
-
-
-def _forecast_sentence(found: Findings) -> str:
+def forecast_sentence(found: Findings) -> str:
     contests = sorted(found.contests, key=lambda contest: contest.skill)
     if not contests:
         return "The forecast cannot be compared with a simple rule yet."
@@ -121,24 +89,52 @@ def _forecast_sentence(found: Findings) -> str:
     return f"{opening} beat {rules} simple rules, with {gap} than the closest, {rule}."
 
 
-def _caveats(fleet: list[Findings]) -> list[str]:
-    scored = [found for found in fleet if found.scores]
-    caveats = []
-    for found in scored:
-        # Where the sites of one page differ, each caveat has to say which it is about.
-        is_mixed = any(provenance(other.record) != provenance(found.record) for other in scored)
-        if caveat := _origin(found):
-            caveats.append(f"{found.record.name}: {caveat}" if is_mixed else caveat)
-    if any(
-        found.savings and found.peak_period == "month" and len(found.period_peaks) <= 3 for found in scored
-    ):
-        caveats.append("The saving counts a whole month's peak charge, even for part of a month.")
-    span_days = sum((found.scores[-1].day - found.scores[0].day).days + 1 for found in scored)
-    if (unscored := span_days - sum(len(found.scores) for found in scored)) > span_days / 10:
+def _peak_sentence(group: Sequence[Summary], peaks: Peaks) -> str:
+    what = f"the average {_period_word(group)} peak"
+    if peaks.cut is None:
+        return "Nothing was imported, so the battery had no peak to cut."
+    if abs(peaks.cut) < _LEVEL:
+        return f"The battery left {what} at {kilowatts(peaks.with_kw)}."
+    verb = f"{'would have ' * group[0].simulated}{'cut' if peaks.cut >= 0 else 'raised'}"
+    return f"The battery {verb} {what} by {percent(abs(peaks.cut))}."
+
+
+def _equipment_tiles(group: Sequence[Summary], currency: str | None) -> list[Tile]:
+    tiles = _money_tiles(pooled_money(group), currency)
+    if peaks := pooled_peaks(group):
+        change = f"{amount(peaks.without_kw)} → {kilowatts(peaks.with_kw)}"
+        tiles.append(Tile(change, f"average {_period_word(group)} peak, without and with the battery"))
+    return tiles
+
+
+def _money_tiles(total: Money, currency: str | None) -> list[Tile]:
+    figures = [
+        (total.battery_days, total.battery, "by the battery"),
+        (total.compared_days, total.over_self_consumption, "by forepeak, over self-consumption"),
+        (total.timer_days, total.over_night_timer, "by forepeak, over a night timer"),
+        (total.flexible_days, total.flexible, "by timing the charging"),
+    ]
+    return [
+        Tile(money(abs(saved), currency), f"{'saved' if round(saved, 2) >= 0 else 'lost'} {how}")
+        for days, saved, how in figures
+        if days
+    ]
+
+
+def _caveats(fleet: Sequence[Summary]) -> list[str]:
+    scored = [each for each in fleet if each.days]
+    # Where the sites of one page differ, each caveat has to say which it is about.
+    is_mixed = len({each.provenance for each in scored}) > 1
+    caveats = [
+        f"{each.name}: {origin}" if is_mixed else origin for each in scored if (origin := _origin(each))
+    ]
+    caveats += money_caveats(scored)
+    span_days = sum((each.span[1] - each.span[0]).days + 1 for each in scored if each.span)
+    if (unscored := span_days - sum(each.days for each in scored)) > span_days / 10:
         caveats.append(f"{unscored:,} of the {span_days:,} days could not be scored, and are left out.")
-    if scored and (days := max(len(found.scores) for found in scored)) < ENOUGH_DAYS:
+    if scored and (days := max(each.days for each in scored)) < ENOUGH_DAYS:
         caveats.append(f"Only {counted(days, 'day')} could be scored. It takes two weeks to judge.")
-    if late := sum(score.caught_up for found in scored for score in found.scores):
+    if late := sum(each.caught_up_days for each in scored):
         caveats.append(
             f"{counted(late, 'day')} had no forecast in time, because the daemon was down. "
             "Each was forecast afterwards, from the readings before it."
@@ -146,17 +142,17 @@ def _caveats(fleet: list[Findings]) -> list[str]:
     return list(dict.fromkeys(caveats))
 
 
-def _origin(found: Findings) -> str | None:
-    if found.record.backtest:
-        battery = " The battery was simulated." if found.daily_peaks else ""
+def _origin(summary: Summary) -> str | None:
+    if summary.backtest:
+        battery = " The battery was simulated." if summary.peaks else ""
         return f"This is a backtest: each day was forecast afterwards, from the readings before it.{battery}"
-    if found.record.simulated and found.daily_peaks:
+    if summary.simulated and summary.peaks:
         return "The battery was not measured. These figures assume that it followed every command."
     return None
 
 
-def _period_word(found: Findings) -> str:
-    return "daily" if found.peak_period == "day" else "monthly"
+def _period_word(group: Sequence[Summary]) -> str:
+    return " or ".join(sorted({"daily" if each.peak_period == "day" else "monthly" for each in group}))
 
 
 def _less_or_more(share: float) -> str:
@@ -165,12 +161,3 @@ def _less_or_more(share: float) -> str:
 
 def _change_tile(share: float, meaning: str) -> Tile:
     return Tile(_less_or_more(share).capitalize(), meaning)
-
-
-def _money_words(saved: float, currency: str | None) -> str:
-    return f"{'saved' if saved >= 0 else 'lost'} {money(abs(saved), currency)}"
-
-
-def _money_tile(saved: float, when: str, currency: str | None) -> Tile:
-    unit = "" if currency else ", in the tariff's currency"
-    return Tile(money(abs(saved), currency), f"{'saved' if saved >= 0 else 'lost'} {when}{unit}")

@@ -7,9 +7,10 @@ import numpy as np
 
 from forepeak.core.forecasting import days_from
 from forepeak.timeline import ONE_DAY, Timeline
-from forepeak.views.report.findings import Findings
+from forepeak.views.report.findings import Findings, Peaks
+from forepeak.views.report.outlook import charge_plot, price_unit
 from forepeak.views.report.plot import Plot, ticks_for
-from forepeak.views.wording import amount, kilowatts, long_date
+from forepeak.views.wording import amount, kilowatts, long_date, money
 from forepeak_solver.matching import match
 
 _PEAKS_MATCHED = 3
@@ -37,22 +38,30 @@ def matchings(found: Findings) -> list[Matching]:
     return [_matching(found, day) for day in peaked[:2]] if found.measure.window else []
 
 
-def battery_plots(found: Findings) -> list[tuple[Plot, Plot]]:
-    """Grid power and charge, on the day of the median cut and on that of the highest peak."""
+def battery_plots(found: Findings, currency: str | None) -> list[list[Plot]]:
+    """Two days, each as its grid power, prices and charge."""
     known = [peaks for peaks in found.daily_peaks if not np.isnan(found.slots(peaks.day).battery_kwh).all()]
-    if not known:
-        return []
+    figures = []
+    for peaks, why in _battery_days(found, known).items():
+        grid, *others = _battery_day(found, peaks.day, why, currency)
+        if (saved := found.record.scores[peaks.day].money_saved) is not None:
+            grid.notes.append(f"saved {money(saved, currency)}")
+        grid.notes.append(f"peak {amount(peaks.without_kw)} → {kilowatts(peaks.with_kw)}")
+        figures.append([grid, *others])
+    return figures
+
+
+def _battery_days(found: Findings, known: list[Peaks]) -> dict[Peaks, str]:
+    """The median and the extreme: by the saving where only energy is billed, and else by the peak."""
+    if len(known) < 2:
+        return dict.fromkeys(known, "")
+    tariff = found.record.settings.tariff
+    if tariff is not None and not tariff.charges_peaks:
+        *others, best = sorted(known, key=lambda peaks: found.record.scores[peaks.day].money_saved or 0)
+        return {others[len(others) // 2]: "A typical day", best: "The best day"}
     *others, highest = sorted(known, key=lambda peaks: peaks.without_kw)
     others.sort(key=lambda peaks: peaks.without_kw - peaks.with_kw)
-    picks = (
-        {others[len(others) // 2]: "A typical day", highest: "The highest peak"} if others else {highest: ""}
-    )
-    pairs = []
-    for peaks, why in picks.items():
-        grid, charge = _battery_pair(found, peaks.day, why)
-        grid.notes.append(f"peak {amount(peaks.without_kw)} → {kilowatts(peaks.with_kw)}")
-        pairs.append((grid, charge))
-    return pairs
+    return {others[len(others) // 2]: "A typical day", highest: "The highest peak"}
 
 
 def _forecast_plot(found: Findings, day: date, why: str) -> Plot:
@@ -120,20 +129,20 @@ def _verdict(peak_kw: float, forecast_kw: float, minutes: int) -> str:
     return f"{abs(minutes)} min {'early' if minutes < 0 else 'late'}" if minutes else "on time"
 
 
-def _battery_pair(found: Findings, day: date, why: str) -> tuple[Plot, Plot]:
+def _battery_day(found: Findings, day: date, why: str, currency: str | None) -> list[Plot]:
     slots = found.slots(day)
     without_kw = (slots.kwh + slots.excluded_kwh) / found.timeline.slot_hours
     with_kw = without_kw + np.nan_to_num(slots.battery_kwh) / found.timeline.slot_hours
     grid = _day_plot(found, day, why, ticks_for(without_kw, with_kw))
-    grid.fill("without", 0.0, without_kw, "Without")
-    grid.steps("battery", with_kw, "Grid with the battery")
-
-    battery = found.record.settings.battery
-    # The battery may have been changed or removed since that day.
-    full_kwh = round(float(np.nanmax([*slots.soc_kwh, battery.capacity_kwh if battery else 0])), 2)
-    charge = Plot("", "kWh in the battery", grid.x_labels, [0, full_kwh or 1], is_low=True)
-    charge.fill("charge", 0.0, slots.soc_kwh)
-    return grid, charge
+    grid.fill("without", 0.0, without_kw, "Without the battery")
+    grid.steps("battery", with_kw, "Grid with it")
+    plots = [grid, charge_plot(found, grid.x_labels, slots.soc_kwh)]
+    if (prices := found.import_price(day)) is not None and np.ptp(prices) > 0:
+        plots.append(
+            Plot("", price_unit(currency), grid.x_labels, ticks_for(prices, most_steps=2), is_low=True)
+        )
+        plots[-1].steps("price", prices)
+    return plots
 
 
 def _day_plot(found: Findings, day: date, why: str, y_ticks: list[float]) -> Plot:

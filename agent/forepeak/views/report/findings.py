@@ -1,16 +1,16 @@
 """The figures that the report states, worked out from one record."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 from itertools import groupby
 from statistics import fmean
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from forepeak.core.battery.pricing import peak_charge
+from forepeak.core.battery.pricing import peak_charge, slot_prices
 from forepeak.core.forecasting import usable, wall_clock_days
 from forepeak.core.scoring import average
 from forepeak.history.record import Record
@@ -36,6 +36,8 @@ class Peaks(NamedTuple):
     day: date
     without_kw: float
     with_kw: float
+    plain_kw: float | None = None
+    """In self-consumption."""
 
     @property
     def cut(self) -> float | None:
@@ -89,7 +91,7 @@ class Findings:
 
     @cached_property
     def averages(self) -> Averages | None:
-        return pooled_averages([self])
+        return average(self.scores) if self.scores else None
 
     @property
     def coverage(self) -> float | None:
@@ -99,7 +101,12 @@ class Findings:
     @cached_property
     def daily_peaks(self) -> list[Peaks]:
         return [
-            Peaks(score.day, score.peak_without_battery_kw, score.peak_with_battery_kw)
+            Peaks(
+                score.day,
+                score.peak_without_battery_kw,
+                score.peak_with_battery_kw,
+                score.peak_self_consumption_kw,
+            )
             for score in self.scores
             if score.peak_without_battery_kw is not None and score.peak_with_battery_kw is not None
         ]
@@ -125,17 +132,12 @@ class Findings:
             return self.daily_peaks
         billed_kw, months = peak_charge(tariff).billed_kw, []
         for month, days in groupby(self.daily_peaks, lambda peaks: peaks.day.replace(day=1)):
-            _, without_kw, with_kw = zip(*days, strict=True)
-            months.append(Peaks(month, float(billed_kw(without_kw)), float(billed_kw(with_kw))))
+            months.append(_combined(month, list(days), billed_kw))
         return months
 
     @property
-    def mean_peaks(self) -> Peaks | None:
-        return _mean(self.period_peaks)
-
-    @property
-    def savings(self) -> list[float]:
-        return [score.money_saved for score in self.scores if score.money_saved is not None]
+    def weather_days(self) -> int:
+        return sum(score.mean_rmse_without_weather_kw is not None for score in self.scores)
 
     @cached_property
     def days(self) -> dict[date, Day]:
@@ -196,29 +198,30 @@ class Findings:
         whole = self.record.series if series is None else series
         return whole.between(self.timeline.day_start(day), self.timeline.day_end(day))
 
+    def import_price(self, day: date) -> Floats | None:
+        """As published, or else the tariff's own."""
+        series, tariff, published = self.record.series, self.record.settings.tariff, self.record.import_price
+        if tariff is None:
+            return None
+        starts_s = np.array(self.timeline.slot_starts(day))
+        prices, _ = slot_prices(tariff, self.timeline, starts_s)
+        if published is not None:
+            known = np.isin(series.starts_s, starts_s) & ~np.isnan(published)
+            prices[np.isin(starts_s, series.starts_s[known])] = published[known]
+        return prices
+
     def _error(self, day: Day, profile_kw: Floats) -> float:
         return score_day(day.actual_kw, DayForecast(profile_kw), self.measure).biased_error
 
 
-def pooled_averages(group: Iterable[Findings]) -> Averages | None:
-    scores = [score for found in group for score in found.scores]
-    return average(scores) if scores else None
+def mean_peaks(peaks: Sequence[Peaks]) -> Peaks | None:
+    return _combined(peaks[0].day, peaks, fmean) if peaks else None
 
 
-def pooled_peaks(group: Iterable[Findings]) -> Peaks | None:
-    return _mean([found.mean_peaks for found in group if found.mean_peaks])
-
-
-def pooled_cut(group: Iterable[Findings]) -> float | None:
-    """Of the summed peaks: in a mean of shares, one empty house could swamp the rest."""
-    peaks = pooled_peaks(group)
-    return peaks.cut if peaks else None
-
-
-def _mean(peaks: list[Peaks]) -> Peaks | None:
-    if not peaks:
-        return None
-    return Peaks(peaks[0].day, fmean(p.without_kw for p in peaks), fmean(p.with_kw for p in peaks))
+def _combined(day: date, peaks: Sequence[Peaks], combine: Callable[[Any], Any]) -> Peaks:
+    _, without_kw, with_kw, plain_kw = zip(*peaks, strict=True)
+    plain = None if None in plain_kw else float(combine(plain_kw))
+    return Peaks(day, float(combine(without_kw)), float(combine(with_kw)), plain)
 
 
 def _rules(week_kw: Floats, actual_kw: Floats) -> dict[str, Floats]:

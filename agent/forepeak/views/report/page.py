@@ -1,5 +1,6 @@
 """Choose what the page shows, and render it."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -8,89 +9,94 @@ from markupsafe import Markup
 from forepeak import __version__
 from forepeak.history.record import Record
 from forepeak.views import wording
+from forepeak.views.plan import hours
 from forepeak.views.report import day_plots, period_plots
-from forepeak.views.report.answer import fleet_answer, provenance, site_answer
+from forepeak.views.report.answer import fleet_answer, forecast_sentence, site_answer
 from forepeak.views.report.calendar import calendar
 from forepeak.views.report.findings import Findings
+from forepeak.views.report.outlook import outlook
 from forepeak.views.report.plot import SIDE
+from forepeak.views.report.savings import savings
+from forepeak.views.report.summary import Summary, summary_of
 from forepeak.views.report.tables import Table, comparison, skill_of
 
 MOST_SITES_CHARTED = 6
 
 
-def render_report(records: list[Record], currency: str | None = None) -> str:
-    """A page for one record of each meter and method, or of each site.
+def render_report(records: Sequence[Record], currency: str | None = None) -> str:
+    """A page for one record of each meter and method, or of each site. Few are in memory at a time.
 
     Each meter's first record is the one that is charted; its others only appear in the table of methods.
     """
     if not records:
         raise ValueError("a report needs at least one record")
-    meters: dict[str, list[Findings]] = {}
-    for record in records:
-        meters.setdefault(record.name, []).append(Findings(record))
-    fleet = [group[0] for group in meters.values()]
-    noun = "meter" if all(record.backtest for record in records) else "site"
+    summaries = [summary_of(Findings(record)) for record in records]
+    firsts: dict[str, int] = {}
+    for index, summary in enumerate(summaries):
+        firsts.setdefault(summary.name, index)
+    fleet = [summaries[index] for index in firsts.values()]
+    sites = [
+        _site(Findings(records[firsts[each.name]]), each, why, currency) for each, why in _charted(fleet)
+    ]
+    noun = "meter" if all(summary.backtest for summary in summaries) else "site"
     is_single = len(fleet) == 1
     page = _environment().get_template("page.html")
     return page.render(
-        title=fleet[0].record.name if is_single else wording.counted(len(fleet), noun),
+        title=fleet[0].name if is_single else wording.counted(len(fleet), noun),
         facts=_facts(fleet),
-        answer=site_answer(fleet[0], currency) if is_single else fleet_answer(fleet, noun, currency),
+        answer=sites[0]["answer"] if is_single else fleet_answer(fleet, noun, currency),
         noun=noun,
-        meters=None
-        if is_single
-        else comparison(noun.title(), {found.record.name: [found] for found in fleet}),
-        methods=_methods(meters),
-        sites=[_site(found, why, currency) for found, why in _charted(fleet)],
+        meters=None if is_single else comparison(noun.title(), {each.name: [each] for each in fleet}),
+        methods=_methods(summaries) if len(summaries) > len(fleet) else None,
+        sites=sites,
         is_sample=len(fleet) > MOST_SITES_CHARTED,
+        currency=currency,
+        credits=dict.fromkeys(credit for each in fleet for credit in each.credits),
         version=__version__,
     )
 
 
-def _facts(fleet: list[Findings]) -> list[str]:
-    if not (days := [score.day for found in fleet for score in found.scores]):
+def _facts(fleet: list[Summary]) -> list[str]:
+    if not (days := [day for each in fleet for day in each.span or ()]):
         return []
-    scored = [found for found in fleet if found.scores]
-    batteries = {
-        f"battery {battery.capacity_kwh:,g} kWh"
-        for found in scored
-        if (battery := found.record.settings.battery)
-    }
+    scored = [each for each in fleet if each.days]
+    batteries = {f"battery {each.battery.capacity_kwh:,g} kWh" for each in scored if each.battery}
     return [
-        *dict.fromkeys(provenance(found.record) for found in scored),
+        *dict.fromkeys(each.provenance for each in scored),
         " to ".join(dict.fromkeys(map(wording.long_date, (min(days), max(days))))),
-        "method " + ", ".join(dict.fromkeys(found.method for found in scored)),
         *(batteries if len(batteries) == 1 else []),
+        *(["dynamic prices"] if all(each.money.published_days for each in scored) else []),
+        "method " + ", ".join(dict.fromkeys(each.method for each in scored)),
     ]
 
 
-def _methods(meters: dict[str, list[Findings]]) -> Table | None:
-    if all(len(group) == 1 for group in meters.values()):
-        return None
-    methods: dict[str, list[Findings]] = {}
-    for group in meters.values():
-        for found in group:
-            methods.setdefault(found.method, []).append(found)
+def _methods(summaries: list[Summary]) -> Table:
+    methods: dict[str, list[Summary]] = {}
+    for summary in summaries:
+        methods.setdefault(summary.method, []).append(summary)
     return comparison("Method", methods)
 
 
-def _charted(fleet: list[Findings]) -> list[tuple[Findings, str]]:
+def _charted(fleet: list[Summary]) -> list[tuple[Summary, str]]:
     if len(fleet) <= MOST_SITES_CHARTED:
-        return [(found, "") for found in fleet]
-    ranked = sorted([found for found in fleet if found.scores] or fleet, key=lambda found: skill_of([found]))
+        return [(each, "") for each in fleet]
+    ranked = sorted([each for each in fleet if each.days] or fleet, key=lambda each: skill_of([each]))
     picks = {len(ranked) // 2: "median skill", len(ranked) - 1: "highest skill", 0: "lowest skill"}
     return [(ranked[index], why) for index, why in picks.items()]
 
 
-def _site(found: Findings, why: str, currency: str | None) -> dict[str, Any]:
+def _site(found: Findings, summary: Summary, why: str, currency: str | None) -> dict[str, Any]:
     return {
         "found": found,
         "why": why,
-        "answer": site_answer(found, currency),
+        "answer": site_answer(found, summary, currency),
+        "outlook": outlook(found, currency),
+        "savings": savings(found, currency),
+        "batteries": day_plots.battery_plots(found, currency),
+        "peaks": period_plots.peaks_plot(found),
+        "verdict": forecast_sentence(found) if summary.money.days else "",
         "forecasts": day_plots.forecast_plots(found),
         "matchings": day_plots.matchings(found),
-        "batteries": day_plots.battery_plots(found),
-        "peaks": period_plots.peaks_plot(found),
         "errors": period_plots.error_plot(found),
         "windows": period_plots.window_plot(found),
         "calibration": period_plots.calibration_plot(found),
@@ -108,8 +114,8 @@ def _environment() -> Environment:
         finalize=_as_text,
     )
     environment.globals["side"] = SIDE
-    environment.filters |= {"amount": wording.amount, "percent": wording.percent, "counted": wording.counted}
-    environment.filters["margin"] = wording.margin
+    filters = (wording.amount, wording.percent, wording.counted, wording.margin, wording.money, hours)
+    environment.filters |= {each.__name__: each for each in filters}
     return environment
 
 

@@ -1,6 +1,6 @@
 """Charts that sum up many days."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date
 from math import ceil
 
@@ -27,7 +27,7 @@ def peaks_plot(found: Findings) -> Plot | None:
         plot = Plot("Monthly peak", "kW", labels[::every], ticks_for(*pairs_kw.T))
     elif len(found.daily_peaks) > 1:
         daily = {day.day: (day.without_kw, day.with_kw) for day in found.daily_peaks}
-        plot, pairs_kw = _over_time("Daily peak", daily)
+        plot, pairs_kw = over_time("Daily peak", daily)
     else:
         return None
     plot.fill("without", 0.0, pairs_kw[:, 0], "Without")
@@ -39,7 +39,7 @@ def error_plot(found: Findings) -> Plot | None:
     if len(found.scores) < 2:
         return None
     daily = {score.day: (score.biased_error, score.last_week_error) for score in found.scores}
-    plot, errors_kw = _over_time("Error over time", daily)
+    plot, errors_kw = over_time("Error over time", daily)
     middles = (np.arange(len(errors_kw)) + 0.5) / len(errors_kw)
     plot.line("rule", middles, errors_kw[:, 1], LAST_WEEK)
     plot.line("forecast", middles, errors_kw[:, 0], "Forecast")
@@ -103,20 +103,22 @@ def calibration_plot(found: Findings) -> Plot | None:
     return plot
 
 
-def _over_time(title: str, daily: Mapping[date, tuple[float, float | None]]) -> tuple[Plot, Floats]:
-    """An empty chart, and pairs of values for it: one for each day, or means over whole weeks."""
+def over_time(
+    title: str, daily: Mapping[date, Sequence[float | None] | Floats], unit: str = "kW"
+) -> tuple[Plot, Floats]:
+    """An empty chart, and rows of values for it: one for each day, or means over whole weeks."""
     first = min(daily)
     count = (max(daily) - first).days + 1
     width = 1 if count <= _MOST_POINTS else 7 * ceil(count / 7 / _MOST_POINTS)
-    values = np.full((ceil(count / width) * width, 2), np.nan)
-    for day, pair in daily.items():
-        values[(day - first).days] = np.array(pair, dtype=float)
-    groups = values.reshape(-1, width, 2)
+    values = np.full((ceil(count / width) * width, len(daily[first])), np.nan)
+    for day, row in daily.items():
+        values[(day - first).days] = np.array(row, dtype=float)
+    groups = values.reshape(-1, width, values.shape[1])
     known = (~np.isnan(groups)).sum(axis=1)
     means = np.nansum(groups, axis=1) / np.where(known, known, np.nan)
     labels = [(((day - first).days + 0.5) / len(values), text) for day, text in _dates(first, count)]
     note = {1: "day by day", 7: "weekly means"}.get(width, f"{width // 7}-week means")
-    return Plot(title, "kW", labels, ticks_for(*means.T), [note]), means
+    return Plot(title, unit, labels, ticks_for(*means.T), [note]), means
 
 
 def _month(day: date) -> str:

@@ -1,11 +1,16 @@
 """The tables that compare meters, and those that compare methods."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from statistics import fmean
 from typing import NamedTuple
 
-from forepeak.views.report.findings import Findings, pooled_averages, pooled_cut
+from forepeak.views.report.summary import Summary, pooled_average, pooled_peaks
 from forepeak.views.wording import amount, money, percent
+
+BLANK = "\N{EN DASH}"
+
+_Group = Sequence[Summary]
 
 
 class Table(NamedTuple):
@@ -14,37 +19,41 @@ class Table(NamedTuple):
     """A name and its figures."""
 
 
-_Reader = Callable[[list[Findings]], float | None]
-
-
 class _Column(NamedTuple):
     heading: str
-    read: _Reader
+    read: Callable[[_Group], float | None]
     write: Callable[[float], str]
 
 
-def _average(name: str) -> _Reader:
-    return lambda group: getattr(pooled_averages(group), name, None)
+def _cut(group: _Group) -> float | None:
+    peaks = pooled_peaks(group)
+    return peaks.cut if peaks else None
 
 
-def _saved(group: list[Findings]) -> float | None:
-    totals = [sum(found.savings) for found in group if found.savings]
+def _saved(group: _Group) -> float | None:
+    totals = [each.money.saved for each in group if each.money.days]
+    return fmean(totals) if totals else None
+
+
+def _over_self_consumption(group: _Group) -> float | None:
+    totals = [each.money.over_self_consumption for each in group if each.money.compared_days]
     return fmean(totals) if totals else None
 
 
 _COLUMNS = (
-    _Column("Skill", _average("skill"), percent),
-    _Column("Peak cut", pooled_cut, percent),
+    _Column("Skill", partial(pooled_average, name="skill"), percent),
+    _Column("Peak cut", _cut, percent),
     _Column("Saved", _saved, money),
-    _Column("Biased error, kW", _average("biased_error"), amount),
-    _Column("MAE, kW", _average("mae_kw"), amount),
-    _Column("CRPS, kW", _average("crps_kw"), amount),
-    _Column("In 90% band", _average("coverage"), percent),
-    _Column("Days", lambda group: fmean(len(found.scores) for found in group), "{:,.0f}".format),
+    _Column("Over self-consumption", _over_self_consumption, money),
+    _Column("Biased error, kW", partial(pooled_average, name="biased_error"), amount),
+    _Column("MAE, kW", partial(pooled_average, name="mae_kw"), amount),
+    _Column("CRPS, kW", partial(pooled_average, name="crps_kw"), amount),
+    _Column("In 90% band", partial(pooled_average, name="coverage"), percent),
+    _Column("Days", lambda group: fmean(each.days for each in group), "{:,.0f}".format),
 )
 
 
-def comparison(heading: str, groups: dict[str, list[Findings]]) -> Table:
+def comparison(heading: str, groups: Mapping[str, _Group]) -> Table:
     """A row of means for each group, the most skilful first. A column with no figures is left out."""
     columns = [
         column for column in _COLUMNS if any(column.read(group) is not None for group in groups.values())
@@ -56,12 +65,12 @@ def comparison(heading: str, groups: dict[str, list[Findings]]) -> Table:
     return Table([heading, *(column.heading for column in columns)], rows)
 
 
-def skill_of(group: list[Findings]) -> float:
+def skill_of(group: _Group) -> float:
     """For ranking: a group that has no skill yet comes last."""
-    skill = _average("skill")(group)
+    skill = pooled_average(group, "skill")
     return float("-inf") if skill is None else skill
 
 
-def _cell(column: _Column, group: list[Findings]) -> str:
+def _cell(column: _Column, group: _Group) -> str:
     figure = column.read(group)
-    return "\N{EN DASH}" if figure is None else column.write(figure)
+    return BLANK if figure is None else column.write(figure)

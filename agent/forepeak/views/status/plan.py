@@ -1,59 +1,70 @@
-"""A battery schedule in words."""
+"""The next 24 hours in a terminal: strips of the price and the charge, over the plan's phases."""
 
-from datetime import datetime, timedelta
-from itertools import groupby
-from typing import NamedTuple
+from collections.abc import Iterator
+
+from rich.text import Text
 
 from forepeak.messages import Schedule
-from forepeak.views.wording import amount, kilowatts
+from forepeak.views.chart import LOAD_COLOUR, sparkline
+from forepeak.views.plan import hours, plan_notes, request_words, slot_start, slots_in_a_day
+from forepeak.views.wording import amount, kilowatts, percent, printable
 
-_NEGLIGIBLE_KW = 0.005
+Row = tuple[str, Text]
 
-
-class Phase(NamedTuple):
-    start: datetime
-    end: datetime
-    words: str
-
-
-def phases(schedule: Schedule) -> list[Phase]:
-    """The next 24 hours, as runs of slots that have the same aim."""
-    commands = list(zip(schedule.battery_kw, schedule.grid_min_kw, schedule.grid_max_kw, strict=True))
-    aims = [_aim(*command) for command in commands[: 24 * 60 // schedule.slot_minutes]]
-    found = []
-    start = schedule.start
-    # A message has an offset but no zone. Where this computer's zone agrees, it knows when clocks change.
-    zone = None if start.astimezone().utcoffset() == start.utcoffset() else start.tzinfo
-    for words, run in groupby(aims, key=lambda aim: aim[0]):
-        figures = [values_kw for _, values_kw in run]
-        end = start + timedelta(minutes=len(figures) * schedule.slot_minutes)
-        spans = map(_span, zip(*figures, strict=True))
-        found.append(Phase(start.astimezone(zone), end.astimezone(zone), words.format(*spans)))
-        start = end
-    return found
+_PRICE_COLOUR, _FLEXIBLE_COLOUR = "color(141)", "color(169)"
+_ACTION_COLOURS = {
+    "charge": _PRICE_COLOUR,
+    "store": "yellow",
+    "cover": "green",
+    "shave": "green",
+    "sell": "green",
+}
+_RANGE_COLUMNS = 18
 
 
-def _aim(battery_kw: float, low_kw: float | None, high_kw: float | None) -> tuple[str, list[float]]:
-    """A pattern, and the figures for its blanks."""
-    if low_kw is not None and high_kw is not None and high_kw - low_kw < _NEGLIGIBLE_KW:
-        if abs(high_kw) < _NEGLIGIBLE_KW:
-            return "cover the load, store any surplus", []
-        return "cap the grid at {}, refill below it", [high_kw]
-    if abs(battery_kw) < _NEGLIGIBLE_KW:
-        words, figures_kw = "keep the charge", []
-    else:
-        words, figures_kw = "charge at {}" if battery_kw > 0 else "discharge at {}", [abs(battery_kw)]
-    if high_kw is not None:
-        words += ", grid cap {}"
-        figures_kw.append(high_kw)
-    if low_kw is not None and abs(low_kw) < _NEGLIGIBLE_KW:
-        words += ", no export"
-    elif low_kw is not None:
-        words += ", charge when under {}"
-        figures_kw.append(low_kw)
-    return words, figures_kw
+def plan_rows(schedule: Schedule, currency: str | None, width: int) -> Iterator[Row]:
+    """`width` is what is left beside the labels."""
+    yield from _strips(schedule, currency, 48 if width >= 48 + _RANGE_COLUMNS else 24)
+    for phase in schedule.phases:
+        verb, _, rest = printable(phase.words).partition(" ")
+        colour = _FLEXIBLE_COLOUR if phase.load else _ACTION_COLOURS.get(phase.action, "")
+        whose = f"{printable(phase.load)}: " if phase.load else ""
+        yield hours(phase), Text.assemble((whose + verb, colour), f" {rest}")
+    if notes := " ".join(plan_notes(schedule, currency)):
+        yield "", Text(notes, "dim")
+    for name, plan in schedule.flexible.items():
+        yield printable(name), Text(request_words(plan.request), "red" if plan.request.shortfall_kwh else "")
+    peak = Text(f"{kilowatts(schedule.period_peak_kw)} so far this period")
+    if schedule.limit_chance is not None:
+        peak.append(f"; {percent(schedule.limit_chance)} risk to the limit")
+        if schedule.limit_time and schedule.limit_chance >= 0.005:
+            peak.append(f", most at {schedule.limit_time:%H:%M}")
+    yield "Grid peak", peak
 
 
-def _span(values_kw: tuple[float, ...]) -> str:
-    low, high = min(values_kw), max(values_kw)
-    return kilowatts(high) if amount(low) == amount(high) else f"{amount(low)} to {kilowatts(high)}"
+def _strips(schedule: Schedule, currency: str | None, columns: int) -> Iterator[Row]:
+    count = slots_in_a_day(schedule)
+
+    def strip(values: list[float], colour: str, words: str) -> Text:
+        return Text.assemble((sparkline(values, max(values), columns), colour), " ", (words, "dim"))
+
+    yield "Next 24 h", Text(_axis(schedule, columns), "dim")
+    if prices := (schedule.import_price or [])[:count]:
+        low, high = min(prices), max(prices)
+        span = "\N{EN DASH}".join(dict.fromkeys(map(amount, (low, high))))
+        yield "Price", strip([price - low for price in prices], _PRICE_COLOUR, f"{span} {currency or ''}")
+    if schedule.has_battery:
+        soc_kwh = schedule.soc_kwh[:count]
+        yield "Charge", strip(soc_kwh, LOAD_COLOUR, f"up to {amount(max(soc_kwh))}\N{NO-BREAK SPACE}kWh")
+    for name, plan in schedule.flexible.items():
+        if any(power_kw := plan.power_kw[:count]):
+            yield printable(name), strip(power_kw, _FLEXIBLE_COLOUR, f"up to {kilowatts(max(power_kw))}")
+
+
+def _axis(schedule: Schedule, columns: int) -> str:
+    count, axis = slots_in_a_day(schedule), "now"
+    for slot in range(count):
+        clock, column = slot_start(schedule, slot), slot * columns // count
+        if clock.hour % 6 == clock.minute == 0 and len(axis) < column <= columns - 5:
+            axis = f"{axis:<{column}}{clock:%H:%M}"
+    return axis

@@ -7,21 +7,29 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from forepeak.messages import Averages, Command, Forecast, Health, Schedule, Score
-from forepeak.views.chart import LOAD_COLOUR, day_chart, sparkline
+from forepeak.messages import Averages, Command, Forecast, Health, Score
+from forepeak.views.chart import day_chart
 from forepeak.views.status.board import Board, SiteState
-from forepeak.views.status.plan import phases
-from forepeak.views.wording import amount, counted, kilowatts, margin, money, percent, printable, short_date
+from forepeak.views.status.plan import Row, plan_rows
+from forepeak.views.wording import (
+    amount,
+    counted,
+    kilowatts,
+    margin,
+    money,
+    more_or_less,
+    percent,
+    printable,
+    short_date,
+)
 
-_PHASES_SHOWN = 3
+_LABEL_COLUMNS = 11
 _STATUS_WORDS = {
     "online": "online",
     "offline": "daemon offline",
     "unreachable": "broker lost",
     None: "status unknown",
 }
-
-Row = tuple[str, Text]
 
 
 def screen(board: Board, now: datetime, width: int) -> RenderableType:
@@ -73,33 +81,49 @@ def _site(name: str, site: SiteState, status: str | None, now: datetime, width: 
     parts: list[RenderableType] = [heading]
     if site.needs_attention:
         parts.append(_rows([("Problem", Text(printable(problem), "red")) for problem in site.problems]))
+    currency = printable(site.health.currency) if site.health and site.health.currency else None
+    if rows := list(_equipment(site, now, currency, width - _LABEL_COLUMNS - 1)):
+        parts += [_rows(rows), ""]
     if site.forecast:
         parts.append(day_chart(site.forecast, site.load_so_far_kw, width=width, height=8))
-    return Group(*parts, _rows(list(_details(site, now))))
+    return Group(*parts, _rows(list(_details(site))))
 
 
 def _rows(rows: list[Row]) -> Table:
     table = Table.grid(padding=(0, 1))
-    table.add_column(style="bold", width=10, no_wrap=True)
+    table.add_column(style="bold", width=_LABEL_COLUMNS, no_wrap=True)
     table.add_column(overflow="fold")
-    for row in rows:
-        table.add_row(*row)
+    for label, words in rows:
+        table.add_row(Text(label), words)
     return table
 
 
-def _details(site: SiteState, now: datetime) -> Iterator[Row]:
+def _equipment(site: SiteState, now: datetime, currency: str | None, width: int) -> Iterator[Row]:
+    if site.score:
+        yield from _savings(site.score, currency)
+    told = _action(site.command) if site.command and site.command.expires > now else None
+    if (schedule := site.schedule) and schedule.has_battery:
+        charge = f"about {amount(schedule.soc_kwh[0])} kWh ({schedule.soc_source})"
+        yield "Battery", Text(f"{charge}, {told}" if told else charge)
+    elif told:
+        yield "Battery", Text(told)
+    if schedule:
+        yield from plan_rows(schedule, currency, width)
+
+
+def _details(site: SiteState) -> Iterator[Row]:
     if site.forecast is None:
         yield "Forecast", Text("None yet. The first comes after a day of readings, or an import.")
     for forecast in filter(None, (site.forecast, site.tomorrow)):
         yield f"{forecast.day:%a} {short_date(forecast.day)}", _outlook(forecast)
-    if site.command and site.command.expires > now:
-        yield "Battery", _action(site.command)
-    if site.schedule:
-        yield from _plan(site.schedule)
+    if site.forecast and site.forecast.weather_used:
+        yield "Weather", _weather(site.score.last_28_days if site.score else None)
     if site.score:
         yield from _scores(site.score)
     if not site.needs_attention:
         yield from (("Note", Text(printable(note), "dim")) for note in site.problems)
+    if site.health and site.health.credits:
+        yield "Sources", Text(printable(" ".join(site.health.credits)), "dim")
 
 
 def _readings(health: Health, now: datetime) -> str:
@@ -124,30 +148,45 @@ def _outlook(forecast: Forecast) -> Text:
         "expect a peak of ",
         (f"{kilowatts(forecast.peak_kw)} at {forecast.peak_time:%H:%M}", "bold"),
         f", and {amount(forecast.energy_kwh)} kWh in all",
+        " (away)" if forecast.away else "",
     )
 
 
-def _action(command: Command) -> Text:
+def _action(command: Command) -> str:
     power_kw = command.setpoint_kw
     if amount(power_kw) == amount(0):
-        return Text("told to rest")
-    return Text(f"told to {'charge' if power_kw > 0 else 'discharge'} at {kilowatts(abs(power_kw))}")
+        return "told to rest"
+    return f"told to {'charge' if power_kw > 0 else 'discharge'} at {kilowatts(abs(power_kw))}"
 
 
-def _plan(schedule: Schedule) -> Iterator[Row]:
-    for index, phase in enumerate(phases(schedule)[:_PHASES_SHOWN]):
-        hours = f"{phase.start:%H:%M}-{phase.end:%H:%M} "
-        yield "" if index else "Plan", Text.assemble((hours, "dim"), phase.words)
-    soc_kwh = schedule.soc_kwh[: 24 * 60 // schedule.slot_minutes]
-    curve = (sparkline(soc_kwh, max(soc_kwh), 24), LOAD_COLOUR)
-    now = f"{amount(soc_kwh[0])} kWh ({schedule.soc_source}) "
-    yield "Charge", Text.assemble(now, curve, f" {amount(soc_kwh[-1])} kWh in 24 h")
-    peak = Text(f"{kilowatts(schedule.period_peak_kw)} so far this period")
-    if schedule.limit_chance is not None:
-        peak.append(f"; {percent(schedule.limit_chance)} risk to the limit")
-        if schedule.limit_time and schedule.limit_chance >= 0.005:
-            peak.append(f", most at {schedule.limit_time:%H:%M}")
-    yield "Grid peak", peak
+def _weather(averages: Averages | None) -> Text:
+    if averages is None or averages.weather_skill is None:
+        return Text("used; too soon to say what it is worth")
+    gain = margin(averages.weather_skill, "less", "more", "no less")
+    return Text(f"used; lately {gain} error than without it")
+
+
+def _savings(score: Score, currency: str | None) -> Iterator[Row]:
+    periods: list[tuple[str, Score | Averages, str]] = [(short_date(score.day), score, "")]
+    if (averages := score.last_28_days) and averages.days > 1:
+        periods.append((counted(averages.days, "day"), averages, " a day"))
+    label = "Saved"
+    for when, figures, each in periods:
+        parts = []
+        if figures.money_saved is not None:
+            parts.append(f"{money(figures.money_saved, currency)}{each}")
+        if (gain := figures.saved_over_self_consumption) is not None:
+            parts.append(f"{more_or_less(gain)} in plain self-consumption")
+        if figures.flexible_saved is not None:
+            timed = money(figures.flexible_saved) if parts else money(figures.flexible_saved, currency) + each
+            parts.append(f"{'and ' * bool(parts)}{timed} by timed charging")
+        if parts:
+            yield label, Text.assemble((f"{when:<8}", "dim"), ", ".join(parts))
+            label = ""
+    before_kw, after_kw = score.peak_without_battery_kw, score.peak_with_battery_kw
+    if before_kw is not None and after_kw is not None:
+        words = f"{kilowatts(after_kw)} with the battery, {amount(before_kw)} without"
+        yield "Day's peak", Text.assemble((f"{short_date(score.day):<8}", "dim"), words)
 
 
 def _scores(score: Score) -> Iterator[Row]:
@@ -155,12 +194,6 @@ def _scores(score: Score) -> Iterator[Row]:
     yield "Score", accuracy.append(" (unusual)", "yellow") if score.unusual else accuracy
     if (averages := score.last_28_days) and averages.days > 1:
         yield "", Text.assemble((f"{counted(averages.days, 'day'):<8}", "dim"), _accuracy(averages))
-    before_kw, after_kw = score.peak_without_battery_kw, score.peak_with_battery_kw
-    if before_kw is not None and after_kw is not None:
-        words = f"peak {kilowatts(after_kw)} with the battery, {amount(before_kw)} without"
-        if score.money_saved is not None:
-            words += f"; {'saved' if score.money_saved >= 0 else 'cost'} {money(abs(score.money_saved))}"
-        yield "Result", Text.assemble((f"{short_date(score.day):<8}", "dim"), words)
 
 
 def _accuracy(score: Score | Averages) -> Text:

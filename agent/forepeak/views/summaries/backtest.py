@@ -1,61 +1,114 @@
-"""The tables that a backtest prints, from a few numbers for each outcome, so that any number of them fit."""
+"""What a backtest prints, from a few numbers for each outcome, so that any number of them fit."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from statistics import fmean
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
-import numpy as np
+from rich.console import RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from forepeak.core.battery.pricing import bill
-from forepeak.core.scoring import average
-from forepeak.messages import Averages
-from forepeak.settings.battery import BatterySettings
 from forepeak.studies.backtest import Outcome
-from forepeak.views.report.findings import Findings, Peaks
+from forepeak.views.report.answer import equipment_sentences
+from forepeak.views.report.findings import Findings
+from forepeak.views.report.summary import (
+    Summary,
+    money_caveats,
+    pooled_average,
+    pooled_money,
+    pooled_peaks,
+    summary_of,
+)
 from forepeak.views.summaries.table import blank_table, figure, label
+from forepeak.views.wording import counted, money, printable
 
 _ERRORS = ("adjusted_error", "biased_error", "mae_kw", "rmse_kw", "crps_kw", "marpe_percent")
+_YEAR_DAYS = 365.25
+_ALL_SEASONS_DAYS = 330
+
+_Group = Sequence[Summary]
 
 
-@dataclass(frozen=True)
-class Summary:
-    name: str
-    method: str
-    averages: Averages | None
-    last_week_error: float
-    """Summed over the days: the weight of this outcome's skill."""
-    battery: BatterySettings | None
-    peak_period: str
-    peaks: Peaks | None
-    bill_before: float | None
-    """None without a tariff."""
-    saved: float
+class BatteryPrice(NamedTuple):
+    fixed: float
+    per_kwh: float
 
 
 def summarize(outcome: Outcome) -> Summary:
-    record, found = outcome.record, Findings(outcome.record)
-    return Summary(
-        name=record.name,
-        method=outcome.method,
-        averages=average(found.scores) if found.scores else None,
-        last_week_error=sum(score.last_week_error or 0 for score in found.scores),
-        battery=record.settings.battery,
-        peak_period=found.peak_period,
-        peaks=found.mean_peaks,
-        bill_before=_bill_before(outcome),
-        saved=sum(found.savings),
+    return summary_of(Findings(outcome.record))
+
+
+def tables(
+    own: _Group, resized: _Group, currency: str | None = None, price: BatteryPrice | None = None
+) -> Iterator[RenderableType]:
+    """`own` were played with the site's battery, if it has one, and `resized` with those of --sizes."""
+    first_method = [each for each in own if each.method == own[0].method]
+    if sentences := [printable(each) for each in equipment_sentences(first_method, "meter", currency)]:
+        yield Text.assemble((sentences[0], "bold"), *(f"\n{each}" for each in sentences[1:]))
+    trials = resized or own
+    if paying := [each for each in trials if each.money.days]:
+        yield _money_table(paying, currency, price, yearly=bool(resized or price))
+    if with_battery := [each for each in trials if each.battery]:
+        yield _peak_table(with_battery)
+    yield _forecast_table(own)
+
+
+def _money_table(
+    summaries: _Group, currency: str | None, price: BatteryPrice | None, *, yearly: bool
+) -> Table:
+    total = pooled_money(summaries)
+    columns: list[tuple[object, str, Callable[[_Group], str]]] = [
+        (total.battery_days, "kWh", lambda group: f"{_size(group[0])[0]:.4g}"),
+        (total.billed_days, "Bill\nbefore", lambda group: money(pooled_money(group).bill)),
+        (total.battery_days, "Battery\nsaved", lambda group: money(pooled_money(group).battery)),
+        (total.compared_days, "Over\nplain", lambda group: money(pooled_money(group).over_self_consumption)),
+        (total.timer_days, "Over\ntimer", lambda group: money(pooled_money(group).over_night_timer)),
+        (total.flexible_days, "Timing\nsaved", lambda group: money(pooled_money(group).flexible)),
+        (yearly and total.battery_days, "Battery\na year", lambda group: f"{_a_year(group):z,.0f}"),
+        (price and total.battery_days, "Pays back\nin years", lambda group: _payback(group, price)),
+    ]
+    shown = {heading: cell for is_shown, heading, cell in columns if is_shown}
+    notes = ["Over the days played."]
+    if total.battery_days:
+        notes.append("Savings are after wear. Over plain: beyond what the battery saves in self-consumption.")
+    if total.timer_days:
+        notes.append("Over timer: beyond charging it in the cheap hours too.")
+    if yearly and (days := min(each.money.days for each in summaries)) < _ALL_SEASONS_DAYS:
+        notes.append(f"A year is scaled up from {counted(days, 'day')}; other seasons will differ.")
+    if price:
+        notes.append("The payback leaves out wear, which the price stands for, and interest.")
+    title = f"Savings, in {printable(currency)}" if currency else "Savings"
+    table = blank_table(title, " ".join(notes + money_caveats(summaries)), "Meter, method", list(shown))
+    for name, group in _by_size(summaries):
+        table.add_row(name, *(cell(group) for cell in shown.values()))
+    return table
+
+
+def _a_year(group: _Group, *, before_wear: bool = False) -> float:
+    return sum(
+        (each.money.battery + before_wear * each.wear) * _YEAR_DAYS / each.money.days for each in group
     )
 
 
-def tables(own: Sequence[Summary], resized: Sequence[Summary]) -> list[Table]:
-    """`own` were played with the site's battery, if it has one, and `resized` with those of --sizes."""
-    with_battery = [summary for summary in resized or own if summary.battery]
-    return [_forecast_table(own), *([_battery_table(with_battery)] if with_battery else [])]
+def _payback(group: _Group, price: BatteryPrice | None) -> str:
+    if price is None or (a_year := _a_year(group, before_wear=True)) <= 0:
+        return "never"
+    years = sum(price.fixed + price.per_kwh * _size(each)[0] for each in group) / a_year
+    return f"{years:.1f}" if years < 100 else "never"
 
 
-def _forecast_table(summaries: Sequence[Summary]) -> Table:
+def _peak_table(summaries: _Group) -> Table:
+    caption = f"Peaks are the average {summaries[0].peak_period}'s, in kW. Plain: in self-consumption."
+    figures = ["kWh", "kW", "Peak\nbefore", "Peak\nplain", "Peak\nafter", "Cut"]
+    table = blank_table("Simulated battery", caption, "Meter, method", figures)
+    for name, group in _by_size(summaries):
+        peaks = pooled_peaks(group)
+        peaks_kw = (peaks.without_kw, peaks.plain_kw, peaks.with_kw) if peaks else (None,) * 3
+        size = (f"{value:.4g}" for value in _size(group[0]))
+        table.add_row(name, *size, *map(figure, peaks_kw), _percent(peaks.cut if peaks else None))
+    return table
+
+
+def _forecast_table(summaries: _Group) -> Table:
     caption = (
         "Daily means. Errors are in kW, MARPE in percent. Adj. forgives small shifts; Bias. also penalises "
         "them. Band: slots inside 5-95%. Skill: biased error saved over repeating last week."
@@ -63,67 +116,28 @@ def _forecast_table(summaries: Sequence[Summary]) -> Table:
     figures = ["Days", "Adj.", "Bias.", "MAE", "RMSE", "CRPS", "MARPE", "Band", "Skill"]
     table = blank_table("Forecasts", caption, "Meter, method", figures)
     for name, group in _groups(summaries):
-        scored = [summary.averages for summary in group if summary.averages]
-        if not scored:
-            table.add_row(name, "0")
-            continue
-        *errors, coverage = (
-            _weighted((getattr(means, field), means.days) for means in scored)
-            for field in (*_ERRORS, "coverage")
-        )
-        skill = _weighted((s.averages.skill, s.last_week_error) for s in group if s.averages)
-        days = sum(means.days for means in scored)
-        table.add_row(name, str(days), *map(figure, errors), _percent(coverage), _percent(skill))
+        errors = (figure(pooled_average(group, field)) for field in _ERRORS)
+        shares = (_percent(pooled_average(group, field)) for field in ("coverage", "skill"))
+        table.add_row(name, str(sum(each.days for each in group)), *errors, *shares)
     return table
 
 
-def _battery_table(summaries: Sequence[Summary]) -> Table:
-    """A row for each battery size, meter and method."""
-    has_tariff = any(summary.bill_before is not None for summary in summaries)
-    caption = f"Peaks are the average {summaries[0].peak_period}'s, in kW."
-    caption += " Money is over the days played, after wear." * has_tariff
-    figures = ["kWh", "kW", "Peak\nbefore", "Peak\nafter", "Cut", *["Bill\nbefore", "Saved"] * has_tariff]
-    table = blank_table("Simulated battery", caption, "Meter, method", figures)
-    by_size: dict[tuple[float, float], list[Summary]] = {}
-    for summary in summaries:
-        if (battery := summary.battery) is not None:
-            by_size.setdefault((battery.capacity_kwh, battery.power_kw), []).append(summary)
-    for size, same_size in sorted(by_size.items()):
-        for name, group in _groups(same_size):
-            peaks = _mean_peaks([summary.peaks for summary in group if summary.peaks])
-            before, after, cut = (peaks.without_kw, peaks.with_kw, peaks.cut) if peaks else (None,) * 3
-            cells = [*(f"{value:.4g}" for value in size), figure(before), figure(after), _percent(cut)]
-            if has_tariff:
-                money = sum(s.bill_before or 0 for s in group), sum(s.saved for s in group)
-                cells += [f"{amount:,.2f}" for amount in money]
-            table.add_row(name, *cells)
-    return table
+def _size(summary: Summary) -> tuple[float, float]:
+    return (summary.battery.capacity_kwh, summary.battery.power_kw) if summary.battery else (0.0, 0.0)
 
 
-def _groups(summaries: Sequence[Summary]) -> list[tuple[Text, list[Summary]]]:
+def _by_size(summaries: _Group) -> Iterator[tuple[Text, list[Summary]]]:
+    for size in sorted(set(map(_size, summaries))):
+        yield from _groups([each for each in summaries if _size(each) == size])
+
+
+def _groups(summaries: _Group) -> list[tuple[Text, list[Summary]]]:
     """Each by itself, then each method over all the meters."""
     groups = [(label(f"{summary.name} {summary.method}"), [summary]) for summary in summaries]
     for method in dict.fromkeys(summary.method for summary in summaries):
         if len(group := [summary for summary in summaries if summary.method == method]) > 1:
             groups.append((label(f"all {method}", style="bold"), group))
     return groups
-
-
-def _weighted(pairs: Iterable[tuple[float | None, float]]) -> float | None:
-    known = [(value, weight) for value, weight in pairs if value is not None]
-    return fmean(*zip(*known, strict=True)) if known else None
-
-
-def _mean_peaks(group: Sequence[Peaks]) -> Peaks | None:
-    if not group:
-        return None
-    return Peaks(group[0].day, fmean(p.without_kw for p in group), fmean(p.with_kw for p in group))
-
-
-def _bill_before(outcome: Outcome) -> float | None:
-    played, tariff = outcome.played, outcome.record.settings.tariff
-    grid_kw = np.add(played.kwh, played.excluded_kwh) / played.timeline.slot_hours
-    return bill(tariff, played.timeline, played.start_s, grid_kw) if tariff else None
 
 
 def _percent(share: float | None) -> str:
