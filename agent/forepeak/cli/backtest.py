@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, closing
 from datetime import datetime
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import click
 from rich.console import Console
@@ -12,10 +13,11 @@ from rich.console import Console
 from forepeak.cli.costing import read_battery_price, with_stored_signals
 from forepeak.cli.file_options import file_options
 from forepeak.cli.meter_files import Reading, paths_argument, sum_option
-from forepeak.cli.options import optional_config_option, site_option
+from forepeak.cli.options import FILE, optional_config_option, site_option
 from forepeak.cli.signal_options import SignalFiles, signal_options
 from forepeak.errors import InputError
 from forepeak.files import Hints
+from forepeak.files.request_file import read_request_file
 from forepeak.settings.loading import load_settings
 from forepeak.settings.root import Settings
 from forepeak.settings.site import SiteSettings
@@ -66,9 +68,10 @@ def _sizes(_context: click.Context, _option: click.Parameter, text: str | None) 
     "--out",
     type=click.Path(file_okay=False, path_type=Path),
     metavar="DIR",
-    help="Write forecasts.csv, dispatch.csv and report.html here.",
+    help="Write forecasts.csv, dispatch.csv, flexible.csv and report.html here.",
 )
 @signal_options
+@click.option("--requests", type=FILE, help="A CSV file of load, start, by and kwh, for the flexible loads.")
 @click.option("--jobs", type=click.IntRange(1), metavar="N", help="Processes to use. Default: one a core.")
 @click.option("--cluster", metavar="ADDRESS", help="Run on this Dask scheduler's workers instead.")
 @file_options
@@ -84,6 +87,7 @@ def command(
     out: Path | None,
     prices: Path | None,
     weather: Path | None,
+    requests: Path | None,
     jobs: int | None,
     cluster: str | None,
     hints: Hints,
@@ -99,10 +103,12 @@ def command(
     """
     settings = load_settings(config) if config else None
     name, site_settings = _site(settings, site)
-    files = meter_files(paths, leave_out=(out, prices, weather))
+    files = meter_files(paths, leave_out=(out, prices, weather, requests))
     signals = SignalFiles.of(prices, weather).for_backtest(settings, site_settings, files[0], hints)
     signals = with_stored_signals(signals, settings, name)
-    inputs = Inputs(signals)
+    zone = settings.timeline.zone if settings else ZoneInfo("UTC")
+    filed = read_request_file(requests, site_settings.flexible, zone, hints) if requests else ()
+    inputs = Inputs(signals, filed)
     if prices and site_settings.tariff is None:
         site_settings = site_settings.model_copy(update={"tariff": TariffSettings()})
     chosen = _checked(methods or (site_settings.forecast.method,))

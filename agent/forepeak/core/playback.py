@@ -4,10 +4,13 @@ The backtest and `run --clock readings` share this, which is why their figures a
 readings come. For each slot the driver finishes the site's jobs, asks for the command, then steps.
 """
 
+from math import inf
+
+from forepeak.core.flexible.loads import FlexibleLoads
 from forepeak.core.site import Site
 from forepeak.history.series import Slot
 from forepeak.live import Live
-from forepeak.messages import Command
+from forepeak.messages import Command, FlexibleCommand
 from forepeak.timeline import DAY_S
 
 
@@ -17,16 +20,22 @@ class Playback:
         self.now_s = start_s
         """The start of the slot that is about to happen."""
         self._previous = site.slot_at(start_s - site.timeline.slot_s)
+        self._drawn_kwh = 0.0
+        """By flexible loads, in that slot."""
+
+    def flexible_commands(self) -> dict[str, FlexibleCommand]:
+        """For the coming slot, by the loads' names."""
+        if (flexible := self.site.flexible) is None:
+            return {}
+        return flexible.commands(self.now_s, self._other_load_kw(), self.now_s + self.site.timeline.slot_s)
 
     def command(self) -> Command | None:
         """For the coming slot, knowing only the one before it. None without a battery or a plan."""
         battery, timeline = self.site.battery, self.site.timeline
         if battery is None or not battery.planner.has_plan(self.now_s):
             return None
-        live = None
-        if self._previous is not None:
-            load_kw = (self._previous.kwh + self._previous.excluded_kwh) / timeline.slot_hours
-            live = Live(self.now_s, load_kw, sampled=False)
+        load_kw = self._other_load_kw() + sum(each.setpoint_kw for each in self.flexible_commands().values())
+        live = None if self._previous is None else Live(self.now_s, load_kw, sampled=False)
         return battery.command(self.now_s, live, self.now_s + timeline.slot_s)
 
     def coming_slot(self) -> Slot | None:
@@ -34,6 +43,8 @@ class Playback:
 
     def step(self, slot: Slot | None) -> Slot | None:
         """Let the coming slot happen. Returns it with the battery's part filled in; None for a gap."""
+        if self.site.flexible is not None:
+            slot = self._with_draws(self.site.flexible, slot)
         self._previous = None if slot is None else self.site.observe(slot)
         self.now_s += self.site.timeline.slot_s
         return self._previous
@@ -46,3 +57,23 @@ class Playback:
             self.now_s, self._previous = ahead.end_s if found is None else found.start_s, None
             if found is not None:
                 return
+
+    def _other_load_kw(self) -> float:
+        if (slot := self._previous) is None:
+            return 0.0
+        return (slot.kwh + slot.excluded_kwh - self._drawn_kwh) / self.site.timeline.slot_hours
+
+    def _with_draws(self, flexible: FlexibleLoads, slot: Slot | None) -> Slot | None:
+        """A recording holds no flexible load, so each draws as its command says."""
+        timeline, self._drawn_kwh = self.site.timeline, 0.0
+        load_kw = 0.0 if slot is None else (slot.kwh + slot.excluded_kwh) / timeline.slot_hours
+        for name, turn in flexible.course(self.now_s).turns.items():
+            requests = flexible.requests[name]
+            if requests.open is None:
+                continue
+            until_s = requests.open.by_s if requests.open.by_s > self.now_s else inf
+            hours = min(until_s - self.now_s, timeline.slot_s) / 3600
+            kwh = min(turn.draw_kw(load_kw) * hours, requests.open.needed_kwh)
+            requests.drew(self.now_s, kwh)
+            load_kw, self._drawn_kwh = load_kw + kwh / timeline.slot_hours, self._drawn_kwh + kwh
+        return slot and slot._replace(excluded_kwh=slot.excluded_kwh + self._drawn_kwh)

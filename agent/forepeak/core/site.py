@@ -6,23 +6,27 @@ collect in `outbox`.
 """
 
 import json
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
 from forepeak.core.battery.dispatcher import Dispatcher
 from forepeak.core.battery.planner import HISTORY_DAYS
+from forepeak.core.battery.planning import PlanJob
 from forepeak.core.days import Days, Outbox
 from forepeak.core.forecasting import DECIMALS, ForecastJob, usable
 from forepeak.core.phases import phases
 from forepeak.core.scoring import ScoreJob
 from forepeak.history.archive import Archive
-from forepeak.history.series import Slot
+from forepeak.history.series import Series, Slot
 from forepeak.messages import Schedule, Score, Today
 from forepeak.quality.plausibility import history_problems
 from forepeak.settings.site import SiteSettings
 from forepeak.signals import Signals
 from forepeak.timeline import DAY_S, Timeline
+
+if TYPE_CHECKING:
+    from forepeak.core.flexible.loads import FlexibleLoads
 
 _PLAUSIBILITY_DAYS = 14
 _LONGEST_PEAK_PERIOD_DAYS = 32
@@ -43,11 +47,14 @@ class Site:
         self._battery_state = archive.load("battery")
         if self.battery is not None and self._battery_state is not None:
             self.battery.restore(json.loads(self._battery_state))
+        self.flexible = self._flexible_loads() if settings.flexible else None
 
     def observe(self, slot: Slot) -> Slot:
         """Take in a finished or corrected slot. Returns it with the battery's part filled in."""
         if self.battery is not None:
             slot = self.battery.record(slot)
+        if self.flexible is not None:
+            self.flexible.record(slot)
         self.archive.put(slot)
         self.days.note(slot.start_s)
         return slot
@@ -57,6 +64,8 @@ class Site:
         changed = [name for name, periods in signals.items() if self.archive.put_signal(name, periods)]
         if changed and self.battery is not None:
             self.battery.planner.note_signals(changed)
+        if changed and self.flexible is not None:
+            self.flexible.note_signals(changed)
         return bool(changed)
 
     def slot_at(self, start_s: int) -> Slot | None:
@@ -64,9 +73,9 @@ class Site:
 
     def recall_peaks(self, now_s: float) -> None:
         """Count the stored slots of the current peak period, which may have come by import."""
-        if self.battery is not None:
+        if planned := self.battery or self.flexible:
             end_s = self.timeline.floor(now_s)
-            self.battery.seed_peaks(self.archive.read(end_s - _LONGEST_PEAK_PERIOD_DAYS * DAY_S, end_s))
+            planned.seed_peaks(self.archive.read(end_s - _LONGEST_PEAK_PERIOD_DAYS * DAY_S, end_s))
 
     def next_job(self, now_s: float) -> Job | None:
         """Finish or abandon each job before asking for the next."""
@@ -82,8 +91,10 @@ class Site:
             self.days.take_forecasts(result)
         elif isinstance(job, ScoreJob):
             self.days.take_score(self._with_savings(result, job))
-        elif self.battery is not None:
+        elif self.battery is not None and isinstance(job, PlanJob):
             self.battery.planner.adopt(result)
+        elif self.flexible is not None:
+            self.flexible.adopt(result)
 
     def abandon(self, job: Job) -> None:
         """Drop a job on a past day that keeps failing, so that it cannot hold up today's."""
@@ -93,16 +104,24 @@ class Site:
             self.days.give_up(job.day)
 
     def save(self) -> None:
-        """Put the battery's working state in the archive, if it has changed."""
+        """Put the working state in the archive, if it has changed."""
+        if self.flexible is not None:
+            self.flexible.save()
         if self.battery is not None and (state := json.dumps(self.battery.snapshot())) != self._battery_state:
             self.archive.save("battery", state)
             self._battery_state = state
 
     def schedule(self, now_s: float) -> Schedule | None:
         """None without a plan. The newest is kept in the archive, for the report."""
-        if self.battery is None or not self.battery.planner.has_plan(now_s):
+        schedule, battery = None, self.battery
+        if self.flexible is not None:
+            self.flexible.course(now_s)  # the battery's rule allows for it
+        if battery is not None and battery.planner.has_plan(now_s):
+            schedule = battery.schedule(now_s)
+        if self.flexible is not None:
+            schedule = self.flexible.schedule(now_s, schedule)
+        if schedule is None:
             return None
-        schedule = self.battery.schedule(now_s)
         schedule = schedule.model_copy(update={"phases": phases(schedule, self.settings, self.timeline)})
         self.archive.save("schedule", schedule.model_dump_json())
         return schedule
@@ -123,17 +142,31 @@ class Site:
         end_s = self.timeline.floor(now_s)
         return history_problems(self.archive.read(end_s - _PLAUSIBILITY_DAYS * DAY_S, end_s), self.settings)
 
+    def _flexible_loads(self) -> "FlexibleLoads":
+        from forepeak.core.flexible.loads import FlexibleLoads  # only a site that has one needs its memory
+
+        return FlexibleLoads(self.settings, self.timeline, self.archive, self.battery)
+
     def _plan_job(self, now_s: float) -> Job | None:
+        """Flexible loads are planned first, and the battery around them."""
         forecasts = self.days.forecasts
-        if self.battery is None or not forecasts or forecasts[0].day != self.timeline.day_of(now_s):
+        if not forecasts or forecasts[0].day != self.timeline.day_of(now_s):
             return None
-        if not self.battery.planner.wants_plan(now_s):
+        if self.flexible is not None:
+            if self.flexible.planner.wants_prospect(now_s):
+                return self.flexible.job(now_s, self._recent_history(now_s), forecasts)
+            self.flexible.brief_battery(now_s)
+        if self.battery is None or not self.battery.planner.wants_plan(now_s):
             return None
+        return self.battery.planner.plan_job(now_s, self._recent_history(now_s), forecasts)
+
+    def _recent_history(self, now_s: float) -> Series:
         end_s = self.timeline.floor(now_s)
-        history = usable(self.archive.read(end_s - HISTORY_DAYS * DAY_S, end_s))
-        return self.battery.planner.plan_job(now_s, history, forecasts)
+        return usable(self.archive.read(end_s - HISTORY_DAYS * DAY_S, end_s))
 
     def _with_savings(self, score: Score, job: ScoreJob) -> Score:
+        if self.flexible is not None:
+            score = score.model_copy(update=self.flexible.savings(score.day)._asdict())
         if self.battery is None or (savings := self.battery.savings(job.series, score.day)) is None:
             return score
         for day in self.battery.book.take_outdated():

@@ -6,9 +6,11 @@ from functools import cache
 from pydantic import Field
 
 from forepeak.presets import preset_table
-from forepeak.settings.flexible import Tells
+from forepeak.settings.flexible import FlexibleSettings, Tells
 from forepeak.settings.meter import PowerValue, Value
 from forepeak.settings.section import Section
+
+_ONE_PHASE_KW = 7.7
 
 
 class Setter(Section):
@@ -56,3 +58,17 @@ class ChargerPreset(Tells):
 @cache
 def load_charger_preset(name: str) -> ChargerPreset:
     return ChargerPreset.model_validate(preset_table("chargers", name))
+
+
+def phases_of(load: FlexibleSettings) -> int:
+    """As set, or as few as can carry its power."""
+    return (load.charger and load.charger.phases) or (1 if load.power_kw <= _ONE_PHASE_KW else 3)
+
+
+def least_power_kw(load: FlexibleSettings) -> float:
+    """Below this, the load can only be off."""
+    if (charger := load.charger) is None:
+        return 0.0
+    if not load_charger_preset(charger.preset).modulates:
+        return load.power_kw
+    return min(charger.min_amps * charger.volts * phases_of(load) / 1000, load.power_kw)

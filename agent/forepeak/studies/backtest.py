@@ -1,6 +1,6 @@
 """Play a recording through the daemon's own core."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
@@ -14,10 +14,11 @@ from forepeak.errors import InputError
 from forepeak.history.archive import MemoryArchive
 from forepeak.history.record import Record
 from forepeak.history.series import Series
-from forepeak.messages import Command, Forecast, Score
+from forepeak.messages import Command, FlexibleCommand, Forecast, Score
 from forepeak.settings.site import SiteSettings
 from forepeak.signals import PRICES
 from forepeak.studies.inputs import Inputs, Newsfeed
+from forepeak.studies.requests import Arrivals
 
 Reusable = dict[tuple[str, date, int], Issued]
 """Forecasts, for plays of one recording that differ only in the battery."""
@@ -31,6 +32,10 @@ class Outcome:
     start_s: int
     commands: list[Command | None]
     """The command given at the start of each slot from `start_s` on."""
+    flexible_commands: Sequence[dict[str, FlexibleCommand]] = ()
+    """The same for the flexible loads, by name."""
+    missed_kwh: float = 0.0
+    """Of their requests."""
 
     @property
     def played(self) -> Series:
@@ -80,8 +85,10 @@ def play(
     forecasts: dict[date, Forecast] = {}
     scores: dict[date, Score] = {}
     commands, newsfeed = [], Newsfeed(inputs or Inputs(), timeline)
+    flexible_commands, arrivals = [], Arrivals((inputs or Inputs()).requests, site.flexible, start_s)
     while True:
         site.learn(newsfeed.news(playback.now_s))
+        arrivals.advance(playback.now_s)
         while job := site.next_job(playback.now_s):
             site.finish(job, _result_of(job, reusable))
         for topic, message in site.outbox:
@@ -93,13 +100,14 @@ def play(
         site.outbox.clear()
         if playback.now_s >= series.end_s:
             break
+        flexible_commands.append(playback.flexible_commands())
         commands.append(playback.command())
         playback.step(playback.coming_slot())
     played = archive.read(series.start_s, series.end_s)
     record = Record(name, settings, played, forecasts, scores, settings.battery is not None, backtest=True)
     import_price = archive.read_signal(PRICES[0], series.start_s, series.end_s)
     record = replace(record, import_price=import_price, schedule=site.schedule(series.end_s))
-    return Outcome(record, method, start_s, commands)
+    return Outcome(record, method, start_s, commands, flexible_commands, arrivals.missed_kwh)
 
 
 def _result_of(job: Job, reusable: Reusable | None) -> Any:

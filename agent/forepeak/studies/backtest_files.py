@@ -20,6 +20,7 @@ DISPATCH_COLUMNS = ["battery_kw", "grid_min_kw", "grid_max_kw", "soc_kwh"]
 _HEADINGS = {
     "forecasts.csv": ["timestamp", *FORECAST_COLUMNS],
     "dispatch.csv": ["timestamp", *DISPATCH_COLUMNS],
+    "flexible.csv": ["load", "timestamp", "power_kw", "load_max_kw"],
 }
 """After `meter` and `method`."""
 
@@ -39,6 +40,8 @@ def output_of(outcome: Outcome) -> Output:
     tables = {"forecasts.csv": _stamped(stamps, _forecast_rows(outcome))}
     if outcome.record.settings.battery:
         tables["dispatch.csv"] = _stamped(stamps, _dispatch_rows(outcome))
+    if outcome.record.settings.flexible:
+        tables["flexible.csv"] = _flexible_rows(outcome, stamps)
     texts = {name: _csv_text(outcome, rows) for name, rows in tables.items()}
     return Output(texts, pickle.dumps(outcome.record))
 
@@ -111,3 +114,9 @@ def _dispatch_rows(outcome: Outcome) -> Iterator[_Row]:
             yield 0.0, None, None, soc_kwh
         else:
             yield command.battery_kw, command.grid_min_kw, command.grid_max_kw, soc_kwh
+
+
+def _flexible_rows(outcome: Outcome, stamps: Sequence[str]) -> Iterator[_Row]:
+    for stamp, commands in zip(stamps, outcome.flexible_commands, strict=True):
+        for name, command in commands.items():
+            yield name, stamp, command.power_kw, command.load_max_kw

@@ -1,8 +1,10 @@
 """What a backtest is given beside the load, handed to the site no sooner than it would have been known."""
 
 from bisect import bisect_left
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from forepeak.files.request_file import FiledRequest
 from forepeak.signals import PRICES, Period, Signals
 from forepeak.timeline import ONE_DAY, Timeline
 
@@ -14,6 +16,7 @@ _WEATHER_AHEAD_S = 48 * 3600
 class Inputs:
     signals: Signals = field(default_factory=dict)
     """Each in time order, with no overlap."""
+    requests: Sequence[FiledRequest] = ()
 
 
 class Newsfeed:

@@ -6,7 +6,7 @@ from math import isnan, nan
 import numpy as np
 
 from forepeak.core.battery import pricing
-from forepeak.core.battery.equipment import Equipment
+from forepeak.core.battery.equipment import Connection
 from forepeak.history.series import Series
 from forepeak.timeline import ONE_DAY
 from forepeak_solver.storage.battery import Floats
@@ -16,7 +16,7 @@ _KEPT_DAYS = 40
 
 
 class PeakLedger:
-    def __init__(self, equipment: Equipment) -> None:
+    def __init__(self, equipment: Connection) -> None:
         self._tariff, self._timeline = equipment.tariff, equipment.slots
         self._each_slot_counts = equipment.intervals == equipment.slots and not self._tariff.peak_hours
         self._charge = pricing.peak_charge(self._tariff)

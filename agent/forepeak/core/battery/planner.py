@@ -7,6 +7,7 @@ from math import isfinite
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from forepeak.core.battery.charge_limit import ChargeLimit
 from forepeak.core.battery.draw import ExpectedDraw
@@ -18,7 +19,7 @@ from forepeak.core.battery.outlook import Expected, Outlook
 from forepeak.core.battery.plan import Plan
 from forepeak.core.battery.planning import PlanJob
 from forepeak.core.battery.prices import Prices
-from forepeak.core.battery.pricing import energy_cost
+from forepeak.core.battery.pricing import Floats, energy_cost
 from forepeak.history.archive import Archive
 from forepeak.history.series import Series, Slot
 from forepeak.messages import Forecast, Schedule
@@ -197,19 +198,24 @@ class Planner:
         return problems
 
     def _money(self, expected: list[Expected]) -> dict[str, Any]:
-        import_price, export_price, sources = self.prices.expected(np.array([s.start_s for s in expected]))
         grid_kwh = np.array([slot.grid_kw * slot.hours for slot in expected])
-        return {
-            "import_price": import_price.round(DECIMALS).tolist(),
-            "export_price": export_price.round(DECIMALS).tolist(),
-            "price_source": sources,
-            "expected_cost": round(energy_cost(grid_kwh, (import_price, export_price), 1.0), DECIMALS),
-        }
+        return money_fields(self.prices, np.array([slot.start_s for slot in expected]), grid_kwh)
 
     def _current_plan(self) -> Plan:
         if self._plan is None:
             raise RuntimeError("there is no plan; ask has_plan first")
         return self._plan
+
+
+def money_fields(prices: Prices, starts_s: NDArray[np.int64], grid_kwh: Floats) -> dict[str, Any]:
+    """Of a schedule with these slots."""
+    import_price, export_price, sources = prices.expected(starts_s)
+    return {
+        "import_price": import_price.round(DECIMALS).tolist(),
+        "export_price": export_price.round(DECIMALS).tolist(),
+        "price_source": sources,
+        "expected_cost": round(energy_cost(grid_kwh, (import_price, export_price), 1.0), DECIMALS),
+    }
 
 
 def rounded(rule: Rule) -> Rule:

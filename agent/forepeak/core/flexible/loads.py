@@ -1,0 +1,177 @@
+"""A site's flexible loads: their requests, the command that the plan gives each, and what they will draw."""
+
+from collections.abc import Collection
+from datetime import date
+from math import inf
+
+import numpy as np
+
+from forepeak.core.battery.dispatcher import Dispatcher
+from forepeak.core.battery.incurred_peaks import PeakLedger
+from forepeak.core.battery.planner import DECIMALS, bound_or_none
+from forepeak.core.battery.prices import Prices
+from forepeak.core.flexible.briefing import briefing
+from forepeak.core.flexible.planner import Course, FlexiblePlanner
+from forepeak.core.flexible.premises import Premises
+from forepeak.core.flexible.prospect import Prospect, ProspectJob
+from forepeak.core.flexible.requests import Requests
+from forepeak.core.flexible.savings import FlexibleSavings, day_savings
+from forepeak.core.flexible.showing import request_message, schedule_without_battery, slot_draws_kw
+from forepeak.history.archive import Archive
+from forepeak.history.series import Series, Slot
+from forepeak.messages import FlexibleCommand, FlexiblePlan, Forecast, Request, Schedule
+from forepeak.settings.site import SiteSettings
+from forepeak.timeline import Timeline
+from forepeak_solver.flexible.turns import Turn
+from forepeak_solver.storage.problem import Draw
+
+# The battery is planned again once the loads stray from what it was told by this share of its capacity.
+_STRAY_SHARE = 0.3
+_NOTABLE_KWH = 0.1
+WAIT = Turn(0.0, inf, 0.0)
+
+
+class FlexibleLoads:
+    def __init__(
+        self, settings: SiteSettings, timeline: Timeline, archive: Archive, battery: Dispatcher | None
+    ) -> None:
+        self._timeline, self._archive, self._battery = timeline, archive, battery
+        self.premises = premises = Premises.of(settings, timeline)
+        self.ledger = battery._ledger if battery else PeakLedger(premises.connection)
+        self.prices = battery.planner.prices if battery else Prices(settings.tariff, timeline, archive)
+        self.planner = FlexiblePlanner(premises, archive, self.ledger, self.prices)
+        self.requests = {
+            name: Requests(name, load, timeline, archive) for name, load in premises.loads.items()
+        }
+        self._course: Course | None = None
+        self._course_revision = 0
+        self._briefed: Course | None = None
+
+    # What has happened
+
+    def record(self, slot: Slot) -> None:
+        if self._battery is None and not slot.estimated:
+            self.ledger.record(slot.start_s, (slot.kwh + slot.excluded_kwh) / self._timeline.slot_hours)
+        self._course = None
+
+    def seed_peaks(self, series: Series) -> None:
+        self.ledger.seed(series)
+        self._course = None
+
+    def note_signals(self, names: Collection[str]) -> None:
+        self.planner.note_signals(names)
+        self._course = None
+
+    def job(self, now_s: float, history: Series, forecasts: list[Forecast]) -> ProspectJob:
+        stays = {name: requests.stays for name, requests in self.requests.items()}
+        return self.planner.job(now_s, history, forecasts, stays)
+
+    def adopt(self, prospect: Prospect) -> None:
+        self.planner.adopt(prospect)
+        self._course = None
+
+    def save(self) -> None:
+        for requests in self.requests.values():
+            requests.save()
+
+    # What to do
+
+    def course(self, now_s: float) -> Course:
+        """Decided once a slot, and again whenever a request changes."""
+        for requests in self.requests.values():
+            requests.keep_the_days(now_s)
+        course, revision = self._course, sum(requests.revision for requests in self.requests.values())
+        if (
+            course
+            and revision == self._course_revision
+            and self._timeline.floor(now_s) <= course.time_s <= now_s
+        ):
+            return course
+        needy = {
+            name: each.open for name, each in self.requests.items() if each.open and each.open.needed_kwh
+        }
+        charge_kwh = self._battery._tracker.charge_kwh if self._battery else 0.0
+        self._course = course = self.planner.course(now_s, needy, charge_kwh)
+        self._course_revision = revision
+        if self._battery is not None:
+            self._battery.planner.present_draw(now_s, _together(course.turns.values()))
+        return course
+
+    def commands(self, now_s: float, load_kw: float, expires_s: float) -> dict[str, FlexibleCommand]:
+        """`load_kw` is that of the rest of the site."""
+        turns, commands = self.course(now_s).turns, {}
+        for name in self.requests:
+            turn = turns.get(name, WAIT)
+            setpoint_kw = turn.draw_kw(load_kw)
+            load_kw += setpoint_kw
+            commands[name] = FlexibleCommand(
+                power_kw=round(turn.power_kw, DECIMALS),
+                load_max_kw=bound_or_none(round(turn.load_max_kw, DECIMALS)),
+                setpoint_kw=round(setpoint_kw, DECIMALS),
+                expires=self._timeline.local(expires_s),
+            )
+        return commands
+
+    def request(self, name: str, now_s: float) -> Request:
+        course = self.course(now_s)
+        return request_message(name, self.requests[name].open, course, self.premises)
+
+    def schedule(self, now_s: float, battery: Schedule | None) -> Schedule | None:
+        """The battery's, with these loads' part. A site without a battery has one once it has a prospect."""
+        course, schedule = self.course(now_s), battery
+        if self._battery is None and self.planner.sees(now_s):
+            schedule = schedule_without_battery(now_s, course, self.planner, self.ledger, self.prices)
+        if schedule is None:
+            return None
+        plans = {
+            name: FlexiblePlan(
+                power_kw=slot_draws_kw(name, course, self.premises, len(schedule.battery_kw)).tolist(),
+                request=self.request(name, now_s),
+            )
+            for name in self.requests
+        }
+        return schedule.model_copy(update={"flexible": plans})
+
+    def savings(self, day: date) -> FlexibleSavings:
+        stays = {name: requests.all_stays for name, requests in self.requests.items()}
+        prices = self.prices if self.premises.has_tariff else None
+        return day_savings(self.premises, prices, self._archive, stays, day, self.ledger.peaks_kw)
+
+    def problems(self, now_s: float) -> list[str]:
+        return [
+            f"{name} will be {kwh:.1f} kWh short at {self._timeline.local(request.by_s):%H:%M}, though it "
+            "draws all that it may. Give it more time, or ask for less."
+            for name, kwh in self.course(now_s).shortfalls_kwh.items()
+            if kwh >= _NOTABLE_KWH and (request := self.requests[name].open) and request.by_s > now_s
+        ]
+
+    def brief_battery(self, now_s: float) -> None:
+        """Call before asking whether the battery wants a plan."""
+        battery, prospect = self._battery, self.planner.prospect
+        if battery is None or prospect is None or not self.planner.sees(now_s):
+            return
+        course, before = self.course(now_s), self._briefed
+        is_due = battery.planner.wants_plan(now_s)
+        if before is None or (course is not before and (is_due or self._strays(course, before))):
+            away_from_s = {
+                name: each.open.by_s if each.open else now_s for name, each in self.requests.items()
+            }
+            is_news = before is None or not course.turns.keys() <= before.turns.keys()
+            draw = briefing(self.premises, prospect, self.ledger, course, away_from_s)
+            battery.planner.expect_draw(draw, urgent=is_news)
+            self._briefed = course
+
+    def _strays(self, course: Course, before: Course) -> bool:
+        steps = self.premises.connection.steps
+        past = (steps.floor(course.time_s) - steps.floor(before.time_s)) // steps.slot_s
+        change_kwh = np.zeros(2 * steps.slots_per_day)
+        for sign, first, each in ((1, 0, course), (-1, past, before)):
+            for draws_kwh in each.draws_kwh.values():
+                coming_kwh = draws_kwh[first : first + len(change_kwh)]
+                change_kwh[: len(coming_kwh)] += sign * coming_kwh
+        return np.abs(change_kwh.cumsum()).max() > _STRAY_SHARE * self.premises.battery.capacity_kwh
+
+
+def _together(turns: Collection[Turn]) -> Draw:
+    drawing = [turn for turn in turns if turn.power_kw] or [WAIT]
+    return Draw(sum(turn.power_kw for turn in drawing), max(turn.load_max_kw for turn in drawing))

@@ -1,0 +1,200 @@
+"""The flexible loads' plan: when to look ahead afresh, and the decision for the needs of this moment."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from forepeak.core.battery.expected_load import LoadEvidence
+from forepeak.core.battery.incurred_peaks import PeakLedger
+from forepeak.core.battery.prices import Prices
+from forepeak.core.battery.pricing import Floats, period_start
+from forepeak.core.flexible.habits import Stay
+from forepeak.core.flexible.premises import Premises, open_hours
+from forepeak.core.flexible.prospect import DAYS_AHEAD, Prospect, ProspectJob
+from forepeak.core.flexible.requests import Open
+from forepeak.core.forecasting import days_from
+from forepeak.history.archive import Archive
+from forepeak.history.series import Series
+from forepeak.messages import Forecast
+from forepeak.signals import PRICES, SOLAR
+from forepeak.timeline import ONE_DAY
+from forepeak_solver.flexible.problem import Need, PeakCost, Problem
+from forepeak_solver.flexible.turns import Turn, decide
+
+_PAUSE_S = 3600  # a solar forecast may change every minute, and each prospect starts the worker
+_SHAVED_SHARE = 0.55
+_HURRY_HOURS = 24
+
+
+class Course(NamedTuple):
+    """What was decided at some moment for the loads that need energy, by their names."""
+
+    time_s: float
+    turns: dict[str, Turn]
+    draws_kwh: dict[str, Floats]
+    """Expected in each step from the present one."""
+    shortfalls_kwh: dict[str, float]
+    load_max_kw: Floats
+    """The site's load that they keep under, in those steps."""
+    peak_kw: float = 0.0
+    """That they expect to make."""
+
+
+class FlexiblePlanner:
+    def __init__(self, premises: Premises, archive: Archive, ledger: PeakLedger, prices: Prices) -> None:
+        self.premises, self._archive, self._ledger, self._prices = premises, archive, ledger, prices
+        self._slots, self._steps = premises.connection.slots, premises.connection.steps
+        self.prospect: Prospect | None = None
+        self._revision = 0
+        self._step_prices: tuple[Floats, ...] | None = None
+
+    def wants_prospect(self, now_s: float) -> bool:
+        prospect = self.prospect
+        if prospect is None or not self.sees(now_s) or self._slots.day_of(now_s) != prospect.days[0]:
+            return True
+        return prospect.revision < self._revision and now_s >= prospect.made_s + _PAUSE_S
+
+    def sees(self, now_s: float) -> bool:
+        return self.prospect is not None and self.prospect.starts_s[0] <= now_s < self.prospect.starts_s[-1]
+
+    def job(
+        self, now_s: float, history: Series, forecasts: list[Forecast], stays: Mapping[str, Sequence[Stay]]
+    ) -> ProspectJob:
+        slots, today = self._slots, self._slots.day_of(now_s)
+        solar_kw = self._archive.read_signal(SOLAR, slots.day_start(today), slots.day_end(today + ONE_DAY))
+        past = {
+            (name, stay.start_s): stay
+            for name, each in stays.items()
+            for stay in each
+            if history.start_s <= stay.start_s < now_s
+        }
+        known = {
+            key: each
+            for key, each in (self.prospect.hindsight if self.prospect else {}).items()
+            if key in past
+        }
+        fresh = {key: stay for key, stay in past.items() if key not in known}
+        first_s = slots.floor(min([history.end_s - 1, *(start_s for _, start_s in fresh)]))
+        return ProspectJob(
+            self.premises,
+            self._revision,
+            LoadEvidence(self._steps, now_s, history, forecasts, solar_kw),
+            {day: self._ledger.earlier_kw(day) for day in days_from(today, DAYS_AHEAD)},
+            known,
+            fresh,
+            self._prices.at(np.arange(first_s, history.end_s, slots.slot_s)),
+        )
+
+    def adopt(self, prospect: Prospect) -> None:
+        self.prospect, self._step_prices = prospect, None
+
+    def note_signals(self, names: Collection[str]) -> None:
+        if any(name in names for name in PRICES):
+            self._step_prices = None
+        self._revision += SOLAR in names
+
+    def course(self, now_s: float, requests: Mapping[str, Open], charge_kwh: float) -> Course:
+        """Without a prospect, all draw at once, within the import limit."""
+        prospect, limit_kw = self.prospect, self.premises.connection.limits.import_kw
+        powers_kw = {name: self.premises.loads[name].power_kw for name in requests}
+        shortfalls_kwh = {
+            name: max(request.needed_kwh - powers_kw[name] * max(request.by_s - now_s, 0.0) / 3600, 0.0)
+            for name, request in requests.items()
+        }
+        if prospect is None or not self.sees(now_s) or not requests:
+            turns = {name: Turn(power_kw, limit_kw, power_kw) for name, power_kw in powers_kw.items()}
+            return Course(now_s, turns, {}, shortfalls_kwh, np.empty(0))
+        first = self.step(now_s)
+        needs = [
+            self._need(name, request, now_s, prospect.starts_s[first:]) for name, request in requests.items()
+        ]
+        end = first + max(int(np.count_nonzero(need.hours)) for need in needs)
+        load_kw = self.load_kw(now_s, int(np.searchsorted(prospect.day, prospect.day[end - 1], "right")))
+        import_price, export_price = (prices[first:end] for prices in self._prices_by_step(prospect))
+        problem = Problem(
+            load_kw[:, : end - first],
+            import_price,
+            export_price,
+            [need._replace(hours=need.hours[: end - first]) for need in needs],
+            self._peaks(prospect, first, end, load_kw),
+            self.premises.aid(charge_kwh),
+            limit_kw,
+        )
+        decision = decide(problem)
+        for name, need, kwh in zip(requests, needs, decision.shortfalls_kwh.tolist(), strict=True):
+            shortfalls_kwh[name] = max(shortfalls_kwh[name], 0.0 if need.at_once else kwh)
+        return Course(
+            now_s,
+            dict(zip(requests, decision.turns, strict=True)),
+            dict(zip(requests, decision.draws_kwh, strict=True)),
+            shortfalls_kwh,
+            decision.load_max_kw,
+            decision.peak_kw,
+        )
+
+    def step(self, time_s: float) -> int:
+        """Its place in the prospect."""
+        return int(time_s - self._seen().starts_s[0]) // self._steps.slot_s
+
+    def load_kw(self, now_s: float, end: int) -> Floats:
+        """The futures of the rest of the site, from the present step up to that one of the prospect."""
+        futures, start_s = self._seen().futures, self._steps.floor(now_s)
+        recent = self._archive.read(start_s - futures.recent_steps * self._steps.slot_s, start_s)
+        recent_kw = np.where(recent.estimated, np.nan, recent.load_kw).reshape(futures.recent_steps, -1)
+        return futures.ahead(self.step(now_s), end, recent_kw.mean(axis=1))
+
+    def _seen(self) -> Prospect:
+        if self.prospect is None:
+            raise RuntimeError("there is no prospect; ask `sees` first")
+        return self.prospect
+
+    def _need(self, name: str, request: Open, now_s: float, starts_s: np.ndarray) -> Need:
+        """One that is due beyond the prospect needs its share of the time within it."""
+        kwh, power_kw = request.needed_kwh, self.premises.loads[name].power_kw
+        if request.now or request.by_s <= now_s + 1:
+            hours = open_hours(starts_s, self._steps, now_s, now_s + 3600 * max(kwh / power_kw, 1e-3))
+            return self.premises.need(name, kwh, hours)._replace(at_once=True)
+        hours = open_hours(starts_s, self._steps, now_s, request.by_s)
+        return self.premises.need(
+            name, kwh * min(3600 * hours.sum() / (request.by_s - now_s) + 1e-12, 1.0), hours
+        )
+
+    def _prices_by_step(self, prospect: Prospect) -> tuple[Floats, ...]:
+        if self._step_prices is None:
+            starts_s = np.arange(
+                prospect.starts_s[0], prospect.starts_s[-1] + self._steps.slot_s, self._slots.slot_s
+            )
+            by_slot = self._prices.expected(starts_s)[:2]
+            self._step_prices = tuple(each.reshape(len(prospect.day), -1).mean(axis=1) for each in by_slot)
+        return self._step_prices
+
+    def _peaks(self, prospect: Prospect, first: int, end: int, load_kw: Floats) -> list[PeakCost]:
+        """One for each day with a peak of its own, or else for each period. The load runs to a day's end."""
+        tariff, shared = self.premises.connection.tariff, self.premises.days_share_a_peak
+        day, counts = (
+            each[first : first + load_kw.shape[1]] for each in (prospect.day, prospect.peak_counts)
+        )
+        keys = np.array(
+            [(period_start(tariff, each) if shared else each).toordinal() for each in prospect.days]
+        )
+        peaks = []
+        for key in np.unique(keys[day[: end - first][counts[: end - first]]]):
+            steps = (keys[day] == key) & counts
+            number, own_kw = int(day[steps.argmax()]), load_kw[:, steps]
+            highest_kw = own_kw.max(axis=1)
+            shaved_kw = np.minimum(
+                highest_kw - np.maximum(own_kw.mean(axis=1), 0.0), self.premises.battery.discharge_kw
+            )
+            free_kw = self._ledger.free_kw(prospect.days[number])
+            peaks_kw = np.append(free_kw, prospect.peaks_kw[prospect.peaks_kw > free_kw + 1e-6])
+            costs = np.interp(peaks_kw, prospect.peaks_kw, prospect.costs[number].before)
+            peaks.append(
+                PeakCost(
+                    steps[: end - first],
+                    peaks_kw,
+                    costs,
+                    highest_kw - _SHAVED_SHARE * np.maximum(shaved_kw, 0),
+                )
+            )
+        return peaks

@@ -1,0 +1,185 @@
+"""One load's open request, where its amount and its time come from, and the stays before it."""
+
+import json
+from dataclasses import asdict, dataclass, field
+from math import inf
+from typing import Literal, NamedTuple
+
+from forepeak.core.flexible.habits import Stay, next_time_s, usual_due_s, usual_kwh
+from forepeak.history.archive import Archive
+from forepeak.settings.flexible import FlexibleSettings
+from forepeak.timeline import DAY_S, Timeline
+
+Source = Literal["user", "charger", "settings", "habit"]
+
+HABIT_DAYS = 120
+_DRAWS_KEPT_DAYS = 45
+_LEAST_STAY_KWH = 0.1
+_MET_KWH = 1e-4
+_TOP_UP_HOURS = 0.5
+
+
+class Wish(NamedTuple):
+    """A change to a request. None leaves a part as it is."""
+
+    kwh: float | None = None
+    """From now on."""
+    by: float | str | None = None
+    """An instant, or a time on the clock."""
+    now: bool | None = None
+
+    def over(self, earlier: "Wish") -> "Wish":
+        return earlier._replace(**{key: value for key, value in self._asdict().items() if value is not None})
+
+
+@dataclass
+class Open:
+    start_s: float
+    by_s: float
+    kwh: float
+    by_source: Source
+    kwh_source: Source
+    now: bool = False
+    is_full: bool = False
+    """It was offered power, and took none."""
+    draws_kwh: dict[int, float] = field(default_factory=dict)
+    delivered_kwh: float = 0.0
+
+    @property
+    def needed_kwh(self) -> float:
+        needed_kwh = self.kwh - self.delivered_kwh
+        return 0.0 if self.is_full or needed_kwh < _MET_KWH else needed_kwh
+
+
+class Requests:
+    def __init__(self, name: str, settings: FlexibleSettings, timeline: Timeline, archive: Archive) -> None:
+        self.settings, self._timeline, self._archive = settings, timeline, archive
+        self._open_name, self._stays_name = f"flexible/{name}/request", f"flexible/{name}/stays"
+        self.revision = 0
+        """Rises with each change that a plan must follow."""
+        self.open: Open | None = None
+        self.waiting = Wish()
+        """What the user has asked of the next request."""
+        self._closed_s = 0.0
+        self.stays = [
+            Stay._make([*stay[:-1], _by_slot(stay[-1])])
+            for stay in json.loads(archive.load(self._stays_name) or "[]")
+        ]
+        self._saved = archive.load(self._open_name)
+        if self._saved is not None:
+            opened, waiting, self._closed_s = json.loads(self._saved)
+            self.open = opened and Open(**opened | {"draws_kwh": _by_slot(opened["draws_kwh"])})
+            self.waiting = Wish(*waiting)
+
+    @property
+    def all_stays(self) -> list[Stay]:
+        """With the open request, as one that has no end."""
+        if (request := self.open) is None:
+            return self.stays
+        return [*self.stays, Stay(request.start_s, inf, request.by_s, request.kwh, request.draws_kwh)]
+
+    def begin(self, start_s: float) -> Open:
+        """End any request, and open one from the settings, else from habit."""
+        self.end(start_s)
+        settings, timeline = self.settings, self._timeline
+        self.open = request = Open(
+            start_s,
+            next_time_s(settings.ready_by, start_s, timeline)
+            if settings.ready_by
+            else usual_due_s(self.stays, start_s, timeline),
+            settings.energy_kwh or usual_kwh(self.stays, start_s, settings.power_kw, timeline),
+            "settings" if settings.ready_by else "habit",
+            "settings" if settings.energy_kwh else "habit",
+        )
+        wish, self.waiting = self.waiting, Wish()
+        is_past = isinstance(wish.by, float | int) and wish.by <= start_s
+        self.change(start_s, wish._replace(by=None) if is_past else wish, "user")
+        self.revision += 1
+        return request
+
+    def change(self, now_s: float, wish: Wish, source: Source) -> None:
+        """The user's word stands above the charger's. Without a request, it waits for the next."""
+        request = self.open
+        if request is None:
+            self.waiting = wish.over(self.waiting) if source == "user" else self.waiting
+            return
+        before = request.by_s, request.needed_kwh, request.now
+        if wish.by is not None and (source == "user" or request.by_source != "user"):
+            request.by_s = (
+                next_time_s(wish.by, now_s, self._timeline) if isinstance(wish.by, str) else wish.by
+            )
+            request.by_source = source
+        if wish.kwh is not None and (source == "user" or request.kwh_source != "user"):
+            request.kwh, request.kwh_source = request.delivered_kwh + wish.kwh, source
+        if wish.now is not None:
+            request.now = wish.now
+        if source == "user" and wish != Wish():
+            request.is_full = False
+            if request.now and not request.needed_kwh and wish.kwh is None:
+                request.kwh_source = "habit"  # to charge now a load that has had its amount is to fill it
+                self._top_up(request)
+        self.revision += before != (request.by_s, request.needed_kwh, request.now)
+
+    def note_full(self, is_full: bool) -> None:
+        if self.open is not None and self.open.is_full != is_full:
+            self.open.is_full = is_full
+            self.revision += 1
+
+    def drew(self, time_s: float, kwh: float) -> None:
+        request = self.open
+        if request is None or kwh <= 0:
+            return
+        slot_s, had_need = self._timeline.floor(time_s), bool(request.needed_kwh)
+        request.draws_kwh[slot_s] = request.draws_kwh.get(slot_s, 0.0) + kwh
+        request.delivered_kwh += kwh
+        if had_need and not request.needed_kwh:
+            self._top_up(request)
+            self.revision += 1
+
+    def end(self, end_s: float) -> None:
+        request, self.open = self.open, None
+        if request is None:
+            return
+        self._closed_s = end_s
+        self.revision += 1
+        if request.delivered_kwh >= _LEAST_STAY_KWH:
+            due_s = min(request.by_s, end_s) if request.by_source != "habit" else end_s
+            draws_kwh = {slot_s: round(kwh, 5) for slot_s, kwh in request.draws_kwh.items()}
+            self.recall([Stay(request.start_s, end_s, due_s, round(request.delivered_kwh, 5), draws_kwh)])
+
+    def recall(self, stays: list[Stay]) -> None:
+        """Add these to the past."""
+        newest_s = max((stay.end_s for stay in stays), default=0.0)
+        self.stays = [
+            stay if stay.end_s > newest_s - _DRAWS_KEPT_DAYS * DAY_S else stay._replace(draws_kwh={})
+            for stay in (*self.stays, *stays)
+            if stay.end_s > newest_s - HABIT_DAYS * DAY_S
+        ]
+        self._archive.save(self._stays_name, json.dumps(self.stays))
+
+    def keep_the_days(self, now_s: float) -> None:
+        """For a load with `daily_from`: end a request that is over, and begin the day's."""
+        settings, request = self.settings, self.open
+        if settings.daily_from is None or settings.ready_by is None:
+            return
+        if request is not None and now_s >= request.by_s:
+            self.end(request.by_s)
+        start_s = next_time_s(settings.daily_from, now_s - DAY_S, self._timeline)
+        is_open = start_s <= now_s < next_time_s(settings.ready_by, start_s, self._timeline)
+        if self.open is None and is_open and self._closed_s <= start_s:
+            self.begin(now_s)
+
+    def save(self) -> None:
+        document = json.dumps([self.open and asdict(self.open), self.waiting, self._closed_s])
+        if document != self._saved:
+            self._archive.save(self._open_name, document)
+            self._saved = document
+
+    def _top_up(self, request: Open) -> None:
+        """A guess is no reason to stop a car that still takes power: its real need would never be learnt."""
+        if request.kwh_source == "habit":
+            request.kwh = request.delivered_kwh + _TOP_UP_HOURS * self.settings.power_kw
+
+
+def _by_slot(draws_kwh: dict[str, float]) -> dict[int, float]:
+    return {int(slot_s): kwh for slot_s, kwh in draws_kwh.items()}

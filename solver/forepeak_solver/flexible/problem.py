@@ -1,0 +1,89 @@
+"""What the planner of flexible loads is asked."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from forepeak_solver.storage.battery import Floats
+
+
+class Need(NamedTuple):
+    kwh: float
+    """Still to be drawn."""
+    power_kw: float
+    hours: Floats
+    """For each step, how long the load can draw in it."""
+    min_kw: float = 0.0
+    """It draws this much or nothing."""
+    from_battery: bool = True
+    at_once: bool = False
+    """It waits for no price and no peak."""
+
+    @property
+    def slack_hours(self) -> float:
+        return float(self.hours.sum()) - self.kwh / self.power_kw
+
+
+class Aid(NamedTuple):
+    """What a battery can deliver, so that the site's load can pass the cap on the grid."""
+
+    kwh: float = 0.0
+    power_kw: float = 0.0
+    wear_price: float = 0.0
+
+    def left_kwh(self, kwh: float | Floats, load_kw: Floats, caps_kw: Floats, hours: Floats) -> Floats:
+        """Of `kwh`, once it has held the rest of the site under the caps."""
+        return kwh - np.clip(load_kw - caps_kw, 0.0, self.power_kw) @ hours
+
+    def most_kwh(self, need: Need, room_kw: Floats) -> Floats:
+        """What its power lets a load draw beyond the room under the caps."""
+        more_kw = np.clip(room_kw + self.power_kw, 0.0, need.power_kw) - np.clip(room_kw, 0.0, need.power_kw)
+        return more_kw @ need.hours * need.from_battery
+
+
+NO_AID = Aid()
+
+
+class PeakCost(NamedTuple):
+    """What it costs, by the end of its period, to let some steps raise one peak."""
+
+    steps: NDArray[np.bool_]
+    peaks_kw: Floats
+    """Rising, from the one that is already paid for."""
+    costs: Floats
+    floor_kw: float | Floats = 0.0
+    """The peak that the rest of the site makes anyway, in each future."""
+
+    @property
+    def edges_kw(self) -> Floats:
+        """The last peaks before the cost steps up."""
+        slopes = np.diff(self.costs) / np.diff(self.peaks_kw)
+        return self.peaks_kw[1:-1][slopes[1:] > 4 * np.maximum(slopes[:-1], slopes.mean())]
+
+    def at(self, peak_kw: Floats) -> Floats:
+        return np.interp(peak_kw, self.peaks_kw, self.costs)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Steps run from now to the last deadline."""
+
+    load_kw: Floats
+    """The rest of the site: a row for each of its equally likely futures, and a column for each step."""
+    import_price: Floats
+    export_price: Floats
+    needs: Sequence[Need]
+    """In the order in which they take their turns."""
+    peaks: Sequence[PeakCost] = ()
+    """No step is in two of them."""
+    aid: Aid = NO_AID
+    limit_kw: float = inf
+
+    @cached_property
+    def hours(self) -> Floats:
+        return np.max([need.hours for need in self.needs], axis=0)
