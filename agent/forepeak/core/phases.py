@@ -120,9 +120,9 @@ class _Day:
         kwh, at = f"{_figure(self._kwh(run), 1)} kWh", self._priced(run)
         match run.action:
             case "charge":
-                return f"Charge {kwh}{at}{self._purpose(run, later)}"
+                return f"Charge {kwh}{at}, {self._purpose(run, later)}"
             case "store":
-                return f"Store {kwh} of solar{self._purpose(run, later)}"
+                return f"Store {kwh} of solar, {self._purpose(run, later)}"
             case "cover":
                 return f"Supply {kwh}{at and ', instead of buying'}{at}"
             case "shave":
@@ -130,7 +130,7 @@ class _Day:
             case "sell":
                 return f"{'Sell' if at else 'Export'} {kwh}{at}"
             case "keep":
-                return f"Keep the charge{at and ' and buy'}{at}{self._purpose(run, later)}"
+                return f"Keep the charge {self._purpose(run, later)}{at and ', and buy'}{at}"
             case "export":
                 fills = any(other.action in ("store", "charge") for other in later[:2])
                 return f"Let solar go to the grid{at}{', and fill up later' * fills}"
@@ -150,11 +150,11 @@ class _Day:
         if paying:
             use = max(paying, key=lambda use: self._kwh(use) * (self._price(use) - now))
             how = "to sell in" if use.action == "sell" else "for"
-            return f", {how} the {self._part_of_day(use)}{self._priced(use)}"
+            return f"{how} the {self._part_of_day(use)}{self._priced(use)}"
         tariff, limit_kw = self.settings.tariff, self.settings.limits.import_kw
         if (tariff is None or tariff.charges_peaks or limit_kw is not None) and (cap := self._cap(run)):
-            return f", to hold the grid to {cap}"
-        return ", for later"
+            return f"to hold the grid to {cap}"
+        return "for later"
 
     def _cap(self, run: _Run) -> str:
         caps_kw = [kw for kw in self.schedule.grid_max_kw[run.slots] if kw is not None and kw > 0]

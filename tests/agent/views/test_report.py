@@ -62,7 +62,7 @@ def test_the_answer_comes_first_and_matches_the_scores():
     assert (
         f"in plain self-consumption, it would have lost {round(gain, 2) - round(saved, 2):.2f} EUR." in text
     )
-    assert f"would have cut the average daily peak by {cut:.0%}." in text
+    assert f"would have cut the average daily peak by {cut:.0%}, to" in text
     sections = ["The last plan", "What it saved", "What the battery would", "Forecast against load"]
     assert sorted(sections, key=text.index) == sections
     assert "The battery was simulated." in text

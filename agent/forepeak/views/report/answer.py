@@ -33,12 +33,13 @@ def site_answer(found: Findings, summary: Summary, currency: str | None) -> Answ
         return Answer(["No forecast has been scored yet.", reason], [], [])
     sentences, tiles = equipment_sentences([summary], "site", currency), _equipment_tiles([summary], currency)
     # Beside money, the forecast is a means, and its verdict waits for its own section.
-    if not summary.money.days:
-        sentences.append(forecast_sentence(found))
-    if found.contests and len(tiles) < 4:
+    if summary.money.days:
+        return Answer(sentences, tiles, _caveats([summary]))
+    sentences.append(forecast_sentence(found))
+    if found.contests:
         best = min(found.contests, key=lambda contest: contest.skill)
-        tiles.append(_change_tile(best.skill, "forecast error than the best simple rule"))
-    if found.coverage is not None and len(tiles) < 4:
+        tiles.append(_change_tile(best.skill, "error than the best simple rule"))
+    if found.coverage is not None:
         tiles.append(Tile(percent(found.coverage), "of the time, the load was in the 90% band"))
     return Answer(sentences, tiles, _caveats([summary]))
 
@@ -96,7 +97,8 @@ def _peak_sentence(group: Sequence[Summary], peaks: Peaks) -> str:
     if abs(peaks.cut) < _LEVEL:
         return f"The battery left {what} at {kilowatts(peaks.with_kw)}."
     verb = f"{'would have ' * group[0].simulated}{'cut' if peaks.cut >= 0 else 'raised'}"
-    return f"The battery {verb} {what} by {percent(abs(peaks.cut))}."
+    plain = "" if peaks.plain_kw is None else f", to {kilowatts(peaks.with_kw)} ({amount(peaks.plain_kw)} in self-consumption)"
+    return f"The battery {verb} {what} by {percent(abs(peaks.cut))}{plain}."
 
 
 def _equipment_tiles(group: Sequence[Summary], currency: str | None) -> list[Tile]:
@@ -114,11 +116,15 @@ def _money_tiles(total: Money, currency: str | None) -> list[Tile]:
         (total.timer_days, total.over_night_timer, "by forepeak, over a night timer"),
         (total.flexible_days, total.flexible, "by timing the charging"),
     ]
-    return [
+    tiles = [
         Tile(money(abs(saved), currency), f"{'saved' if round(saved, 2) >= 0 else 'lost'} {how}")
         for days, saved, how in figures
         if days
     ]
+    if len(tiles) < 3 and (bill := total.whole_bill) is not None:
+        change = f"{money(bill)} → {money(round(bill, 2) - round(total.saved, 2))}"
+        tiles.append(Tile(change, "the bill, before and after"))
+    return tiles
 
 
 def _caveats(fleet: Sequence[Summary]) -> list[str]:

@@ -52,13 +52,14 @@ def battery_plots(found: Findings, currency: str | None) -> list[list[Plot]]:
 
 
 def _battery_days(found: Findings, known: list[Peaks]) -> dict[Peaks, str]:
-    """The median and the extreme: by the saving where only energy is billed, and else by the peak."""
+    """The median and the extreme: by forepeak's part where only energy is billed, and else by the peak."""
     if len(known) < 2:
         return dict.fromkeys(known, "")
     tariff = found.record.settings.tariff
     if tariff is not None and not tariff.charges_peaks:
-        *others, best = sorted(known, key=lambda peaks: found.record.scores[peaks.day].money_saved or 0)
-        return {others[len(others) // 2]: "A typical day", best: "The best day"}
+        scores = found.record.scores
+        *others, best = sorted(known, key=lambda peaks: scores[peaks.day].saved_over_self_consumption or 0)
+        return {others[len(others) // 2]: "A typical day", best: "The plan's best day"}
     *others, highest = sorted(known, key=lambda peaks: peaks.without_kw)
     others.sort(key=lambda peaks: peaks.without_kw - peaks.with_kw)
     return {others[len(others) // 2]: "A typical day", highest: "The highest peak"}
@@ -134,8 +135,8 @@ def _battery_day(found: Findings, day: date, why: str, currency: str | None) -> 
     without_kw = (slots.kwh + slots.excluded_kwh) / found.timeline.slot_hours
     with_kw = without_kw + np.nan_to_num(slots.battery_kwh) / found.timeline.slot_hours
     grid = _day_plot(found, day, why, ticks_for(without_kw, with_kw))
-    grid.fill("without", 0.0, without_kw, "Without the battery")
-    grid.steps("battery", with_kw, "Grid with it")
+    grid.fill("without", 0.0, without_kw, "Without")
+    grid.steps("battery", with_kw, "Grid with the battery")
     plots = [grid, charge_plot(found, grid.x_labels, slots.soc_kwh)]
     if (prices := found.import_price(day)) is not None and np.ptp(prices) > 0:
         plots.append(

@@ -31,7 +31,7 @@ def outlook(found: Findings, currency: str | None) -> Outlook | None:
     count, labels = slots_in_a_day(schedule), _hours(found, schedule)
     load_kw, grid_kw = schedule.load_kw[:count], schedule.grid_kw[:count]
     power = Plot("Power", "kW", labels, ticks_for(load_kw, grid_kw, most_steps=5), ["below zero is export"])
-    power.fill("without", 0.0, load_kw, "Load less solar")
+    power.fill("without", 0.0, load_kw, "Load, net of solar")
     for name, plan in schedule.flexible.items():
         power.fill("flexible faint", 0.0, [kw or np.nan for kw in plan.power_kw[:count]], name)
     power.steps("battery", grid_kw, "Grid")

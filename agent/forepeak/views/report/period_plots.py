@@ -104,12 +104,12 @@ def calibration_plot(found: Findings) -> Plot | None:
 
 
 def over_time(
-    title: str, daily: Mapping[date, Sequence[float | None] | Floats], unit: str = "kW"
+    title: str, daily: Mapping[date, Sequence[float | None] | Floats], unit: str = "kW", *, averaged: bool = True
 ) -> tuple[Plot, Floats]:
     """An empty chart, and rows of values for it: one for each day, or means over whole weeks."""
     first = min(daily)
     count = (max(daily) - first).days + 1
-    width = 1 if count <= _MOST_POINTS else 7 * ceil(count / 7 / _MOST_POINTS)
+    width = 1 if count <= _MOST_POINTS or not averaged else 7 * ceil(count / 7 / _MOST_POINTS)
     values = np.full((ceil(count / width) * width, len(daily[first])), np.nan)
     for day, row in daily.items():
         values[(day - first).days] = np.array(row, dtype=float)
@@ -118,7 +118,7 @@ def over_time(
     means = np.nansum(groups, axis=1) / np.where(known, known, np.nan)
     labels = [(((day - first).days + 0.5) / len(values), text) for day, text in _dates(first, count)]
     note = {1: "day by day", 7: "weekly means"}.get(width, f"{width // 7}-week means")
-    return Plot(title, unit, labels, ticks_for(*means.T), [note]), means
+    return Plot(title, unit, labels, ticks_for(*means.T), [note] * averaged), means
 
 
 def _month(day: date) -> str:
