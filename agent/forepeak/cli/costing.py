@@ -1,4 +1,4 @@
-"""What a backtest needs to put a price on things, beside its files."""
+"""What a study needs to put a price on things, beside its files."""
 
 import math
 
@@ -7,6 +7,7 @@ import click
 from forepeak.errors import InputError
 from forepeak.settings.root import Settings
 from forepeak.signals import PRICES, WEATHER, Signals
+from forepeak.studies.inputs import Inputs
 from forepeak.studies.stored_inputs import stored_inputs
 from forepeak.views.summaries.backtest import BatteryPrice
 
@@ -26,15 +27,20 @@ def read_battery_price(
     return price
 
 
+def readable_inputs(settings: Settings, name: str) -> Inputs:
+    """A study of a file does not need the history, which may be another user's."""
+    try:
+        return stored_inputs(settings, name)
+    except (InputError, OSError) as error:
+        click.echo(f"Any stored prices and weather are left out. {error}", err=True)
+        return Inputs()
+
+
 def with_stored_signals(given: Signals, settings: Settings | None, name: str | None) -> Signals:
     """Where no file gives prices, or weather, the site's stored ones serve."""
     if settings is None or name is None:
         return given
-    try:
-        stored = stored_inputs(settings, name).signals
-    except (InputError, OSError) as error:
-        click.echo(f"Any stored prices and weather are left out. {error}", err=True)
-        return given
+    stored = readable_inputs(settings, name).signals
     kinds = (
         {"weather": WEATHER}
         if settings.sites[name].tariff is None

@@ -9,11 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from forepeak.core.battery import pricing
+from forepeak.core.battery.prices import Prices, Quote
 from forepeak.core.forecasting import ForecastJob, count_days, days_from, usable, wall_clock_days
 from forepeak.errors import InputError
+from forepeak.history.archive import MemoryArchive
 from forepeak.history.series import Series
+from forepeak.messages import PriceSource
 from forepeak.settings.site import SiteSettings
 from forepeak.settings.tariff import WEEKDAYS, TariffSettings
+from forepeak.signals import PRICES
+from forepeak.studies.inputs import Inputs, Newsfeed
 from forepeak.timeline import ONE_DAY, Timeline
 from forepeak_solver.forecasting.scenarios import draw_days
 
@@ -53,6 +58,8 @@ class Outlook(NamedTuple):
     first_day: date
     costs: Floats
     """A row for each tariff and a column for each scenario."""
+    sources: list[PriceSource]
+    """Of the site's own tariff's prices, for each slot."""
 
     @property
     def by_criterion(self) -> Floats:
@@ -69,6 +76,7 @@ class PastWeek(NamedTuple):
     outlook: Outlook
     paid: Floats
     """What the week turned out to cost on each tariff."""
+    sources: list[PriceSource]
 
 
 @dataclass(frozen=True)
@@ -88,11 +96,47 @@ class Comparison:
         return np.sum([week.paid[week.outlook.choices] for week in self.past_weeks], axis=0)
 
 
-def compare(series: Series, site: SiteSettings, tariffs: Sequence[TariffSettings], weeks: int) -> Comparison:
+class _PriceList:
+    """A week's prices on the site's own tariff, as they were known. Ask in time order."""
+
+    def __init__(self, series: Series, site: SiteSettings, inputs: Inputs, first_day: date) -> None:
+        self._timeline = series.timeline
+        self._archive = MemoryArchive(series.between(0, 0))
+        dynamic = Inputs({name: periods for name, periods in inputs.signals.items() if name in PRICES})
+        self._newsfeed = Newsfeed(dynamic, series.timeline)
+        self._newsfeed.news(series.timeline.day_start(first_day - 3 * _WEEK))  # too old to shape an estimate
+        self._prices = Prices(site.tariff, series.timeline, self._archive)
+
+    def expected(self, first_day: date, now_s: int) -> Quote:
+        return self._prices.expected(self._week(first_day, now_s))
+
+    def paid(self, first_day: date) -> Quote:
+        starts_s = self._week(first_day, self._timeline.day_start(first_day + _WEEK))
+        published = np.isfinite(
+            self._archive.read_signal(PRICES[0], starts_s[0], starts_s[-1] + self._timeline.slot_s)
+        )
+        return Quote(*self._prices.at(starts_s), ["published" if each else "fixed" for each in published])
+
+    def _week(self, first_day: date, now_s: int) -> NDArray[np.int64]:
+        for name, periods in self._newsfeed.news(now_s).items():
+            self._archive.put_signal(name, periods)
+        timeline = self._timeline
+        return np.arange(
+            timeline.day_start(first_day), timeline.day_start(first_day + _WEEK), timeline.slot_s
+        )
+
+
+def compare(
+    series: Series,
+    site: SiteSettings,
+    tariffs: Sequence[TariffSettings],
+    weeks: int,
+    inputs: Inputs | None = None,
+) -> Comparison:
     """Price the seven days after the last whole day, and replay the choice on the last `weeks` Mondays.
 
     The load is what the grid would see with no battery. A past week is left out if it has long gaps, or too
-    little history before it.
+    little history before it. The dynamic prices of `inputs` hold for the site's own tariff alone.
     """
     timeline = series.timeline
     series = replace(series, kwh=series.kwh + series.excluded_kwh)
@@ -105,23 +149,31 @@ def compare(series: Series, site: SiteSettings, tariffs: Sequence[TariffSettings
     measured = usable(series)
     job = ForecastJob(timeline, site, series, first_day, days_ahead=7)
     past_weeks = []
-    for weeks_back in range(min(weeks, len(series) // (7 * timeline.slots_per_day)), 0, -1):
+    weeks = min(weeks, len(series) // (7 * timeline.slots_per_day))
+    price_list = _PriceList(series, site, inputs or Inputs(), first_day - (weeks + 1) * _WEEK)
+    for weeks_back in range(weeks, 0, -1):
         monday = first_day - first_day.weekday() * ONE_DAY - weeks_back * _WEEK
         week_kw = measured.between(timeline.day_start(monday), timeline.day_start(monday + _WEEK)).load_kw
         if np.mean(~np.isnan(week_kw)) >= _LEAST_COVERED and _days_before(series, monday) >= LEAST_DAYS:
-            paid = np.array([week_costs(t, measured, monday, week_kw[np.newaxis])[0] for t in tariffs])
-            past_weeks.append(PastWeek(_outlook(replace(job, day=monday), tariffs), paid))
-    return Comparison(_outlook(job, tariffs), past_weeks)
+            quote = price_list.expected(monday, timeline.day_start(monday))
+            outlook, quote = _outlook(replace(job, day=monday), tariffs, quote), price_list.paid(monday)
+            paid = _costs(tariffs, site, quote, measured, monday, week_kw[np.newaxis])[:, 0]
+            past_weeks.append(PastWeek(outlook, paid, quote.sources))
+    return Comparison(_outlook(job, tariffs, price_list.expected(first_day, series.end_s)), past_weeks)
 
 
-def week_costs(tariff: TariffSettings, history: Series, first_day: date, weeks_kw: Floats) -> Floats:
+def week_costs(
+    tariff: TariffSettings, history: Series, first_day: date, weeks_kw: Floats, quote: Quote | None = None
+) -> Floats:
     """The cost of each row of slots, as the load of the seven days from `first_day`. Gaps cost nothing.
 
     A monthly peak charge is worked out on the 30 days that end with the week, which bears its share of it.
+    `quote` replaces the tariff's fixed prices.
     """
     timeline = history.timeline
     start_s = timeline.day_start(first_day)
-    prices = pricing.slot_prices(tariff, timeline, start_s + timeline.slot_s * np.arange(weeks_kw.shape[1]))
+    starts_s = start_s + timeline.slot_s * np.arange(weeks_kw.shape[1])
+    prices = pricing.slot_prices(tariff, timeline, starts_s) if quote is None else quote[:2]
     costs = np.array([pricing.energy_cost(week_kw, prices, timeline.slot_hours) for week_kw in weeks_kw])
     if not tariff.charges_peaks:
         return costs
@@ -147,8 +199,19 @@ def _days_before(series: Series, day: date) -> int:
     return count_days(wall_clock_days(_before(series, day), day))
 
 
-def _outlook(job: ForecastJob, tariffs: Sequence[TariffSettings]) -> Outlook:
+def _outlook(job: ForecastJob, tariffs: Sequence[TariffSettings], quote: Quote) -> Outlook:
     days = zip(days_from(job.day, 7), draw_days(job.question(), _SCENARIOS), strict=True)
     weeks_kw = np.hstack([drawn_kw[:, job.timeline.clock_columns(day)] for day, drawn_kw in days])
     measured = usable(_before(job.series, job.day))
-    return Outlook(job.day, np.array([week_costs(t, measured, job.day, weeks_kw) for t in tariffs]))
+    return Outlook(job.day, _costs(tariffs, job.settings, quote, measured, job.day, weeks_kw), quote.sources)
+
+
+def _costs(
+    tariffs: Sequence[TariffSettings],
+    site: SiteSettings,
+    quote: Quote,
+    history: Series,
+    day: date,
+    kw: Floats,
+) -> Floats:
+    return np.array([week_costs(t, history, day, kw, quote if t is site.tariff else None) for t in tariffs])

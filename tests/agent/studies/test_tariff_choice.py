@@ -8,6 +8,8 @@ from forepeak.errors import InputError
 from forepeak.history.series import Series
 from forepeak.settings.site import SiteSettings
 from forepeak.settings.tariff import TariffSettings
+from forepeak.signals import Period
+from forepeak.studies.inputs import Inputs
 from forepeak.studies.tariff_choice import EXAMPLE_TARIFFS, compare, week_costs
 from forepeak.timeline import Timeline
 
@@ -105,3 +107,15 @@ def test_the_week_in_which_the_clocks_go_forward_is_an_hour_short():
 def test_too_little_history_is_explained(days):
     with pytest.raises(InputError, match=f"needs 7 days of readings, and there are {days}"):
         compare(series_of(steady(days)), SiteSettings(), [FLAT], weeks=4)
+
+
+def test_stored_prices_hold_for_the_sites_own_tariff_and_only_once_they_were_out():
+    site, other = SiteSettings(tariff=FLAT), TariffSettings(import_price=0.2)
+    days_s = [TIMELINE.day_start(MONDAY - timedelta(back)) for back in (21, 6, 1)]
+    inputs = Inputs({"import_price": [Period(*days_s[:2], 0.1), Period(*days_s[1:], 0.5)]})
+    comparison = compare(series_of(np.ones((28, 24))), site, [site.tariff, other], 1, inputs)
+    [week] = comparison.past_weeks
+    assert week.outlook.costs.mean(axis=1) == pytest.approx([168 * 0.1, 168 * 0.2], rel=0.05)
+    assert week.paid == pytest.approx([24 * (0.1 + 5 * 0.5 + 0.2), 168 * 0.2])
+    assert week.sources == ["published"] * 144 + ["fixed"] * 24
+    assert set(comparison.next_week.sources) == {"estimated"}

@@ -97,7 +97,11 @@ def _peak_sentence(group: Sequence[Summary], peaks: Peaks) -> str:
     if abs(peaks.cut) < _LEVEL:
         return f"The battery left {what} at {kilowatts(peaks.with_kw)}."
     verb = f"{'would have ' * group[0].simulated}{'cut' if peaks.cut >= 0 else 'raised'}"
-    plain = "" if peaks.plain_kw is None else f", to {kilowatts(peaks.with_kw)} ({amount(peaks.plain_kw)} in self-consumption)"
+    plain = (
+        ""
+        if peaks.plain_kw is None
+        else f", to {kilowatts(peaks.with_kw)} ({amount(peaks.plain_kw)} in self-consumption)"
+    )
     return f"The battery {verb} {what} by {percent(abs(peaks.cut))}{plain}."
 
 

@@ -104,7 +104,11 @@ def calibration_plot(found: Findings) -> Plot | None:
 
 
 def over_time(
-    title: str, daily: Mapping[date, Sequence[float | None] | Floats], unit: str = "kW", *, averaged: bool = True
+    title: str,
+    daily: Mapping[date, Sequence[float | None] | Floats],
+    unit: str = "kW",
+    *,
+    averaged: bool = True,
 ) -> tuple[Plot, Floats]:
     """An empty chart, and rows of values for it: one for each day, or means over whole weeks."""
     first = min(daily)

@@ -98,7 +98,9 @@ def _plots(daily: dict[date, Money], unit: str) -> list[Plot]:
     rivals = _rivals(summed(daily.values()))
     each_day = np.array([[saved(day) for *_, saved in rivals] for day in daily.values()])
     by_day, means = over_time("Daily saving", dict(zip(daily, each_day, strict=True)), unit)
-    so_far, sums = over_time("Saved so far", dict(zip(daily, each_day.cumsum(axis=0), strict=True)), unit, averaged=False)
+    so_far, sums = over_time(
+        "Saved so far", dict(zip(daily, each_day.cumsum(axis=0), strict=True)), unit, averaged=False
+    )
     for index, (name, style, _) in enumerate(rivals):
         if style == "rule":
             by_day.fill("without", 0.0, means[:, index], name)
