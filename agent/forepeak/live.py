@@ -13,10 +13,21 @@ class Live(NamedTuple):
     """Readings come several times a slot."""
 
 
+class Sample(NamedTuple):
+    """The newest power of a site whose readings come several times a slot."""
+
+    power_kw: float
+    """Net of solar. A grid meter's includes the battery, as it was some moments ago."""
+    period_s: float
+    """The usual wait between readings; zero until it is known."""
+    is_mean: bool
+    """It comes from counters, and so is the mean since the last one."""
+
+
 class BatteryReport(NamedTuple):
-    """What the battery last said of itself. None means that it does not say, or has stopped saying."""
+    """What one message from the battery brought. None means that it held no such value."""
 
     time_s: float
     soc_percent: float | None
     power_kw: float | None
-    """Positive when charging."""
+    """On the AC side, positive when charging."""

@@ -8,8 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from forepeak.broker.link import Delivery
-from forepeak.control.battery_loop import BatteryLoop
-from forepeak.control.devices import Controller
+from forepeak.control.site_control import SiteControl
 from forepeak.core.site import Job, Site
 from forepeak.daemon.health import HealthReporter
 from forepeak.daemon.notices import Notices
@@ -43,23 +42,16 @@ class LiveSite(ABC):
         site: Site,
         settings: Settings,
         publish: Callable[[Publication], None],
-        controller: Controller | None,
+        *,
+        drives: bool,
     ) -> None:
         self.name, self.site = name, site
         self.reporter = HealthReporter(name, self.health_refresh_s, settings.currency, site.settings.credits)
         self._notices, self._faults = Notices(), Notices()
         self.meters = SiteMeters(site.settings, site.timeline, site.slot_at, time.time())
         self._feeds = SiteFeeds(site.settings)
-        self._topic_root, self._publish, self._controller = (
-            f"{settings.mqtt.prefix}/{name}",
-            publish,
-            controller,
-        )
-        self._battery_loop = None
-        if site.battery is not None:
-            self._battery_loop = BatteryLoop(
-                site.battery, self.meters, controller, f"{self._topic_root}/command", publish, time.monotonic
-            )
+        self._topic_root, self._publish = f"{settings.mqtt.prefix}/{name}", publish
+        self._control = SiteControl(site, self.meters, self._topic_root, publish, drives=drives)
         self._meter_state = site.archive.load("meters")
         if self._meter_state is not None:
             self.meters.restore(json.loads(self._meter_state))
@@ -85,13 +77,17 @@ class LiveSite(ABC):
     def _read_meters(self, delivery: Delivery) -> bool: ...
 
     @property
+    def _moment_s(self) -> float:
+        """The control loop's present."""
+        return self.now_s or 0.0
+
+    @property
     def is_behind(self) -> bool:
         """Whether `work` stopped short of the present."""
         return False
 
     def reconnected(self) -> None:
-        if self._battery_loop is not None:
-            self._battery_loop.reconnected()
+        self._control.reconnected()
 
     def tick(self) -> bool:
         """About once a second. Says whether slots were finished."""
@@ -99,11 +95,10 @@ class LiveSite(ABC):
 
     def routes(self) -> list[tuple[str, int, Handler]]:
         """Each topic filter, with its QoS and its handler."""
-        controller_topics = self._controller.topics if self._controller else []
         return [
             *((topic, qos, self._on_meter) for topic, qos in self.meters.subscriptions.items()),
             *((topic, 0, self._on_feed) for topic in self._feeds.topics),
-            *((topic, 0, self._on_read_back) for topic in controller_topics),
+            *((topic, 0, self._on_read_back) for topic in self._control.topics),
         ]
 
     def finish(self, job: Job, reply: Reply) -> None:
@@ -137,8 +132,7 @@ class LiveSite(ABC):
             self.site.recall_peaks(self.now_s)
 
     def release(self) -> None:
-        if self._battery_loop is not None:
-            self._battery_loop.release(self.now_s or 0)
+        self._control.release(self.now_s or 0)
 
     def flush(self) -> None:
         for topic, message in self.site.outbox:
@@ -150,7 +144,7 @@ class LiveSite(ABC):
         newest_s = self.meters.newest_s
         last_reading = None if newest_s is None else self.site.timeline.local(int(newest_s))
         problems = [*problems, *self._silence(), *self._problems()]
-        remarks = [*remarks, *self._notices.current(), *self._assumptions()]
+        remarks = [*remarks, *self._notices.current(), *self._control.remarks(), *self._assumptions()]
         if health := self.reporter.update(last_reading, self._history_days(), problems, remarks):
             self._send("health", health)
 
@@ -178,20 +172,15 @@ class LiveSite(ABC):
             self._slots_changed = True
 
     def _on_meter(self, delivery: Delivery) -> bool:
-        before = self.meters.battery
         must_store = self._read_meters(delivery)
-        report = self.meters.battery
-        if self.site.battery is not None and report is not None and report != before:
-            self.site.battery.report(report)
-            self._plan_changed |= _charge_jumped(before and before.soc_percent, report.soc_percent)
+        self._plan_changed |= self._control.hear(self._moment_s)
         return must_store
 
     def _on_feed(self, delivery: Delivery) -> bool:
         return self.site.learn(self._feeds.receive(delivery.topic, delivery.payload))
 
     def _on_read_back(self, delivery: Delivery) -> bool:
-        if self._controller is not None:
-            self._controller.receive(delivery.topic, delivery.payload, delivery.retained)
+        self._control.receive(delivery.topic, delivery.payload, retained=delivery.retained)
         return False
 
     def _send(self, topic: str, message: Message) -> None:
@@ -210,6 +199,7 @@ class LiveSite(ABC):
 
     def _problems(self) -> list[str]:
         now_s, battery, problems = self.now_s, self.site.battery, self._faults.current()
+        problems += self._control.problems(self._moment_s)
         if self._failures:
             released = " The battery is released to its own control." if battery else ""
             problems.append(
@@ -222,8 +212,7 @@ class LiveSite(ABC):
             )
         if now_s is not None:
             problems += self.meters.problems(now_s)
-            problems += battery.problems(now_s) if battery else []
-        problems += self._controller.problems(time.monotonic()) if self._controller else []
+            problems += battery.problems(self._moment_s) if battery else []
         return problems + self._feeds.problems() + self._history_problems
 
     def _assumptions(self) -> list[str]:
@@ -234,11 +223,6 @@ class LiveSite(ABC):
         if (meter := self.site.settings.meter) is not None and meter.measures == "grid":
             sentence += " Unless it runs at exactly setpoint_kw, it hides the load: add battery.state_topic."
         return [sentence]
-
-
-def _charge_jumped(before_percent: float | None, after_percent: float | None) -> bool:
-    """Whether the published schedule is too far off to wait for the next slot."""
-    return after_percent is not None and (before_percent is None or abs(after_percent - before_percent) >= 5)
 
 
 def stored_until_s(archive: Archive, slots_per_day: int) -> int | None:

@@ -2,13 +2,13 @@
 
 import time
 from collections.abc import Callable
+from math import inf
 
 from forepeak.broker.link import Delivery
 from forepeak.core.playback import Playback
 from forepeak.core.site import Job, Site
 from forepeak.daemon.live_site import PATIENCE_S, LiveSite, stored_until_s
 from forepeak.history.archive import Archive
-from forepeak.live import Live
 from forepeak.publication import Publication
 from forepeak.settings.root import Settings
 from forepeak.timeline import DAY_S
@@ -26,10 +26,10 @@ class ReadingsClockSite(LiveSite):
         self, name: str, settings: Settings, archive: Archive, publish: Callable[[Publication], None]
     ) -> None:
         site = Site(settings.sites[name], settings.timeline, archive)
-        super().__init__(name, site, settings, publish, None)
+        super().__init__(name, site, settings, publish, drives=False)
         self._playback: Playback | None = None
         self._opened_s: int | None = None
-        self._followed: Live | None = None
+        self._steered_s = -inf
         self._resume()
 
     @property
@@ -42,30 +42,20 @@ class ReadingsClockSite(LiveSite):
             return False
         return self._opened_s != self.now_s or self._lag_s() >= self.site.timeline.slot_s + PATIENCE_S
 
+    @property
+    def _moment_s(self) -> float:
+        return self.meters.newest_s or 0.0
+
     def take_import(self) -> None:
         self._resume()
         super().take_import()
 
     def steer(self, *, connected: bool) -> None:
-        """Readings inside the current slot each get a command."""
-        live, battery, slot_s = self.meters.live, self.site.battery, self._opened_s
-        if (
-            self._battery_loop is None
-            or battery is None
-            or live is None
-            or slot_s is None
-            or live == self._followed
-        ):
-            return
-        end_s = slot_s + self.site.timeline.slot_s
-        if (
-            live.sampled
-            and slot_s == self.now_s
-            and slot_s < live.time_s < end_s
-            and battery.planner.has_plan(slot_s)
-        ):
-            self._followed = live
-            self._battery_loop.send(battery.command(live.time_s, live, end_s), live.time_s)
+        """Samples each get a command, as long as the playback has kept up with them."""
+        is_caught_up = self._opened_s is not None and self._lag_s() < self.site.timeline.slot_s + PATIENCE_S
+        if is_caught_up and (live := self.meters.live) and live.sampled and live.time_s != self._steered_s:
+            self._steered_s = live.time_s
+            self._control.step(live.time_s)
 
     def work(self, *, may_start_job: bool, deadline: float) -> Job | None:
         playback = self._playback
@@ -80,13 +70,14 @@ class ReadingsClockSite(LiveSite):
     def _open(self, playback: Playback) -> None:
         """What is over a day old would be replaced before anyone could use it, so it is not published."""
         is_recent = self._lag_s() <= DAY_S
-        command = playback.command() if self._opened_s != playback.now_s else None
+        is_steered = self._steered_s >= max(playback.now_s, self._moment_s - self.meters.stale_after_s)
+        command = playback.command() if self._opened_s != playback.now_s and not is_steered else None
         self._opened_s = playback.now_s
         if is_recent:
             self._show(playback.now_s)
             self.flush()
-        if command is not None and self._battery_loop is not None and is_recent:
-            self._battery_loop.send(command, playback.now_s)
+        if command is not None and is_recent:
+            self._control.send_for_slot(playback.now_s, command)
 
     def _step(self, playback: Playback) -> bool:
         timeline, lag_s = self.site.timeline, self._lag_s()

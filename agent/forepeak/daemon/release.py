@@ -2,11 +2,13 @@
 
 import fcntl
 import os
+import time
 from contextlib import suppress
 from pathlib import Path
 
-from forepeak.broker.session import open_session
-from forepeak.control.devices import make_controller
+from forepeak.broker.session import Session, open_session
+from forepeak.control.devices import Controller, make_controller
+from forepeak.errors import InputError
 from forepeak.settings.root import Settings
 
 
@@ -16,6 +18,7 @@ def release_batteries(settings: Settings, *, mark_offline: bool) -> list[str]:
     with open_session(settings.mqtt) as session:
         for name, site in settings.sites.items():
             if site.battery is not None and (controller := make_controller(site.battery)):
+                _ask_first(session, controller)
                 for publication in controller.release():
                     # QoS 0, or a broker would keep it for absent hardware and deliver it amid later commands.
                     session.publish(publication.topic, publication.payload, qos=0)
@@ -24,6 +27,19 @@ def release_batteries(settings: Settings, *, mark_offline: bool) -> list[str]:
             session.publish(f"{settings.mqtt.prefix}/status", "offline", retain=True)
         session.flush()
     return released
+
+
+def _ask_first(session: Session, controller: Controller) -> None:
+    """A release would cut across whatever else may be driving the battery."""
+    if controller.has_answered(time.monotonic()):
+        return
+    with suppress(InputError):  # the release is still worth trying where the broker refuses a read
+        session.subscribe(*controller.topics)
+        while not controller.has_answered(time.monotonic()):
+            for topic, payload, _ in controller.ask(time.monotonic()):
+                session.publish(topic, payload, qos=0)
+            for message in session.messages(0.05):
+                controller.receive(*message)
 
 
 def is_running(state_dir: Path) -> bool:

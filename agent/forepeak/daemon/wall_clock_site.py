@@ -4,7 +4,6 @@ import time
 from collections.abc import Callable
 
 from forepeak.broker.link import Delivery
-from forepeak.control.devices import make_controller
 from forepeak.core.site import Job, Site
 from forepeak.daemon.live_site import PATIENCE_S, LiveSite, stored_until_s
 from forepeak.history.archive import Archive
@@ -24,8 +23,7 @@ class WallClockSite(LiveSite):
         self, name: str, settings: Settings, archive: Archive, publish: Callable[[Publication], None]
     ) -> None:
         site = Site(settings.sites[name], settings.timeline, archive, PATIENCE_S)
-        battery = site.settings.battery
-        super().__init__(name, site, settings, publish, make_controller(battery) if battery else None)
+        super().__init__(name, site, settings, publish, drives=True)
         self._started_s = self.now_s
         self._keepalive_at = self._settled_at = self._unsettled_since = 0.0
         if (newest_s := stored_until_s(archive, site.timeline.slots_per_day)) is not None:
@@ -48,20 +46,7 @@ class WallClockSite(LiveSite):
         return self._take(self.meters.advance(self.now_s))
 
     def steer(self, *, connected: bool) -> None:
-        now_s, live, battery = self.now_s, self.meters.live, self.site.battery
-        if self._battery_loop is None or battery is None:
-            return
-        is_fresh = live is not None and now_s - live.time_s <= self.meters.stale_after_s
-        if (
-            live is not None
-            and is_fresh
-            and connected
-            and not self._failures
-            and battery.planner.has_plan(now_s)
-        ):
-            self._battery_loop.follow(now_s, live, self.site.timeline.floor(now_s))
-        else:
-            self._battery_loop.release(now_s)
+        self._control.step(self.now_s, may_command=connected, may_plan=not self._failures)
 
     def work(self, *, may_start_job: bool, deadline: float) -> Job | None:
         if time.monotonic() < self._settled_at:
@@ -79,7 +64,7 @@ class WallClockSite(LiveSite):
         if newest_s is None or self.now_s - max(newest_s, self._started_s) <= self.meters.stale_after_s:
             return super()._silence()
         since = f"{self.site.timeline.local(newest_s):%Y-%m-%d %H:%M}"
-        released = " The battery is released to its own control." if self._battery_loop else ""
+        released = " The battery is released to its own control." if self.site.battery else ""
         return [f"Readings are stale: none since {since} on {self._meter_topics()}.{released}"]
 
     def _take(self, slots: list[Slot]) -> bool:

@@ -1,20 +1,22 @@
 """All the meters of one site: messages and the time go in, slots come out."""
 
+from collections import deque
 from math import inf
 from typing import Any, NamedTuple
 
 from forepeak.errors import RejectedError
 from forepeak.history.series import Slot
-from forepeak.live import BatteryReport, Live
+from forepeak.live import BatteryReport, Live, Sample
 from forepeak.meters.decoding.reading import Reading
 from forepeak.meters.energy.cadence import Cadence
 from forepeak.meters.energy.device_clock import AHEAD_S, ON_TIME_S
 from forepeak.meters.energy.ledger import Ledger
 from forepeak.meters.energy.meter import LATE_S
+from forepeak.meters.energy.sampler import RATE_WINDOW_S
 from forepeak.meters.energy.source import Source
 from forepeak.meters.slots import memory
+from forepeak.meters.slots.assumed_battery import AssumedBattery
 from forepeak.meters.slots.balance import Balance
-from forepeak.meters.slots.battery_power import BatteryPower
 from forepeak.meters.slots.problems import live_problems
 from forepeak.meters.slots.stored_sums import Recall, no_history
 from forepeak.publication import Publication
@@ -27,6 +29,7 @@ _LEAP_S = 8 * DAY_S
 _WILD_LEAP_S = 366 * DAY_S
 _BACKLOG_PAUSE_S = 2
 _LONGEST_RUNNING_S = 3600
+_UNCHANGED_REPORT_S = 5
 
 
 class Intake(NamedTuple):
@@ -53,10 +56,15 @@ class SiteMeters:
         self._ledger = Ledger(timeline)
         self._balance = Balance.of(settings, self._ledger, recall)
         self._sources = self._balance.sources
-        self._battery_power = BatteryPower(self._ledger) if self._balance.sees_battery else None
+        self.assumed, self.sees_battery = AssumedBattery(self._ledger), self._balance.sees_battery
+        self.samples = 0
+        """How many powers the site's meters have given."""
+        self._reports: deque[BatteryReport] = deque(maxlen=16)
+        self._reported_s = -inf
+        self._charge: tuple[float, float] | None = None
         self._rows_kept = 0
         self._arrived_s = self._lag_s = 0.0
-        self._heard = self._averaged = self._is_recording = False
+        self._heard = self._averaged = self.is_recording = False
         self._latest: Slot | None = None
         self.newest_s: float | None = None
         """The end of the newest plausible reading of the site's meter."""
@@ -86,7 +94,7 @@ class SiteMeters:
     ) -> Intake:
         """Raises RejectedError, but only if no source could use the message."""
         used = durable = False
-        refusal, self._is_recording = None, now_s is None
+        refusal, self.is_recording = None, now_s is None
         for source in self._sources:
             try:
                 reading = source.read(topic, payload, self.newest_s if now_s is None else now_s)
@@ -124,8 +132,7 @@ class SiteMeters:
             if source.on_arrival:
                 for meter in source.meters.values():
                     meter.shift(by_s)
-        if self._battery_power is not None:
-            self._battery_power.shift(by_s)
+        self.assumed.shift(by_s)
         if self.newest_s is not None and any(source.on_arrival for source in self._balance.meters):
             self.newest_s += by_s
             self._ledger.clear_from(self.newest_s)
@@ -139,11 +146,6 @@ class SiteMeters:
         """The stored slots may no longer be the sums that were made here."""
         self._balance.stored.spans.clear()
 
-    def assume_battery(self, time_s: float, power_kw: float) -> None:
-        """The battery has been told to run at this power from now on."""
-        if self._battery_power is not None:
-            self._battery_power.command(time_s, power_kw)
-
     @property
     def stale_after_s(self) -> float:
         sources = self._balance.meters
@@ -153,40 +155,60 @@ class SiteMeters:
         return max(quiet_s, *waits_s) + min(self._lag_s, ON_TIME_S) if waits_s else Cadence().stale_s
 
     @property
-    def live(self) -> Live | None:
-        """None until the meter has given a power since the start, and while a whole source is silent."""
+    def sample(self) -> Sample | None:
+        """None until each meter has given a power, and while any is silent: it must not be taken as zero."""
         balance, time_s = self._balance, self.newest_s
         if time_s is None or not self._heard:
             return None
-        load_kw, usual_s = 0.0, 0.0
+        power_kw, period_s, is_mean = 0.0, 0.0, False
         for source in balance.meters:
-            power_kw = source.power_kw(time_s)
-            if power_kw is None:
+            if not source.meters:
                 return None
-            load_kw, usual_s = load_kw + power_kw, max(usual_s, source.usual_s)
-        sampled, latest = usual_s <= self._timeline.slot_s / 2, self._latest
-        if self._averaged and not sampled and latest and latest.start_s + self._timeline.slot_s == time_s:
-            return Live(time_s, (latest.kwh + latest.excluded_kwh) / self._timeline.slot_hours, sampled)
-        if self._battery_power is not None:
-            load_kw -= self._battery_power.paired_kw
+            for device, meter in source.meters.items():
+                is_late = time_s - meter.newest_s > meter.stale_after_s and not source.decoder.on_change
+                if (part_kw := meter.power_kw) is None or is_late or source.is_silent(device, time_s):
+                    return None
+                power_kw, period_s = power_kw + part_kw, max(period_s, meter.usual_s)
+                is_mean |= meter.averaged_until_s is not None
         if balance.solar is not None and not balance.sees_solar:
-            load_kw -= balance.solar.power_kw(time_s) or 0.0
-        return Live(time_s, load_kw, sampled)
+            if any(balance.solar.is_silent(device, time_s) for device in balance.solar.meters):
+                return None  # one that fell silent at rest, as at dusk, does not count as silent
+            power_kw -= self.solar_kw
+        return Sample(power_kw, max(period_s, RATE_WINDOW_S) if is_mean else period_s, is_mean)
 
     @property
-    def battery(self) -> BatteryReport | None:
-        source = self._balance.battery
-        if source is None or not source.meters:
+    def live(self) -> Live | None:
+        """For a grid meter, the load is only a first guess; the control loop has a better one."""
+        sample, time_s, latest = self.sample, self.newest_s, self._latest
+        if sample is None or time_s is None:
             return None
-        time_s = max(meter.newest_s for meter in source.meters.values())
-        charges = [meter.soc[1] for meter in source.meters.values() if meter.soc]
-        return BatteryReport(
-            time_s, sum(charges) / len(charges) if charges else None, source.power_kw(time_s)
+        sampled = sample.period_s <= self._timeline.slot_s / 2
+        if self._averaged and not sampled and latest and latest.start_s + self._timeline.slot_s == time_s:
+            return Live(time_s, (latest.kwh + latest.excluded_kwh) / self._timeline.slot_hours, sampled)
+        if not self.sees_battery:
+            return Live(time_s, sample.power_kw, sampled)
+        reported_kw = self._battery_kw(time_s)
+        return Live(
+            time_s, sample.power_kw - (self.assumed.power_kw if reported_kw is None else reported_kw), sampled
         )
+
+    @property
+    def solar_kw(self) -> float:
+        solar = self._balance.solar
+        return (solar.power_kw(self.newest_s or 0.0) if solar else None) or 0.0
+
+    def take_reports(self, now_s: float) -> list[BatteryReport]:
+        """What the battery has said since the last call. One that reports on change repeats itself here."""
+        source = self._balance.battery
+        if source is not None and source.decoder.on_change and now_s - self._reported_s > _UNCHANGED_REPORT_S:
+            self._report(now_s, None, self._battery_kw(now_s))
+        reports = list(self._reports)
+        self._reports.clear()
+        return reports
 
     def problems(self, now_s: float) -> list[str]:
         """A recording is read ahead of the moment that is being played."""
-        return live_problems(self._balance, max(now_s, self.newest_s or 0.0) if self._is_recording else now_s)
+        return live_problems(self._balance, max(now_s, self.newest_s or 0.0) if self.is_recording else now_s)
 
     def snapshot(self) -> dict[str, Any]:
         return memory.dump(
@@ -270,21 +292,33 @@ class SiteMeters:
             self._heard = True
             self.newest_s = max(reading.end_s(time_s), self.newest_s or 0.0)
             self._averaged = reading.interval is not None and not source.meters[reading.device].is_sampling
-        if self._battery_power is not None:
-            self._pair_battery(self._battery_power, source, time_s, reading)
+            self.samples += (
+                bool(reading.power) or source.meters[reading.device].averaged_until_s == self.newest_s
+            )
+        elif source.role == "battery":
+            charge = source.charge
+            is_new = charge is not None and (charge.time_s, charge.percent) != self._charge
+            self._charge = charge[:2] if charge else None
+            power_kw = self._battery_kw(time_s) if reading.power else None
+            self._report(time_s, charge.percent if charge and is_new else None, power_kw)
 
     def _book_early(self, time_s: float) -> None:
         for source in self._sources:
             if source.early is not None and source.role != "meter":
                 self._book(source, time_s, source.early, stamped=False)
 
-    def _pair_battery(self, battery: BatteryPower, source: Source, time_s: float, reading: Reading) -> None:
-        if source.role == "meter":
-            averaged_s = source.meters[reading.device].averaged_until_s
-            if reading.power or averaged_s == self.newest_s:
-                battery.pair(averaged_s or time_s, averaged=averaged_s is not None)
-        elif source.role == "battery" and (power_kw := source.power_kw(time_s)) is not None:
-            battery.report(time_s, power_kw)
+    def _battery_kw(self, time_s: float) -> float | None:
+        source = self._balance.battery
+        if source is None or not any(meter.sampler.power for meter in source.meters.values()):
+            return None  # a rate from its counters is too coarse and too late to steer by
+        power_kw = source.power_kw(time_s)
+        return None if power_kw is None else self._balance.on_ac_side(power_kw)
+
+    def _report(self, time_s: float, soc_percent: float | None, power_kw: float | None) -> None:
+        if power_kw is not None:
+            self._reported_s = time_s
+        if power_kw is not None or soc_percent is not None:
+            self._reports.append(BatteryReport(time_s, soc_percent, power_kw))
 
     def _finish(self, time_s: float | None) -> list[Slot]:
         """Give out each changed slot that has ended and that no meter is still working on."""
@@ -299,8 +333,7 @@ class SiteMeters:
         ]
         if not due:
             return []
-        if self._battery_power is not None:
-            self._battery_power.book(max(due) + self._timeline.slot_s)
+        self.assumed.book(max(due) + self._timeline.slot_s)
         ledger.changed.difference_update(due)
         found = map(balance.slot, sorted(due))
         slots = [slot for slot in found if slot is not None]

@@ -2,6 +2,7 @@
 
 from pydantic import Field
 
+from forepeak.presets import preset_table
 from forepeak.settings.controller import ControllerSettings
 from forepeak.settings.meter import SourceSettings
 from forepeak.settings.section import Section, TopicFilter
@@ -37,12 +38,25 @@ class BatterySettings(Section):
     """Where the battery reports `{"soc_percent": 55, "power_kw": -1.2}`."""
     state: SourceSettings | None = None
     """For a battery that reports in another form: described like a meter."""
+    state_is_dc: bool | None = None
+    """Its reported power is that of the cells, without the converter's loss. True for Victron and Sofar."""
     controller: ControllerSettings | None = None
     """The hardware to drive."""
 
     @property
     def reports_state(self) -> bool:
         return self.state_topic is not None or self.state is not None
+
+    @property
+    def reports_dc(self) -> bool:
+        if self.state_is_dc is not None or self.state is None or self.state.power:
+            return bool(self.state_is_dc)
+        return bool(preset_table("meters", self.state.preset).get("battery_is_dc"))
+
+    @property
+    def may_export(self) -> bool:
+        """A device that takes only a mode can cover the load, but no more."""
+        return self.export_to_grid and not (self.controller and self.controller.description.takes == "mode")
 
     @property
     def is_driven(self) -> bool:

@@ -1,33 +1,46 @@
 """The hardware that a site's commands drive."""
 
-from typing import Literal, Self
+from functools import cached_property
+from string import Template
+from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from forepeak.presets import preset_names, preset_table
+from forepeak.settings.device import DeviceSettings
 from forepeak.settings.section import Section, Topic
+from forepeak.timeline import DAY_S
 
-# For each kind, the keys that it needs and those that it may have.
+KINDS = ("number", *preset_names("batteries"), "custom")
+
+# For the kinds that are not presets, the keys that they need and those that they may have.
 _KEYS = {
     "number": (("topic", "unit", "positive"), ("release_payload",)),
-    "victron": (("portal_id",), ()),
-    "evcc": ((), ("prefix",)),
+    "custom": (("device",), ("prefix",)),
 }
 
-# Victron's and OpenDTU-OnBattery's stored settings, which look like setpoints.
+# Stored settings that look like setpoints: Victron's, OpenDTU's and GivTCP's.
 _FLASH_TOPICS = (
     "/Settings/CGwacs/",
-    "powerlimiter/cmd/target_power_consumption",
-    "powerlimiter/cmd/upper_power_limit",
+    "powerlimiter/cmd/",
+    "/cmd/limit_persistent_",
+    "/cmd/limit_offline_",
+    "/setChargeRate",
+    "/setDischargeRate",
 )
+_VOLATILE_TOPICS = ("powerlimiter/cmd/mode",)
+_FLASH_WRITES_PER_DAY = 300  # a million writes in ten years
 
 
 class ControllerSettings(Section):
-    kind: Literal["number", "victron", "evcc"]
-    """A plain number on a topic, Victron ESS, or evcc's battery mode."""
+    kind: str = Field(json_schema_extra={"enum": [*KINDS]})
+    """A plain number on a topic, a known device, or one that `device` describes."""
     enabled: bool = False
     """Nothing is sent to the hardware until this is true."""
     min_interval_seconds: float | None = Field(default=None, ge=0, le=3600)
     """The least time between changes: 1 unless set, or 600 for evcc, whose cuts in import are exempt."""
+    writes_per_day: int | None = Field(default=None, ge=24)
+    """A budget, for a device that stores each write. Small changes are then passed over."""
     topic: Topic | None = None
     """For `number`: where to send it."""
     unit: Literal["W", "kW"] | None = None
@@ -38,23 +51,50 @@ class ControllerSettings(Section):
     """For `number`: the text that hands the battery back to its own control."""
     portal_id: str | None = None
     """For `victron`: the VRM portal id of the GX device."""
-    prefix: Topic = "evcc"
-    """For `evcc`: the start of its topics."""
+    prefix: Topic | None = None
+    """The start of its topics: "evcc" or "Sofar2mqtt" unless set; "PRODUCT_KEY/DEVICE_ID" for `zendure`."""
+    device: DeviceSettings | None = None
+    """For `custom`: its topics and payloads."""
+
+    @cached_property
+    def description(self) -> DeviceSettings:
+        if self.device is not None:
+            return self.device
+        if self.kind == "number":
+            topic, release = (text.replace("$", "$$") for text in (str(self.topic), self.release_payload))
+            table: dict[str, Any] = {
+                "takes": self.positive,
+                "send": {"topic": topic, "payload": "$watts" if self.unit == "W" else "$kilowatts"},
+                "release": {"topic": topic, "payload": release},
+            }
+        else:
+            table = self._preset["device"]
+        return DeviceSettings.model_validate(table)
 
     @property
     def sets_battery_power(self) -> bool:
-        """False where the hardware chooses the power, so that it cannot be inferred from what was sent."""
-        return self.positive in ("charge", "discharge")
+        return self.description.sets_battery_power
 
-    @field_validator("topic")
+    @property
+    def interval_s(self) -> float:
+        chosen_s = self.min_interval_seconds
+        return self.description.min_interval_seconds if chosen_s is None else chosen_s
+
+    def fill(self, text: str, **powers: object) -> str:
+        """A topic or payload of the description, for this device."""
+        prefix = self.prefix or self._preset.get("prefix", "")
+        return Template(text).safe_substitute(prefix=prefix, portal_id=self.portal_id, **powers)
+
+    @cached_property
+    def _preset(self) -> dict[str, Any]:
+        return {} if self.kind in _KEYS else preset_table("batteries", self.kind)
+
+    @field_validator("kind")
     @classmethod
-    def _spares_the_flash(cls, topic: str | None) -> str | None:
-        if topic is not None and any(stored in topic for stored in _FLASH_TOPICS):
-            raise ValueError(
-                "the device saves this topic to flash, which a setpoint would wear out; "
-                'use a volatile topic, or kind = "victron" for Victron ESS'
-            )
-        return topic
+    def _known_kind(cls, kind: str) -> str:
+        if kind not in KINDS:
+            raise ValueError(f"{kind!r} is not a kind of controller; use one of: {', '.join(KINDS)}")
+        return kind
 
     @field_validator("portal_id")
     @classmethod
@@ -67,10 +107,28 @@ class ControllerSettings(Section):
 
     @model_validator(mode="after")
     def _keys_fit_the_kind(self) -> Self:
-        needed, optional = _KEYS[self.kind]
+        preset = self._preset
+        needed, optional = _KEYS.get(self.kind) or (preset.get("needs", []), {"prefix"} & preset.keys())
         if missing := [key for key in needed if getattr(self, key) is None]:
             raise ValueError(f'kind = "{self.kind}" needs {" and ".join(missing)}; add what is missing')
-        allowed = {"kind", "enabled", "min_interval_seconds", *needed, *optional}
-        if stray := sorted(self.model_dump(exclude_defaults=True).keys() - allowed):
+        allowed = {"kind", "enabled", "min_interval_seconds", "writes_per_day", *needed, *optional}
+        given = self.model_dump(exclude_defaults=True).items()
+        if stray := sorted(
+            key for key, value in given if key not in allowed and (key, value) != ("prefix", "evcc")
+        ):
             raise ValueError(f'kind = "{self.kind}" has no use for {" or ".join(stray)}; remove it')
+        if self.device is not None and self.prefix is None and "prefix" in self.device.model_dump_json():
+            raise ValueError('the device\'s topics hold $prefix; add prefix = "..."')
+        return self
+
+    @model_validator(mode="after")
+    def _spares_the_flash(self) -> Self:
+        most_writes = min(self.writes_per_day or DAY_S, DAY_S / max(self.interval_s, 1))
+        for topic in (self.fill(write.topic) for write in self.description.commands):
+            is_stored = any(part in topic for part in _FLASH_TOPICS) and not topic.endswith(_VOLATILE_TOPICS)
+            if is_stored and most_writes > _FLASH_WRITES_PER_DAY:
+                raise ValueError(
+                    f"the device saves {topic} to flash, which a setpoint would wear out; use a volatile "
+                    f'topic, kind = "victron" for Victron ESS, or writes_per_day = {_FLASH_WRITES_PER_DAY}'
+                )
         return self

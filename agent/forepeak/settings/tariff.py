@@ -80,6 +80,8 @@ class TariffSettings(Section):
     """How often the peak is billed and starts again."""
     peak_minutes: Literal[15, 30, 60] | None = None
     """The interval over which import is averaged to find the peak. One slot if absent."""
+    peak_netted: bool = False
+    """True if export within that interval offsets its import. Most meters count the two apart."""
     peak_free_kw: float = Field(default=0.0, ge=0)
     """`peak_price` applies only to the part of the peak above this."""
     peak_hours: list[HoursSettings] = Field(default_factory=list)

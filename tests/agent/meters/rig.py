@@ -25,7 +25,7 @@ class Rig:
     def __init__(self, zone="Europe/London", slot_minutes=30, meter=None, **site):
         self.settings = SiteSettings(meter={"topic": "meter", **(meter or {})}, **site)
         self.timeline = Timeline(ZoneInfo(zone), slot_minutes)
-        self.slots = {}
+        self.slots, self._battery = {}, [None, None]
         self.meters = self._start()
 
     def send(self, payload, topic="meter", at=None, **flags):
@@ -53,6 +53,15 @@ class Rig:
 
     def problems(self, at):
         return " ".join(self.meters.problems(MIDNIGHT + at))
+
+    @property
+    def battery(self):
+        """The last charge and the last power that were reported."""
+        for _, *values in self.meters.take_reports(0):
+            self._battery = [
+                old if new is None else new for old, new in zip(self._battery, values, strict=True)
+            ]
+        return tuple(self._battery)
 
     @property
     def kwh(self):

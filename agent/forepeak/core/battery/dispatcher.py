@@ -1,23 +1,34 @@
 """One site's battery: what it holds and has done, and the command that its plan gives for that."""
 
 from datetime import date
-from typing import Any
+from typing import Any, NamedTuple
 
+from forepeak.core.battery.charge_reports import ChargeReports
 from forepeak.core.battery.equipment import Equipment
 from forepeak.core.battery.incurred_peaks import PeakLedger
 from forepeak.core.battery.planner import DECIMALS, Decision, Planner, bound_or_none, rounded
 from forepeak.core.battery.savings import Savings, SavingsBook
-from forepeak.core.battery.steering import Progress, steer
 from forepeak.core.battery.tracking import ChargeTracker, Order
 from forepeak.history.archive import Archive
 from forepeak.history.series import Series, Slot
-from forepeak.live import BatteryReport, Live
+from forepeak.live import Live
 from forepeak.messages import Command, Schedule
 from forepeak.settings.site import SiteSettings
 from forepeak.timeline import Timeline
+from forepeak_solver.storage.battery import Rule
 
 _SURPRISE_SHARE = 0.02  # of the capacity: a report this far from the estimate reopens the slot's rule
-_REPORT_LASTS_S = 3 * 3600
+
+
+class Aim(NamedTuple):
+    """The rule for the mean of what was left of the peak's interval, and how that has gone so far."""
+
+    rule: Rule
+    usual_kw: float
+    """The load to expect once a spike has passed."""
+    past_s: float
+    drawn_kwh: float
+    left_s: float
 
 
 class Dispatcher:
@@ -25,60 +36,105 @@ class Dispatcher:
         self._timeline = timeline
         self._equipment = equipment = Equipment.of(settings, timeline)
         self._tracker = ChargeTracker(equipment.battery, timeline)
-        self._ledger = PeakLedger(equipment)
-        self.planner = Planner(settings, equipment, archive, self._ledger)
+        self.ledger = PeakLedger(equipment)
+        self._charges = ChargeReports()
+        self.battery, self.limits = equipment.battery, equipment.limits
+        self.planner = Planner(settings, equipment, archive, self.ledger)
         self.book = SavingsBook(equipment, self.planner.prices if settings.tariff else None, archive)
         self._decided_at_kwh = 0.0
         """Drawn in the slot before its rule was chosen."""
+
+    @property
+    def charge_kwh(self) -> float:
+        return self._tracker.charge_kwh
+
+    @property
+    def charge_percent(self) -> float:
+        return 100 * self._tracker.charge_kwh / self.battery.capacity_kwh
+
+    @property
+    def is_charge_stuck(self) -> bool:
+        return self._charges.lag_percent(self._moved_percent) is not None
+
+    def is_charge_reported(self, now_s: float) -> bool:
+        return self._charges.is_fresh(now_s, self._moved_percent)
+
+    def slot_start_s(self, now_s: float) -> int:
+        return self._timeline.floor(now_s)
 
     # What has happened
 
     def record(self, slot: Slot) -> Slot:
         """Take in a finished or corrected slot, and return it with the battery's part filled in."""
         slot = self._tracker.settle(slot)
-        grid_kw = (slot.kwh + slot.excluded_kwh + slot.battery_kwh) / self._timeline.slot_hours
-        if not slot.estimated:
-            self._ledger.record(slot.start_s, grid_kw)
+        self.ledger.record(slot)
         self.planner.record(slot)
         return slot
 
-    def report(self, report: BatteryReport) -> None:
-        tracker, capacity_kwh = self._tracker, self._equipment.battery.capacity_kwh
-        if report.power_kw is not None:
-            tracker.report_power(report.time_s, report.power_kw)
-        if report.soc_percent is not None:
-            before_kwh = tracker.charge_kwh
-            tracker.report(report.time_s, capacity_kwh * report.soc_percent / 100)
-            if abs(tracker.charge_kwh - before_kwh) > _SURPRISE_SHARE * capacity_kwh:
-                self.planner.decision = None
+    def follow(self, start_s: float, end_s: float, battery_kw: float, grid_kw: float) -> None:
+        """Between two readings, the battery and the grid ran at these powers."""
+        self._tracker.follow(start_s, end_s, battery_kw, grid_kw)
+
+    def report_charge(self, time_s: float, percent: float) -> None:
+        """A figure that has frozen is passed over, and the charge is counted on from where it froze."""
+        tracker, capacity_kwh = self._tracker, self.battery.capacity_kwh
+        self._charges.take(time_s, percent, self._moved_percent)
+        lag_percent = self._charges.lag_percent(self._moved_percent) or 0.0
+        before_kwh = tracker.charge_kwh
+        tracker.report(time_s, capacity_kwh * (percent + lag_percent) / 100)
+        if abs(tracker.charge_kwh - before_kwh) > _SURPRISE_SHARE * capacity_kwh:
+            self.planner.decision = None
+
+    def assume_end(self, *, full: bool) -> None:
+        """A battery that reports no charge has turned out to be full, or empty."""
+        self._tracker.charge_kwh = self.battery.capacity_kwh if full else self.battery.reserve_kwh
+        self.planner.decision = None
+
+    def take_charge_course(self) -> bool | None:
+        """Once for each clear change in the reported charge: whether it went the way that the power did."""
+        course, self._charges.goes_with_power = self._charges.goes_with_power, None
+        return course
 
     def seed_peaks(self, series: Series) -> None:
-        before = self._ledger.snapshot()
-        self._ledger.seed(series)
-        if self._ledger.snapshot() != before:
+        before = self.ledger.snapshot()
+        self.ledger.seed(series)
+        if self.ledger.snapshot() != before:
             self.planner.outdate()
 
     # What to do
 
-    def command(self, now_s: float, live: Live | None, expires_s: float) -> Command:
-        """Needs a plan."""
-        equipment, tracker, battery = self._equipment, self._tracker, self._equipment.battery
-        decision = self._decide(now_s)
-        rule, valid_hours = decision.rule, max(expires_s - now_s, 1.0) / 3600
-        load_kw = decision.usual_kw if live is None else live.load_kw
-        # A command that stands for a whole slot is a rule for the slot's mean, however fast the meter is.
-        steered = live is not None and live.sampled and valid_hours < self._timeline.slot_hours
-        if steered:
-            progress = self._progress(decision, now_s)
-            rule = steer(rule, progress, load_kw, decision.usual_kw, valid_hours, battery, equipment.limits)
+    def command(self, now_s: float, live: Live | None, expires_s: float, rule: Rule | None = None) -> Command:
+        """A rule for the slot's mean, which its reading will settle. Without `rule`, it needs a plan."""
+        tracker, battery, load_kw = self._tracker, self.battery, 0.0 if live is None else live.load_kw
+        if rule is None:
+            decision = self._decide(now_s)
+            rule, load_kw = decision.rule, decision.usual_kw if live is None else load_kw
         rule = rounded(battery.keeping_reserve(rule, tracker.charge_kwh, load_kw))
-        tracker.give(now_s, Order(rule, expires_s, load_kw if steered else None))
+        tracker.give(now_s, Order(rule, expires_s))
+        valid_hours = max(expires_s - now_s, 1.0) / 3600
         setpoint_kw = battery.deliverable(rule.wanted_kw(load_kw), tracker.charge_kwh, valid_hours)
+        return self.message(rule, float(setpoint_kw), expires_s)
+
+    def aim(self, now_s: float) -> Aim:
+        """For a loop that follows each reading. Needs a plan."""
+        decision, intervals = self._decide(now_s), self._equipment.intervals
+        drawn_kwh = self._drawn_kwh(self._timeline.floor(now_s), now_s, decision.state.peak_kw)
+        left_s = intervals.floor(now_s) + intervals.slot_s - now_s
+        return Aim(
+            decision.rule,
+            decision.usual_kw,
+            now_s - decision.time_s,
+            drawn_kwh - self._decided_at_kwh,
+            left_s,
+        )
+
+    def message(self, rule: Rule, setpoint_kw: float, expires_s: float) -> Command:
+        rule = rounded(rule)
         return Command(
             battery_kw=rule.battery_kw,
             grid_min_kw=bound_or_none(rule.grid_min_kw),
             grid_max_kw=bound_or_none(rule.grid_max_kw),
-            setpoint_kw=round(float(setpoint_kw), DECIMALS) + 0.0,
+            setpoint_kw=round(setpoint_kw, DECIMALS) + 0.0,
             expires=self._timeline.local(expires_s),
         )
 
@@ -88,15 +144,16 @@ class Dispatcher:
 
     def schedule(self, now_s: float) -> Schedule:
         """Needs a plan."""
-        decision, tracker = self._decide(now_s), self._tracker
-        reported = now_s - tracker.reported_s < _REPORT_LASTS_S
-        return self.planner.schedule(now_s, decision, tracker.charge_kwh, reported=reported)
+        reported = self.is_charge_reported(now_s)
+        return self.planner.schedule(now_s, self._decide(now_s), self.charge_kwh, reported=reported)
 
     def savings(self, series: Series, day: date) -> Savings | None:
-        return self.book.settle(series, day, self._ledger.peaks_kw)
+        return self.book.settle(series, day, self.ledger.peaks_kw)
 
     def problems(self, now_s: float) -> list[str]:
         problems = self.planner.problems(now_s)
+        if stale := self._charges.problem(now_s, self._moved_percent):
+            problems.append(stale)
         shortfall_kwh = self._equipment.battery.reserve_kwh - self._tracker.charge_kwh
         if shortfall_kwh > _SURPRISE_SHARE * self._equipment.battery.capacity_kwh:
             problems.append(
@@ -110,12 +167,12 @@ class Dispatcher:
     def snapshot(self) -> dict[str, Any]:
         return {
             "charge_share": round(self._tracker.charge_kwh / self._equipment.battery.capacity_kwh, DECIMALS),
-            "peaks_kw": self._ledger.snapshot(),
+            "peaks_kw": self.ledger.snapshot(),
         }
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         self._tracker.charge_kwh = snapshot.get("charge_share", 0.5) * self._equipment.battery.capacity_kwh
-        self._ledger.restore(snapshot.get("peaks_kw", {}))
+        self.ledger.restore(snapshot.get("peaks_kw", {}))
         self.planner.outdate()
 
     def _decide(self, now_s: float) -> Decision:
@@ -125,7 +182,7 @@ class Dispatcher:
         start_s = timeline.floor(now_s)
         if decision is not None and start_s <= decision.time_s <= now_s:
             return decision
-        peak_kw = self._ledger.free_kw(timeline.day_of(now_s))
+        peak_kw = self.ledger.free_kw(timeline.day_of(now_s))
         starts_s = range(self._equipment.intervals.floor(now_s), start_s + 1, timeline.slot_s)
         drawn_kwh = [self._drawn_kwh(each_s, now_s, peak_kw) for each_s in starts_s]
         self._decided_at_kwh = drawn_kwh[-1]
@@ -134,15 +191,15 @@ class Dispatcher:
     def _drawn_kwh(self, start_s: int, now_s: float, unseen_kw: float) -> float:
         """From the grid, in one slot up to now. Time without readings is taken to have run at `unseen_kw`."""
         past_s = min(now_s - start_s, self._timeline.slot_s)
-        recorded_kw = self._ledger.grid_kw(start_s) if past_s == self._timeline.slot_s else None
+        recorded_kw = self.ledger.grid_kw(start_s) if past_s == self._timeline.slot_s else None
         if recorded_kw is not None:
             return recorded_kw * self._timeline.slot_hours
         tally = self._tracker.tally(start_s)
-        live_s, live_kwh = (tally.live_s, tally.live_grid_kwh) if tally else (0.0, 0.0)
-        return live_kwh + unseen_kw * max(past_s - live_s, 0.0) / 3600
+        if tally is None:
+            return unseen_kw * past_s / 3600
+        live_kwh = self.ledger.counted_kwh(tally.live_grid_kwh, tally.live_export_kwh)
+        return live_kwh + unseen_kw * max(past_s - tally.live_s, 0.0) / 3600
 
-    def _progress(self, decision: Decision, now_s: float) -> Progress:
-        intervals = self._equipment.intervals
-        drawn_kwh = self._drawn_kwh(self._timeline.floor(now_s), now_s, decision.state.peak_kw)
-        left_s = intervals.floor(now_s) + intervals.slot_s - now_s
-        return Progress((now_s - decision.time_s) / 3600, drawn_kwh - self._decided_at_kwh, left_s / 3600)
+    @property
+    def _moved_percent(self) -> float:
+        return 100 * self._tracker.moved_kwh / self.battery.capacity_kwh

@@ -60,7 +60,7 @@ class Equipment(Connection):
             reserve_kwh=given.capacity_kwh * given.reserve_percent / 100,
             wear_price=given.wear_price if settings.tariff else 0.0,
             charge_from_grid=given.charge_from_grid,
-            export_to_grid=given.export_to_grid,
+            export_to_grid=given.may_export,
             standby_kw=given.standby_kw,
             inverter_kw=given.inverter_kw or inf,
         )

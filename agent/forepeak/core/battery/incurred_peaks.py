@@ -7,7 +7,8 @@ import numpy as np
 
 from forepeak.core.battery import pricing
 from forepeak.core.battery.equipment import Connection
-from forepeak.history.series import Series
+from forepeak.history.series import Series, Slot
+from forepeak.settings.tariff import TariffSettings
 from forepeak.timeline import ONE_DAY
 from forepeak_solver.storage.battery import Floats
 
@@ -24,8 +25,15 @@ class PeakLedger:
         self._closed_kw: dict[date, float] = {}
         self.peaks_kw: dict[date, float] = {}
 
-    def record(self, start_s: int, grid_kw: float) -> None:
-        timeline = self._timeline
+    def record(self, slot: Slot) -> None:
+        """One whose `battery_kwh` is NaN is taken to have had no battery."""
+        if slot.estimated:
+            return
+        timeline, start_s = self._timeline, slot.start_s
+        battery_kwh, export_kwh = (0.0 if isnan(kwh) else kwh for kwh in (slot.battery_kwh, slot.export_kwh))
+        grid_kw = (
+            self.counted_kwh(slot.kwh + slot.excluded_kwh + battery_kwh, export_kwh) / timeline.slot_hours
+        )
         day = timeline.day_of(start_s)
         if day not in self._grid_kw:
             self._forget_before(day)
@@ -37,6 +45,10 @@ class PeakLedger:
         else:
             self._settle(day)
 
+    def counted_kwh(self, net_kwh: float, export_kwh: float) -> float:
+        """What counts towards a peak. Meters bill the import register, which export does not wind back."""
+        return net_kwh if self._tariff.peak_netted else max(net_kwh + export_kwh, 0.0)
+
     def seed(self, series: Series) -> None:
         """Take these stored slots as the whole truth about the days that they have readings for."""
         if not len(series):
@@ -45,7 +57,9 @@ class PeakLedger:
         day, last = timeline.day_of(series.start_s), timeline.day_of(series.end_s - 1)
         day = max(day, last - _KEPT_DAYS * ONE_DAY)
         while day <= last:
-            grid_kw = measured_grid_kw(series.between(timeline.day_start(day), timeline.day_end(day)))
+            grid_kw = measured_grid_kw(
+                series.between(timeline.day_start(day), timeline.day_end(day)), self._tariff
+            )
             if not np.isnan(grid_kw).all():
                 self._closed_kw.pop(day, None)
                 self._grid_kw[day] = grid_kw
@@ -103,7 +117,12 @@ class PeakLedger:
             del self.peaks_kw[day], self._closed_kw[day]
 
 
-def measured_grid_kw(series: Series) -> Floats:
-    """NaN for an estimated slot: a peak wrongly taken as paid for would be matched for the whole period."""
+def measured_grid_kw(series: Series, tariff: TariffSettings) -> Floats:
+    """As `PeakLedger.counted_kwh` has it.
+
+    NaN for an estimated slot: a peak wrongly taken as paid for would be matched for the whole period.
+    """
     grid_kwh = series.kwh + series.excluded_kwh + np.nan_to_num(series.battery_kwh)
+    if not tariff.peak_netted:
+        grid_kwh = np.maximum(grid_kwh + np.nan_to_num(series.export_kwh), 0.0)
     return np.where(series.estimated, nan, grid_kwh / series.timeline.slot_hours)

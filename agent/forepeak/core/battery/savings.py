@@ -140,7 +140,7 @@ class _Day:
 
     def _peaks_kw(self, slots: Series) -> dict[date, float]:
         tariff, timeline = self._equipment.tariff, self._equipment.slots
-        peaks_kw = pricing.daily_peaks(tariff, timeline, slots.start_s, measured_grid_kw(slots))
+        peaks_kw = pricing.daily_peaks(tariff, timeline, slots.start_s, measured_grid_kw(slots, tariff))
         return {day: kw for day, kw in peaks_kw.items() if day == self._day or day in self._billed}
 
     def _cost(self, battery_kwh: Floats, peaks_kw: dict[date, float]) -> float:

@@ -9,16 +9,14 @@ from forepeak.timeline import DAY_S, Timeline
 from forepeak_solver.storage.battery import Battery, Rule
 
 _KEPT_S = DAY_S + 7200  # a reading may come a day late
-_POWER_LASTS_S = 15  # an older report of power says less than the command does
+_RESTING_SHARE = 0.02  # of its power: a reading this small may be only an offset
 
 
 class Order(NamedTuple):
-    """The command in force."""
+    """A command whose outcome only the slot's reading will tell."""
 
     rule: Rule
     expires_s: float
-    load_kw: float | None
-    """The live load, if commands follow each reading. Otherwise the slot's own load settles its outcome."""
 
 
 @dataclass(slots=True)
@@ -29,9 +27,10 @@ class Tally:
     rule_s: float = 0.0
     """How long that rule ran on a load that only the slot's reading will tell."""
     live_s: float = 0.0
-    """How long the battery was steered by live readings."""
+    """How long the battery was followed reading by reading."""
     live_battery_kwh: float = 0.0
     live_grid_kwh: float = 0.0
+    live_export_kwh: float = 0.0
     live_moved_kwh: float = 0.0
     start_kwh: float = nan
     """The charge on which the rule was settled."""
@@ -45,7 +44,8 @@ class ChargeTracker:
         self._battery, self._timeline = battery, timeline
         self.charge_kwh = battery.capacity_kwh / 2
         self.reported_s = -inf
-        self._power_s, self._power_kw = -inf, 0.0
+        self.moved_kwh = 0.0
+        """A running total of what its power has added to the charge, whatever was reported."""
         self._order: Order | None = None
         self._time_s = -inf
         self._tallies: dict[int, Tally] = {}
@@ -62,9 +62,25 @@ class ChargeTracker:
             tally.start_kwh = self.charge_kwh
         self.charge_kwh, self.reported_s = self._battery.within(charge_kwh), time_s
 
-    def report_power(self, time_s: float, power_kw: float) -> None:
-        self.advance(time_s)
-        self._power_s, self._power_kw = time_s, power_kw
+    def follow(self, start_s: float, end_s: float, battery_kw: float, grid_kw: float) -> None:
+        """The battery and the grid ran at these powers."""
+        if self._order is not None:
+            self.give(start_s, None)
+        battery, self._time_s = self._battery, end_s
+        while start_s < end_s:
+            slot_start_s = self._timeline.floor(start_s)
+            seconds = min(end_s, slot_start_s + self._timeline.slot_s) - start_s
+            tally, hours = self._open(slot_start_s), seconds / 3600
+            moved_kwh = min(battery_kw * battery.efficiency, battery_kw / battery.efficiency) * hours
+            self.charge_kwh = tally.end_kwh = battery.after(self.charge_kwh, battery_kw, hours)
+            self.moved_kwh += moved_kwh if abs(battery_kw) > _RESTING_SHARE * battery.discharge_kw else 0.0
+            tally.live_s += seconds
+            tally.live_battery_kwh += battery_kw * hours
+            tally.live_grid_kwh += grid_kw * hours
+            tally.live_export_kwh += max(-grid_kw, 0.0) * hours
+            tally.live_moved_kwh += moved_kwh
+            tally.moved_kwh += moved_kwh
+            start_s += seconds
 
     def tally(self, start_s: int) -> Tally | None:
         return self._tallies.get(start_s)
@@ -76,10 +92,7 @@ class ChargeTracker:
             start_s = self._timeline.floor(self._time_s)
             until_s = min(now_s, order.expires_s, start_s + self._timeline.slot_s)
             tally, seconds = self._open(start_s), until_s - self._time_s
-            if order.load_kw is None:
-                tally.rule, tally.rule_s = order.rule, tally.rule_s + seconds
-            else:
-                self._steer(tally, order.rule, order.load_kw, seconds)
+            tally.rule, tally.rule_s = order.rule, tally.rule_s + seconds
             self._time_s = until_s
 
     def settle(self, slot: Slot) -> Slot:
@@ -99,13 +112,17 @@ class ChargeTracker:
         battery_kwh, moved_kwh = self._outcome(tally, slot)
         # A report already holds whatever happened before it.
         unreported = min(max((end_s - self.reported_s) / slot_s, 0.0), 1.0)
+        self.moved_kwh += moved_kwh - tally.moved_kwh
         change_kwh, tally.moved_kwh = unreported * (moved_kwh - tally.moved_kwh), moved_kwh
+        if isnan(tally.end_kwh):
+            change_kwh -= unreported * self._battery.standby_kw * self._timeline.slot_hours
         tally.end_kwh = self._battery.within(
             (self.charge_kwh if isnan(tally.end_kwh) else tally.end_kwh) + change_kwh
         )
         self.charge_kwh = self._battery.within(self.charge_kwh + change_kwh)
         soc_kwh = tally.end_kwh if isnan(slot.soc_kwh) else slot.soc_kwh
-        return slot._replace(battery_kwh=battery_kwh, soc_kwh=soc_kwh)
+        export_kwh = tally.live_export_kwh if isnan(slot.export_kwh) and tally.live_s else slot.export_kwh
+        return slot._replace(battery_kwh=battery_kwh, soc_kwh=soc_kwh, export_kwh=export_kwh)
 
     def _outcome(self, tally: Tally, slot: Slot) -> tuple[float, float]:
         """The energy into the battery over the whole slot, and the change in its charge."""
@@ -122,21 +139,6 @@ class ChargeTracker:
         return battery_kwh, tally.live_moved_kwh + float(
             battery.stored_kwh(battery_kwh - tally.live_battery_kwh)
         )
-
-    def _steer(self, tally: Tally, rule: Rule, load_kw: float, seconds: float) -> None:
-        hours = seconds / 3600
-        battery_kwh = (
-            float(self._battery.deliverable(rule.wanted_kw(load_kw), self.charge_kwh, hours)) * hours
-        )
-        if abs(self._time_s + seconds - self._power_s) <= _POWER_LASTS_S:
-            battery_kwh = self._power_kw * hours
-        moved_kwh = float(self._battery.stored_kwh(battery_kwh))
-        self.charge_kwh = tally.end_kwh = self._battery.within(self.charge_kwh + moved_kwh)
-        tally.live_s += seconds
-        tally.live_battery_kwh += battery_kwh
-        tally.live_grid_kwh += battery_kwh + load_kw * hours
-        tally.live_moved_kwh += moved_kwh
-        tally.moved_kwh += moved_kwh
 
     def _open(self, start_s: int) -> Tally:
         if start_s not in self._tallies:

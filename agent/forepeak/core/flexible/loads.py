@@ -37,7 +37,7 @@ class FlexibleLoads:
     ) -> None:
         self._timeline, self._archive, self._battery = timeline, archive, battery
         self.premises = premises = Premises.of(settings, timeline)
-        self.ledger = battery._ledger if battery else PeakLedger(premises.connection)
+        self.ledger = battery.ledger if battery else PeakLedger(premises.connection)
         self.prices = battery.planner.prices if battery else Prices(settings.tariff, timeline, archive)
         self.planner = FlexiblePlanner(premises, archive, self.ledger, self.prices)
         self.requests = {
@@ -51,7 +51,7 @@ class FlexibleLoads:
 
     def record(self, slot: Slot) -> None:
         if self._battery is None and not slot.estimated:
-            self.ledger.record(slot.start_s, (slot.kwh + slot.excluded_kwh) / self._timeline.slot_hours)
+            self.ledger.record(slot)
         self._course = None
 
     def seed_peaks(self, series: Series) -> None:
@@ -90,7 +90,7 @@ class FlexibleLoads:
         needy = {
             name: each.open for name, each in self.requests.items() if each.open and each.open.needed_kwh
         }
-        charge_kwh = self._battery._tracker.charge_kwh if self._battery else 0.0
+        charge_kwh = self._battery.charge_kwh if self._battery else 0.0
         self._course = course = self.planner.course(now_s, needy, charge_kwh)
         self._course_revision = revision
         if self._battery is not None:

@@ -42,6 +42,8 @@ class Cell:
     covered_s: float = 0.0
     """Negative once the slot is in doubt."""
     runs: list[Run] = field(default_factory=list)
+    export_kwh: float = 0.0
+    """The part of the samples' energy that flowed out, as a positive number."""
 
     @property
     def piece_count(self) -> int:
@@ -90,11 +92,22 @@ class Ledger:
         self.changed: set[int] = set()
         """The slots that have changed since they were last given out."""
 
-    def add(self, key: str, start_s: float, end_s: float, kwh: float, *, covers: bool = False) -> None:
-        """Spread energy evenly. `covers` also counts the time as measured."""
+    def add(
+        self,
+        key: str,
+        start_s: float,
+        end_s: float,
+        kwh: float,
+        *,
+        covers: bool = False,
+        outward: bool = False,
+    ) -> None:
+        """Spread energy evenly. `covers` also counts the time as measured; `outward` books it as export."""
         for slot_s, from_s, to_s, share in self._split(start_s, end_s):
             cell = self._cell(key, slot_s)
             cell.kwh += kwh * share
+            if outward:
+                cell.export_kwh -= kwh * share
             if covers:
                 cell.covered_s += to_s - from_s
 
@@ -115,6 +128,7 @@ class Ledger:
         for slot_s, other in cells.items():
             cell = self._cell(key, slot_s)
             cell.kwh += sign * other.kwh
+            cell.export_kwh += sign * other.export_kwh
             cell.covered_s += sign * other.covered_s
 
     def clear_from(self, time_s: float) -> None:

@@ -22,7 +22,7 @@ _ON_CHANGE_S = 6 * 3600
 _LONGEST_SPREAD_S = 400 * DAY_S
 _LONGEST_REST_S = 3 * DAY_S
 _BURST_S = 2
-_RATE_WINDOW_S = 20
+RATE_WINDOW_S = 20
 _FIRST_RATE_TICKS = 2.5
 _REORDERED_SAMPLES = 8
 _COARSE_KWH = 0.1
@@ -161,7 +161,11 @@ class Sampler:
         for sign, side in ((1, self.imports), (-1, self.exports)):
             if side.counters and side.held_kwh:
                 account.ledger.add(
-                    account.key, max(side.settled_s, time_s - REACH_S), time_s, -sign * side.held_kwh
+                    account.key,
+                    max(side.settled_s, time_s - REACH_S),
+                    time_s,
+                    -sign * side.held_kwh,
+                    outward=sign < 0,
                 )
                 side.settle(time_s)
         self.power, self.recent_kw, self.by_power_kwh, self.by_counter_kwh = {}, [], 0.0, 0.0
@@ -210,10 +214,10 @@ class Sampler:
         kwh = sum(self.power.values()) * (end_s - start_s) / 3600
         (self.imports if kwh > 0 else self.exports).held_kwh += abs(kwh)
         if self.covered_s <= start_s:
-            account.ledger.add(account.key, start_s, end_s, kwh, covers=True)
+            account.ledger.add(account.key, start_s, end_s, kwh, covers=True, outward=kwh < 0)
             self.covered_s = end_s
         else:
-            account.ledger.add(account.key, start_s, end_s, kwh)
+            account.ledger.add(account.key, start_s, end_s, kwh, outward=kwh < 0)
             self._cover(account, start_s, end_s)
         self.held_s = end_s
 
@@ -256,7 +260,7 @@ class Sampler:
         whole = all(rise.whole for rise in rises)
         certain = whole and all(rise.timed for rise in rises)
         if self.held_s <= direction.settled_s or not (self.power or direction.held_kwh):
-            ledger.add(key, start_s, time_s, sign * kwh)
+            ledger.add(key, start_s, time_s, sign * kwh, outward=sign < 0)
             if not certain:
                 ledger.doubt(key, start_s, time_s)
         elif whole:
@@ -264,7 +268,7 @@ class Sampler:
             recent = (max(min(start_s, direction.settled_s), time_s - REACH_S), time_s)
             unseen = direction.hole or lapsed
             missed_kwh = kwh - direction.held_kwh if unseen else direction.correction_kwh(kwh)
-            ledger.add(key, *(unseen or recent), sign * missed_kwh)
+            ledger.add(key, *(unseen or recent), sign * missed_kwh, outward=sign < 0)
             if sign > 0 and not unseen:
                 self._compare(kwh, direction.held_kwh)
         self.window_kwh += sign * kwh if certain else 0.0
@@ -302,7 +306,7 @@ class Sampler:
 
     def _can_tell_rate(self, span_s: float) -> bool:
         """The first power need not wait for a whole window, once it rests on more than a tick or two."""
-        if span_s >= _RATE_WINDOW_S:
+        if span_s >= RATE_WINDOW_S:
             return True
         if self.counter_kw is not None or span_s <= _BURST_S:
             return False

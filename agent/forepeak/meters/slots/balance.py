@@ -1,12 +1,12 @@
 """From what each source measured in a slot to the load that is learnt."""
 
 from dataclasses import dataclass
-from math import isnan, nan
+from math import isnan, nan, sqrt
 
 from forepeak.history.series import Slot
 from forepeak.meters.energy.ledger import Ledger
 from forepeak.meters.energy.source import Share, Source
-from forepeak.meters.slots.battery_power import ASSUMED
+from forepeak.meters.slots.assumed_battery import ASSUMED, DOUBTED, UNKNOWN
 from forepeak.meters.slots.stored_sums import Recall, StoredSums, no_history
 from forepeak.settings.meter import SourceSettings
 from forepeak.settings.site import SiteSettings
@@ -14,6 +14,7 @@ from forepeak.settings.site import SiteSettings
 # Two meters on one load differ a little, and more when their samples do not line up.
 _EXCLUDED_MARGIN = 0.15
 _EXCLUDED_MARGIN_KW = 0.1
+_FINE_COUNTER_KWH = 0.011  # a coarser one says less of a slot than the setpoints do
 
 
 @dataclass
@@ -28,6 +29,9 @@ class Balance:
     sees_battery: bool
     sees_solar: bool
     stored: StoredSums
+    has_battery: bool = False
+    converter_efficiency: float = 1.0
+    """Between the side on which the battery reports and the AC side."""
     forgotten_s: int = 0
     """Before this, the commands of a slot may no longer be known."""
     overdrawn_s: int | None = None
@@ -53,6 +57,10 @@ class Balance:
             sees_battery=battery is not None and meter is not None and meter.measures == "grid",
             sees_solar=meter is None or meter.sees_solar or settings.solar is None,
             stored=StoredSums(recall, ledger.timeline.slot_s),
+            has_battery=battery is not None,
+            converter_efficiency=sqrt(battery.round_trip_efficiency)
+            if battery and battery.reports_dc
+            else 1.0,
         )
 
     @property
@@ -73,6 +81,10 @@ class Balance:
         if (counted := self.stored.counted(start_s)) and counted - (whole := self._whole(start_s)):
             return self.stored.top_up(start_s, self.ledger.rows[start_s], whole - counted)
         return self._from_ledger(start_s)
+
+    def on_ac_side(self, reported: float) -> float:
+        """A power or an energy that the battery reported."""
+        return max(reported / self.converter_efficiency, reported * self.converter_efficiency)
 
     def drop(self, start_s: int) -> None:
         """Leave a slot to the history."""
@@ -100,6 +112,7 @@ class Balance:
         kwh = sum(share.kwh for share in shares if share)
         excluded_kwh = sum(share.kwh for share in excluded if share)
         measured = all(share and share.measured for share in (*shares, *excluded))
+        measured = measured and UNKNOWN not in self.ledger.rows[start_s]
         pv_kwh = solar.kwh if solar and (solar.measured or not self.sees_solar) else nan
         if self._is_overdrawn(kwh, pv_kwh, excluded_kwh):
             self.overdrawn_s = max(start_s, self.overdrawn_s or 0)
@@ -111,21 +124,42 @@ class Balance:
             round(pv_kwh, 9),
             round(float(excluded_kwh), 9),
             round(battery.kwh, 9) if self.sees_battery or battery.measured else nan,
+            export_kwh=self._export_kwh(start_s),
         )
 
+    def _export_kwh(self, start_s: int) -> float:
+        """Known only where one meter is the grid's, and was sampled or counted each way."""
+        is_grid = not self.is_sum and self.sees_solar and (self.sees_battery or not self.has_battery)
+        cell = self.ledger.rows[start_s].get(self.meters[0].key) if is_grid else None
+        return nan if cell is None or cell.runs else round(max(cell.export_kwh, -cell.kwh, 0.0), 9)
+
     def _battery(self, start_s: int) -> Share:
-        reported = self.battery.share(start_s) if self.battery else None
-        if reported is not None and reported.measured:
+        """By its fine counters, else as the control loop followed it, else by its reports or its commands."""
+        row, source = self.ledger.rows[start_s], self.battery
+        if (reported := source.share(start_s) if source else None) is not None:
+            reported = Share(self.on_ac_side(reported.kwh), reported.measured)
+        assumed = row.get(ASSUMED)
+        is_followed = (
+            assumed is not None and assumed.total(self.ledger.timeline.slot_s)[1] and DOUBTED not in row
+        )
+        if reported is not None and reported.measured and (not is_followed or self._counts_finely):
             return reported
+        if assumed is not None and is_followed:
+            return Share(assumed.kwh, measured=True)
         if not self.sees_battery:
-            return Share(nan, measured=False)
-        assumed = self.ledger.rows[start_s].get(ASSUMED)
+            return Share(0.0 if DOUBTED in row else nan, measured=DOUBTED in row)
         forgotten = assumed is None and start_s < self.forgotten_s
         # A battery that usually reports its power has not been seen to follow its commands.
-        trusted = not forgotten and not (self.battery and self.battery.has_measured_by(start_s))
+        trusted = not (forgotten or DOUBTED in row or (source and source.has_measured_by(start_s)))
         if assumed is None and reported is not None:
             return Share(reported.kwh, measured=False)
         return Share(assumed.kwh if assumed else 0.0, trusted)
+
+    @property
+    def _counts_finely(self) -> bool:
+        meters = self.battery.meters.values() if self.battery else []
+        steps_kwh = [counter.step_kwh for meter in meters for counter in meter.sampler.counters]
+        return any(steps_kwh) and all((step_kwh or 0.0) <= _FINE_COUNTER_KWH for step_kwh in steps_kwh)
 
     def _is_overdrawn(self, kwh: float, pv_kwh: float, excluded_kwh: float) -> bool:
         if excluded_kwh <= _EXCLUDED_MARGIN_KW * self.ledger.timeline.slot_hours:

@@ -120,3 +120,26 @@ def exchange(controller, device, publications):
         if reply.topic in controller.topics:
             controller.receive(reply.topic, reply.payload.encode(), False)
     device.outbox.clear()
+
+
+class NumberInverter:
+    """It takes watts on one topic, positive to charge, and keeps the last value for good."""
+
+    filters = ("inverter/set",)
+
+    def __init__(self):
+        self.outbox, self.watts, self.writes = [], 0.0, 0
+
+    @property
+    def is_released(self):
+        return not self.watts
+
+    def receive(self, topic, payload):
+        if topic in self.filters:
+            self.watts, self.writes = float(payload), self.writes + 1
+
+    def advance(self, now_s):
+        pass
+
+    def battery_kw(self, load_kw):
+        return self.watts / 1000

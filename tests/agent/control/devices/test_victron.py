@@ -7,9 +7,14 @@ DYNAMIC_ESS = "settings/0/Settings/DynamicEss/Mode"
 PEAK = order(3, 0, 1, 1)
 
 
+def asked(victron, gx):
+    exchange(victron, gx, victron.ask(0))
+    return victron
+
+
 @pytest.fixture
-def victron():
-    return controller_of(VICTRON)
+def victron(gx):
+    return asked(controller_of(VICTRON), gx)
 
 
 @pytest.fixture
@@ -35,7 +40,9 @@ def test_the_override_is_power_at_the_grid_meter(victron, gx, an_order, grid_w):
 
 
 def test_a_battery_that_may_not_charge_from_the_grid_is_never_given_room_to(gx):
-    keep_driving(controller_of(VICTRON, charge_from_grid=False), gx, order(0.2, 0, 1, 1, setpoint_kw=0), [0])
+    keep_driving(
+        asked(controller_of(VICTRON, charge_from_grid=False), gx), gx, order(0.2, 0, 1, 1, setpoint_kw=0), [0]
+    )
     assert gx.battery_kw(0.2) == 0
 
 
@@ -66,7 +73,7 @@ def test_it_stands_back_while_dynamic_ess_is_on(victron, gx):
 
 
 def test_external_control_is_reported(victron, gx):
-    gx.values["settings/0/Settings/CGwacs/Hub4Mode"] = 3
+    gx.change("settings/0/Settings/CGwacs/Hub4Mode", 3)
     keep_driving(victron, gx, PEAK, [0])
     assert "external control" in victron.problems(0)[0]
 

@@ -10,7 +10,7 @@ from forepeak.core.site import Site
 from forepeak.feeds.site_feeds import SiteFeeds
 from forepeak.history.archive import MemoryArchive
 from forepeak.history.series import Slot
-from forepeak.live import BatteryReport, Live
+from forepeak.live import Live
 from forepeak.settings.site import SiteSettings
 from forepeak_solver.storage.battery import Rule
 from tests.homes import LONDON, MONDAY, steady
@@ -62,7 +62,7 @@ class Bench:
             self.report(soc_percent)
 
     def report(self, soc_percent):
-        self.dispatcher.report(BatteryReport(self.now_s, soc_percent, None))
+        self.dispatcher.report_charge(self.now_s, soc_percent)
 
     def receive(self, topic, payload):
         return self._core.learn(self.feeds.receive(topic, payload))

@@ -15,7 +15,7 @@ SELF_CONSUMPTION = Rule(0, 0, 0)
 def tracker():
     """Half full, and told to cover the load for one slot."""
     tracker = ChargeTracker(Battery(10, 5, 5, efficiency=0.8), LONDON)
-    tracker.give(START_S, Order(SELF_CONSUMPTION, END_S, None))
+    tracker.give(START_S, Order(SELF_CONSUMPTION, END_S))
     return tracker
 
 
@@ -52,10 +52,11 @@ def test_measured_battery_energy_is_believed_over_the_command(tracker):
     assert (slot.battery_kwh, slot.soc_kwh) == pytest.approx((1, 5.8))
 
 
-def test_live_commands_move_the_charge_as_they_run_and_stop_when_they_expire(tracker):
-    tracker.give(START_S, Order(SELF_CONSUMPTION, START_S + 360, 4.0))
-    tracker.advance(START_S + 180)
+def test_a_battery_that_is_followed_live_moves_the_charge_as_it_runs(tracker):
+    tracker.give(START_S, None)
+    tracker.follow(START_S, START_S + 180, -4.0, 0.0)
     assert tracker.charge_kwh == pytest.approx(4.75)
+    tracker.follow(START_S + 180, START_S + 360, -4.0, 0.0)
     slot = tracker.settle(Slot(START_S, 2))
     assert (slot.battery_kwh, slot.soc_kwh, tracker.charge_kwh) == pytest.approx((-0.4, 4.5, 4.5))
 

@@ -58,7 +58,7 @@ def test_an_impossible_charge_is_refused(soc_percent):
     rig = Rig(meter={"measures": "load"}, battery=REPORTING_BATTERY)
     with pytest.raises(RejectedError):
         rig.send({"soc_percent": soc_percent}, "battery", at=0)
-    assert rig.meters.battery is None
+    assert rig.battery == (None, None)
 
 
 @pytest.mark.parametrize(

@@ -123,7 +123,7 @@ def test_a_preset_knows_a_batterys_state(preset, base, messages):
     rig = Rig(meter={"measures": "load"}, battery={**BATTERY, "state": {"preset": preset, "topic": base}})
     for ending, payload in messages.items():
         deliver(rig, base + ending, payload, 0)
-    assert rig.meters.battery[1:] == pytest.approx((55, -1.2))
+    assert rig.battery == pytest.approx((55, -1.2))
 
 
 def test_victron_is_asked_for_everything_until_it_is_heard_and_then_mostly_for_changes():

@@ -18,17 +18,17 @@ def test_packs_in_one_message_count_by_their_shares(whole, full, fifth):
     packs = [{"field": "a", "scale": 0.25 * whole}, {"field": "b", "scale": 0.75 * whole}]
     rig = battery(topic="packs", soc_percent=packs)
     rig.send({"a": full, "b": fifth}, "packs", at=0)
-    assert rig.meters.battery.soc_percent == pytest.approx(40)
+    assert rig.battery[0] == pytest.approx(40)
 
 
 @pytest.mark.parametrize("retained", [False, True])
 def test_packs_on_their_own_topics_give_a_charge_once_all_have_spoken(retained):
     rig = battery(soc_percent=APART)
     rig.send("100", "small", at=0, retained=retained)
-    assert rig.meters.battery.soc_percent is None
+    assert rig.battery[0] is None
     rig.restart()
     rig.send("20", "large", at=60, retained=retained)
-    assert rig.meters.battery.soc_percent == pytest.approx(40)
+    assert rig.battery[0] == pytest.approx(40)
 
 
 def test_a_pack_cannot_be_more_than_full():

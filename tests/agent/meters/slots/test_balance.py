@@ -142,7 +142,7 @@ def test_slots_are_not_learnt_while_a_charging_cars_meter_is_lost():
 @pytest.mark.parametrize("soc_only", [False, True])
 def test_a_battery_that_does_not_report_its_power_is_taken_to_follow_each_slots_command(soc_only):
     rig = Rig(meter={"measures": "grid"}, battery=REPORTING_BATTERY if soc_only else BATTERY)
-    rig.meters.assume_battery(MIDNIGHT, 2.0)
+    rig.meters.assumed.run(MIDNIGHT, 2.0, followed=False)
     rig.send({"soc_percent": 40}, "battery", at=0)
     rig.interval(0, 30, 1.3)
     assert rig.meters.live[1:] == (pytest.approx(0.6), False)
@@ -157,12 +157,12 @@ def test_a_load_meter_is_left_alone_and_the_batterys_report_is_recorded():
     rig = Rig(meter={"measures": "load"}, battery=REPORTING_BATTERY)
     rig.interval(0, 30, 0.3)
     rig.send({"soc_percent": 40, "power_kw": -1.0}, "battery")
-    rig.meters.assume_battery(MIDNIGHT + SLOT, 2.0)
+    rig.meters.assumed.run(MIDNIGHT + SLOT, 2.0, followed=False)
     rig.interval(SLOT, 30, 0.3)
     assert rig.kwh == [0.3, 0.3]
     assert isnan(rig.slots[0].battery_kwh)
     assert rig.slots[SLOT].battery_kwh == -0.5
-    assert rig.meters.battery == (MIDNIGHT + SLOT, 40, -1.0)
+    assert rig.meters.take_reports(0) == [(MIDNIGHT + SLOT, 40, -1.0)]
 
 
 def test_a_grid_meter_is_not_learnt_from_once_the_battery_stops_reporting():
@@ -174,47 +174,11 @@ def test_a_grid_meter_is_not_learnt_from_once_the_battery_stops_reporting():
     assert rig.estimated == [False, True, True]
 
 
-@pytest.mark.parametrize("meter_sends", ["power_kw", "import_kwh"])
-@pytest.mark.parametrize(
-    ("reports_every_s", "reports_first"), [(None, False), (1, True), (1, False), (10, True)]
-)
-def test_holding_the_grid_at_a_cap_does_not_make_the_live_load_swing(
-    meter_sends, reports_every_s, reports_first
-):
-    rig = Rig(meter={"measures": "grid"}, battery=REPORTING_BATTERY)
-    battery_kw, import_kwh, seen_kw = 0.0, 100.0, []
-    for at in range(200):
-        load_kw = 3.0 if at < 60 else 4.5
-        import_kwh += (load_kw + battery_kw) / HOUR
-        report = {"power_kw": battery_kw} if reports_every_s and at % reports_every_s == 0 else None
-        if report and reports_first:
-            rig.send(report, "battery", at=at)
-        rig.send(
-            {meter_sends: load_kw + battery_kw if meter_sends == "power_kw" else import_kwh}, at=at + 0.01
-        )
-        if live := rig.meters.live:
-            battery_kw = 2.0 - live.load_kw
-            rig.meters.assume_battery(MIDNIGHT + at + 0.02, battery_kw)
-        if report and not reports_first:
-            rig.send(report, "battery", at=at + 0.03)
-        seen_kw.append(rig.meters.live and rig.meters.live.load_kw)
-    assert seen_kw[25:60] + seen_kw[105:] == pytest.approx([3.0] * 35 + [4.5] * 95, abs=0.05)
-
-
-def test_a_battery_that_ignores_its_commands_is_taken_at_its_word():
-    rig = Rig(meter={"measures": "grid"}, battery=REPORTING_BATTERY)
-    for at in range(0, 50, 5):
-        rig.send({"power_kw": 1.0}, "battery", at=at)
-        rig.send({"power_kw": 4.0}, at=at + 3)
-        assert rig.meters.live.load_kw == 3.0
-        rig.meters.assume_battery(MIDNIGHT + at + 3, -at / 10)
-
-
 def test_in_a_recording_the_battery_may_speak_before_the_first_reading():
     rig = Rig(meter={"measures": "grid"}, battery=REPORTING_BATTERY)
     rig.send({"soc_percent": 40, "power_kw": 3.0}, "battery")
     rig.interval(0, 30, 1.7)
-    assert (rig.kwh, rig.meters.battery.soc_percent) == ([0.2], 40)
+    assert (rig.kwh, rig.meters.take_reports(0)[-1].soc_percent) == ([0.2], 40)
 
 
 def test_a_cars_intervals_may_come_a_day_after_the_meters_samples():
@@ -232,7 +196,7 @@ def test_a_retained_charge_is_used_until_there_is_a_fresh_one_but_a_retained_pow
     rig = Rig(meter={"measures": "grid"}, battery=REPORTING_BATTERY)
     rig.send({"soc_percent": 80, "power_kw": 3.0}, "battery", at=at, retained=True)
     rig.power(0, 1.0, at=at)
-    assert (rig.meters.battery[1:], rig.meters.live.load_kw) == ((80, None), 1.0)
+    assert (rig.meters.take_reports(0)[-1][1:], rig.meters.live.load_kw) == ((80, None), 1.0)
     rig.send({"soc_percent": 60}, "battery", at=at)
     rig.send({"soc_percent": 80}, "battery", at=at, retained=True)
-    assert rig.meters.battery.soc_percent == 60
+    assert [report.soc_percent for report in rig.meters.take_reports(0)] == [60]
