@@ -1,6 +1,7 @@
 """Home Assistant's MQTT discovery: one device for each site, whose entities read the ordinary topics.
 
 The resident daemon imports this, so the templates are plain text here; Home Assistant renders them.
+They `get` a field that a message retained by an earlier release may lack.
 """
 
 import json
@@ -106,11 +107,14 @@ def _site_entities(settings: Settings, site: SiteSettings) -> Iterator[Entity]:
     yield from _forecast_entities()
     yield from _score_entities()
     yield from _health_entities()
+    if site.battery is not None or site.flexible:
+        yield from _plan_entities(settings, is_priced=site.tariff is not None)
     if site.battery is None:
         return
     yield from _battery_entities(settings.timeline.slots_per_day)
     if site.tariff is not None:
-        yield _saving(settings.currency)
+        yield _saving("Saving", "money_saved", settings.currency)
+        yield _saving("Saving over self consumption", "saved_over_self_consumption", settings.currency)
     if site.limits.import_kw is not None or site.limits.export_kw is not None:
         risk = _sensor("Limit risk", "schedule", _percent("value_json.limit_chance"), _PERCENT)
         yield risk | _attributes(["limit_time"])
@@ -151,6 +155,25 @@ def _health_entities() -> Iterator[Entity]:
     yield _sensor("History", "health", "value_json.history_days", days | _DIAGNOSTIC)
 
 
+def _plan_entities(settings: Settings, *, is_priced: bool) -> Iterator[Entity]:
+    """The curves are shared out, since the recorder keeps only 16 kB of an entity's attributes."""
+
+    def curves(*keys: str) -> Entity:
+        day = {key: f"(value_json.get('{key}') or [])[:{settings.timeline.slots_per_day}]" for key in keys}
+        return _attributes(["start", "slot_minutes"], day)
+
+    doing = "(value_json.get('phases', []) | rejectattr('load') | map(attribute='action') | list + [None])[0]"
+    yield _sensor("Plan", "schedule", doing, {"icon": "mdi:calendar-clock"}) | _attributes(["phases"])
+    yield _sensor("Planned grid", "schedule", _first("grid_kw"), _POWER) | curves("load_kw", "grid_kw")
+    if is_priced:
+        unit = {"unit_of_measurement": f"{settings.currency}/kWh"} if settings.currency else {}
+        price = _sensor("Price", "schedule", _first("import_price"), unit | _MEASURED | {"icon": "mdi:cash"})
+        yield price | curves("import_price", "export_price")
+        yield _sensor(
+            "Expected cost", "schedule", "value_json.get('expected_cost')", _money(settings.currency)
+        )
+
+
 def _battery_entities(slots_per_day: int) -> Iterator[Entity]:
     # Rounded, because commands can come every second and the recorder stores each change.
     yield _sensor("Battery setpoint", "command", "value_json.setpoint_kw | round(2)", _POWER | _FLEETING)
@@ -169,17 +192,25 @@ def _battery_entities(slots_per_day: int) -> Iterator[Entity]:
     yield _sensor("Peak cut", "score", cut, _POWER | _MEASURED) | _attributes(["day", *peaks])
 
 
-def _saving(currency: str | None) -> Entity:
+def _saving(name: str, field: str, currency: str | None) -> Entity:
     """Each day starts a new total, so that Home Assistant's statistics add the days up."""
     options = {
         "state_class": "total",
         "last_reset_value_template": _template("value_json.day ~ 'T00:00:00+00:00'", "''"),
-        "suggested_display_precision": 2,
         "icon": "mdi:piggy-bank-outline",
     }
-    if currency:
-        options |= {"device_class": "monetary", "unit_of_measurement": currency}
-    return _sensor("Saving", "score", "value_json.money_saved", options) | _attributes(["day"])
+    return _sensor(name, "score", f"value_json.get('{field}')", options | _money(currency)) | _attributes(
+        ["day"]
+    )
+
+
+def _money(currency: str | None) -> Entity:
+    unit = {"device_class": "monetary", "unit_of_measurement": currency} if currency else {}
+    return {"suggested_display_precision": 2} | unit
+
+
+def _first(curve: str) -> str:
+    return f"(value_json.get('{curve}') or [None])[0]"
 
 
 def _sensor(name: str, topic: str, expression: str, options: dict[str, Any]) -> Entity:
@@ -199,7 +230,7 @@ def _percent(share: str) -> str:
 
 def _attributes(fields: list[str], curves: dict[str, str] | None = None) -> Entity:
     """These fields, and curves as bare lists with three decimals; a missing curve is an empty list."""
-    members = [f'"{key}":{{{{ value_json.{key} | tojson }}}}' for key in fields]
+    members = [f'"{key}":{{{{ value_json.get("{key}") | tojson }}}}' for key in fields]
     members += [
         f'"{key}":[{{% for v in {values} or [] %}}'
         "{{ 'null' if v is none else v | round(3) }}{{ '' if loop.last else ',' }}{% endfor %}]"

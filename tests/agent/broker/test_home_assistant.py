@@ -15,8 +15,11 @@ from forepeak.broker.home_assistant import birth_topic, discovery, removals
 from forepeak.settings.root import Settings
 from tests.agent.views import samples
 
+CARD = Path(__file__).parents[3] / "deploy/home-assistant/card.yaml"
 RECORDER_LIMIT_BYTES = 16_384
 EVERYTHING = {"battery": samples.BATTERY, "tariff": {"import_price": 0.3}, "limits": {"import_kw": 9}}
+SAVINGS = {"saving", "saving_over_self_consumption"}
+PRICED = SAVINGS | {"price", "expected_cost"}
 # For each device class: its unit, and the state classes that it allows.
 CLASSES = {
     "power": ("kW", {None, "measurement"}),
@@ -120,17 +123,22 @@ def test_states_on_full_payloads():
         "planned_charge": "2.5",
         "peak_cut": "1.9",
         "saving": "0.42",
+        "saving_over_self_consumption": "-0.1",
+        "plan": "charge",
+        "planned_grid": "2.5",
+        "price": "0.09",
+        "expected_cost": "1.5",
         "limit_risk": "5.0",
     }
-    assert rendered("last_reset_value_template", samples.full_messages()) == {
-        "saving": "2026-03-01T00:00:00+00:00"
-    }
+    assert rendered("last_reset_value_template", samples.full_messages()) == dict.fromkeys(
+        SAVINGS, "2026-03-01T00:00:00+00:00"
+    )
 
 
 def test_a_null_makes_its_state_unknown():
     states = rendered("value_template", samples.sparse_messages())
     unknown = {key for key, state in states.items() if state == "None"}
-    assert unknown == {"load", "skill", "grid_cap", "peak_cut", "saving", "limit_risk"}
+    assert unknown == {"load", "skill", "grid_cap", "peak_cut", "limit_risk", "plan", "planned_grid"} | PRICED
     assert states["problem"] == "OFF"
     assert attributes(samples.sparse_messages())["expected_peak"]["high_kw"] == []
 
@@ -165,7 +173,8 @@ def test_attributes_fit_the_recorder_on_the_longest_day_of_five_minute_slots_at_
     messages = samples.full_messages()
     messages["forecast"] = samples.forecast([wide_kw] * 300)
     messages["today"] = messages["today"].model_copy(update={"load_kw": [wide_kw] * 300})
-    messages["schedule"] = samples.schedule([(wide_kw,) * 3] * 588, soc_kwh=[-wide_kw] * 588)
+    curves = dict.fromkeys(["soc_kwh", "load_kw", "grid_kw", "import_price", "export_price"], [wide_kw] * 588)
+    messages["schedule"] = samples.schedule([(wide_kw,) * 3] * 588, **curves)
     found = attributes(messages, slot_minutes=5)
     assert len(found["planned_charge"]["soc_kwh"]) == 288
     own_attributes_bytes = 500
@@ -180,16 +189,29 @@ def test_what_is_no_longer_configured_is_removed():
     current = discovery(settings({"home": {"battery": samples.BATTERY}}))
     home, barn = removals(before, current)
     assert barn == ("homeassistant/device/forepeak_barn/config", "", True)
-    gone = {"saving": {"platform": "sensor"}, "limit_risk": {"platform": "sensor"}}
+    gone = {key: {"platform": "sensor"} for key in PRICED | {"limit_risk"}}
     assert json.loads(home.payload)["components"] == json.loads(current[0].payload)["components"] | gone
     assert removals({message.topic: message.payload for message in current}, current) == []
 
 
 def test_the_card_names_only_entities_that_are_announced():
-    card = (Path(__file__).parents[3] / "deploy/home-assistant/card.yaml").read_text()
+    card = CARD.read_text()
     named = set(re.findall(r"\w*sensor\.\w+", json.dumps(yaml.safe_load(card))))
     assert len(named) > 10
     assert named <= {entity["default_entity_id"] for entity in entities().values()}
+
+
+def test_the_card_tells_the_plan():
+    cards = yaml.safe_load(CARD.read_text())["cards"]
+    [content] = [card["content"] for card in cards if card["type"] == "markdown"]
+
+    def shown(messages):
+        plan = attributes(messages)["plan"]
+        template = ImmutableSandboxedEnvironment(undefined=StrictUndefined).from_string(content)
+        return " ".join(template.render(state_attr=lambda _, key: plan.get(key)).split())
+
+    assert shown(samples.full_messages()) == "**03:00-05:00** Charge 4.0 kWh at 0.09, for the evening at 0.38"
+    assert shown({}) == "There is no plan yet."
 
 
 def test_the_daemon_pays_for_no_heavy_import():
