@@ -17,6 +17,7 @@ _MOST_PHASES = 8
 _LEAST_SHARE = 0.04  # of the capacity: a stretch that moves less is told as part of a neighbour
 _RESTING_SHARE = 0.03  # what an hour counts for beside that, so that a long rest is told too
 _NEAR_SHARE = 0.03  # this close to full or empty counts as that
+_WIDE_SPREAD = 0.6  # of the mean price
 _USES = ("cover", "shave", "sell")
 _PARTS_OF_DAY = ((5, "night"), (11, "morning"), (14, "middle of the day"), (17, "afternoon"), (23, "evening"))
 
@@ -193,7 +194,12 @@ class _Day:
         if self.schedule.import_price is None:
             return ""
         sources = (self.schedule.price_source or [])[run.slots]
-        return f" at {'about ' * ('estimated' in sources)}{_figure(_mean(run, prices, weights), 2)}"
+        mean, weights = _mean(run, prices, weights), weights[run.slots]
+        low, high = np.sort(prices[run.slots][weights >= weights.max() / 4])[[0, -1]]
+        # The mean of a night rate and a day rate is a price that nobody would recognise.
+        shown = (low, high) if high - low > _WIDE_SPREAD * abs(mean) else (mean,)
+        figures = " to ".join(dict.fromkeys(_figure(price, 2) for price in shown))
+        return f" at {'about ' * ('estimated' in sources)}{figures}"
 
     def _time(self, slot: int) -> datetime:
         return self.timeline.local(self.schedule.start.timestamp() + slot * self.timeline.slot_s)

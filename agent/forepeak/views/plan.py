@@ -29,7 +29,7 @@ def hours(phase: Phase) -> str:
 
 def plan_notes(schedule: Schedule, currency: str | None) -> Iterator[str]:
     if (cost := schedule.expected_cost) is not None:
-        yield f"Energy should {'cost' if cost >= 0 else 'earn'} {money(abs(cost), currency)} in these hours."
+        yield f"Expect to {'pay' if cost >= 0 else 'earn'} {money(abs(cost), currency)} for these hours."
     sources = (schedule.price_source or [])[: slots_in_a_day(schedule)]
     for source, words in _STAND_INS.items():
         if source in sources and set(sources) != {"fixed"}:

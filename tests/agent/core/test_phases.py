@@ -86,6 +86,11 @@ def test_a_use_that_pays_less_than_the_charge_cost_is_not_given_as_its_reason():
     assert told(schedule)[0] == "00-03 Charge 6.0 kWh at 0.30, for later"
 
 
+def test_a_phase_that_spans_two_rates_gives_both():
+    schedule = schedule_of(hourly(1), hourly(0, (4, 10, -1)), hourly(0.3, (0, 7, 0.12)), charge_kwh=6)
+    assert told(schedule)[1] == "04-10 Supply 6.0 kWh, instead of buying at 0.12 to 0.30"
+
+
 def test_a_car_is_told_without_a_battery_and_its_sunshine_costs_the_selling_price():
     power_kw = hourly(0, (1, 2, 4), (12, 13, 4))
     request = Request(state="waiting", by=HOURS.local(HOURS.day_start(DAY) + 15 * 3600), kwh=8)
@@ -93,7 +98,7 @@ def test_a_car_is_told_without_a_battery_and_its_sunshine_costs_the_selling_pric
     load_kw = hourly(0.5, (12, 13, -4)) + power_kw
     schedule = schedule_of(load_kw, hourly(0), hourly(0.25, (1, 2, 0.1)), flexible=car, has_battery=False)
     assert told(schedule, SiteSettings.model_validate({"tariff": {}})) == [
-        "01-13 Charge 8.0 kWh at 0.15, for 15:00"
+        "01-13 Charge 8.0 kWh at 0.10 to 0.20, for 15:00"
     ]
 
 

@@ -19,7 +19,7 @@ _TIMER_DAYS = 14
 class Timer(NamedTuple):
     """In the cheap hours it charges evenly up to its target, and does not discharge below that."""
 
-    hours_left: Floats
+    hours_left: list[float]
     """Of the cheap window, from each slot's start; zero outside it."""
     target_kwh: float
 
@@ -44,7 +44,7 @@ def night_timer(battery: Battery, import_price: Floats, history: Series, start_s
     # A window may run past midnight.
     dear_slots, slots = np.flatnonzero(~np.tile(cheap, 2)), np.arange(count)
     slots_left = dear_slots[np.searchsorted(dear_slots, slots)] - slots
-    return Timer(slots_left * timeline.slot_hours, battery.within(battery.reserve_kwh + need_kwh))
+    return Timer((slots_left * timeline.slot_hours).tolist(), battery.within(battery.reserve_kwh + need_kwh))
 
 
 def play_rival(
@@ -61,7 +61,7 @@ def play_rival(
     solar_kw = (np.nan_to_num(slots.pv_kwh[1:]) / hours).tolist()
     battery_kwh = slots.battery_kwh[1:].copy()
     for first, last in np.flatnonzero(np.diff(np.r_[False, counted, False])).reshape(-1, 2).tolist():
-        charge_kwh = battery.within(before_kwh[first] + ahead_kwh)
+        charge_kwh = battery.within(float(before_kwh[first]) + ahead_kwh)
         for slot in range(first, last):
             wanted_kw = -load_kw[slot]
             if timer is not None and timer.hours_left[slot]:

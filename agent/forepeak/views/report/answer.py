@@ -127,7 +127,7 @@ def _money_tiles(total: Money, currency: str | None) -> list[Tile]:
     ]
     if len(tiles) < 3 and (bill := total.whole_bill) is not None:
         change = f"{money(bill)} → {money(round(bill, 2) - round(total.saved, 2))}"
-        tiles.append(Tile(change, "the bill, before and after"))
+        tiles.append(Tile(change, "the bill, before and after, with any wear"))
     return tiles
 
 

@@ -21,7 +21,7 @@ class Outlook(NamedTuple):
     heading: str
     phases: list[Phase]
     notes: list[str]
-    plots: list[Plot]
+    figures: list[list[Plot]]
 
 
 def outlook(found: Findings, currency: str | None) -> Outlook | None:
@@ -35,16 +35,17 @@ def outlook(found: Findings, currency: str | None) -> Outlook | None:
     for name, plan in schedule.flexible.items():
         power.fill("flexible faint", 0.0, [kw or np.nan for kw in plan.power_kw[:count]], name)
     power.steps("battery", grid_kw, "Grid")
-    plots = [*_price_plot(schedule, labels, currency), power]
+    plots = _price_plot(schedule, labels, currency)
     if schedule.has_battery:
         plots.append(charge_plot(found, labels, np.array(schedule.soc_kwh[:count])))
+    figures = [plots, [power]] if schedule.import_price else [[power, *plots]]
 
     start = schedule.start
     notes = [f"From {start:%H:%M} on {start:%a} {long_date(start.date())}, if the load is as expected."]
     notes += plan_notes(schedule, currency)
     notes += [f"The {name}: {request_words(plan.request)}." for name, plan in schedule.flexible.items()]
     is_current = abs(time.time() - start.timestamp()) < _CURRENT_S
-    return Outlook("The next 24 hours" if is_current else "The last plan", schedule.phases, notes, plots)
+    return Outlook("The next 24 hours" if is_current else "The last plan", schedule.phases, notes, figures)
 
 
 def charge_plot(found: Findings, labels: Labels, soc_kwh: Floats) -> Plot:

@@ -122,7 +122,7 @@ def over_time(
     means = np.nansum(groups, axis=1) / np.where(known, known, np.nan)
     labels = [(((day - first).days + 0.5) / len(values), text) for day, text in _dates(first, count)]
     note = {1: "day by day", 7: "weekly means"}.get(width, f"{width // 7}-week means")
-    return Plot(title, unit, labels, ticks_for(*means.T), [note] * averaged), means
+    return Plot(title, unit, labels, ticks_for(*means.T), [note]), means
 
 
 def _month(day: date) -> str:

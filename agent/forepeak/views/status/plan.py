@@ -45,20 +45,19 @@ def plan_rows(schedule: Schedule, currency: str | None, width: int) -> Iterator[
 def _strips(schedule: Schedule, currency: str | None, columns: int) -> Iterator[Row]:
     count = slots_in_a_day(schedule)
 
-    def strip(values: list[float], colour: str, words: str) -> Text:
-        return Text.assemble((sparkline(values, max(values), columns), colour), " ", (words, "dim"))
+    def strip(values: list[float], floor: float, colour: str, unit: str) -> Text:
+        bars = sparkline([value - floor for value in values], max(values) - floor, columns)
+        span = "\N{EN DASH}".join(dict.fromkeys(map(amount, (min(values), max(values)))))
+        return Text.assemble((bars, colour), (f" {span} {unit}", "dim"))
 
     yield "Next 24 h", Text(_axis(schedule, columns), "dim")
     if prices := (schedule.import_price or [])[:count]:
-        low, high = min(prices), max(prices)
-        span = "\N{EN DASH}".join(dict.fromkeys(map(amount, (low, high))))
-        yield "Price", strip([price - low for price in prices], _PRICE_COLOUR, f"{span} {currency or ''}")
+        yield "Price", strip(prices, min(prices), _PRICE_COLOUR, currency or "")
     if schedule.has_battery:
-        soc_kwh = schedule.soc_kwh[:count]
-        yield "Charge", strip(soc_kwh, LOAD_COLOUR, f"up to {amount(max(soc_kwh))}\N{NO-BREAK SPACE}kWh")
+        yield "Charge", strip(schedule.soc_kwh[:count], 0.0, LOAD_COLOUR, "kWh")
     for name, plan in schedule.flexible.items():
         if any(power_kw := plan.power_kw[:count]):
-            yield printable(name), strip(power_kw, _FLEXIBLE_COLOUR, f"up to {kilowatts(max(power_kw))}")
+            yield printable(name), strip(power_kw, 0.0, _FLEXIBLE_COLOUR, "kW")
 
 
 def _axis(schedule: Schedule, columns: int) -> str:

@@ -103,11 +103,12 @@ def _equipment(site: SiteState, now: datetime, currency: str | None, width: int)
         yield from _savings(site.score, currency)
     told = _action(site.command) if site.command and site.command.expires > now else None
     if (schedule := site.schedule) and schedule.has_battery:
-        charge = f"about {amount(schedule.soc_kwh[0])} kWh ({schedule.soc_source})"
+        charge = f"holds about {amount(schedule.soc_kwh[0])} kWh ({schedule.soc_source})"
         yield "Battery", Text(f"{charge}, {told}" if told else charge)
     elif told:
         yield "Battery", Text(told)
     if schedule:
+        yield "", Text()
         yield from plan_rows(schedule, currency, width)
 
 
@@ -147,7 +148,7 @@ def _outlook(forecast: Forecast) -> Text:
     return Text.assemble(
         "expect a peak of ",
         (f"{kilowatts(forecast.peak_kw)} at {forecast.peak_time:%H:%M}", "bold"),
-        f", and {amount(forecast.energy_kwh)} kWh in all",
+        f", and {amount(abs(forecast.energy_kwh))} kWh {'exported ' * (forecast.energy_kwh < 0)}in all",
         " (away)" if forecast.away else "",
     )
 
