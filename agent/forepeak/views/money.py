@@ -34,11 +34,12 @@ class Money(NamedTuple):
 
     @property
     def saved(self) -> float:
-        return self.battery + self.flexible
+        """Here and below, the parts are rounded first, so that the amounts that are shown add up."""
+        return round(self.battery, 2) + round(self.flexible, 2)
 
     @property
     def self_consumption(self) -> float:
-        """What that would have saved. Rounded first, so that the amounts that are shown add up."""
+        """What the battery would have saved in it."""
         return round(self.compared, 2) - round(self.over_self_consumption, 2)
 
     @property
@@ -68,7 +69,7 @@ def savings_sentences(
 
     sentences = []
     if total.battery_days:
-        sentences.append(f"The battery {saved(total.battery)} {when}.")
+        sentences.append(f"The battery {saved(total.battery)}{f' {when}' * (not total.flexible_days)}.")
     if total.compared_days:
         gain = more_or_less(total.over_self_consumption, currency)
         if total.compared_days == total.battery_days:
@@ -89,6 +90,8 @@ def savings_sentences(
         further = "on top of that" if sentences else when
         what = listed([f"the {name}" for name in loads]) or "the flexible loads"
         sentences.append(f"Timing {what} {saved(total.flexible)} {further}, against charging at once.")
+    if total.flexible_days and total.battery_days:
+        sentences.insert(0, f"The battery and timed charging {saved(total.saved)} {when}.")
     return sentences
 
 

@@ -7,7 +7,18 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from forepeak.history.series import Series
-from forepeak.messages import Averages, Command, Forecast, Health, Phase, Schedule, Score, Today
+from forepeak.messages import (
+    Averages,
+    Command,
+    FlexiblePlan,
+    Forecast,
+    Health,
+    Phase,
+    Request,
+    Schedule,
+    Score,
+    Today,
+)
 from forepeak.settings.site import SiteSettings
 from forepeak.studies.backtest import play
 from forepeak.timeline import Timeline
@@ -70,6 +81,21 @@ def schedule(commands=((0.0, 1.2, 1.2),) * 40 + ((2.5, None, 3.0),) * 8, **chang
         "period_peak_kw": 1.1,
     }
     return Schedule(**fields | changes)
+
+
+def car_schedule():
+    """For a site with no battery."""
+    start, end = START.replace(hour=3), START.replace(hour=5)
+    request = Request(state="charging", start=start, by=end, kwh=18, delivered_kwh=1, shortfall_kwh=3)
+    power_kw = [7.0] * 4 + [0.0] * 44
+    return schedule(
+        [(0.0, None, None)] * 48,
+        has_battery=False,
+        load_kw=power_kw,
+        grid_kw=power_kw,
+        flexible={"car": FlexiblePlan(power_kw=power_kw, request=request)},
+        phases=[Phase(start=start, end=end, load="car", action="charge", kwh=14, words="Charge 14.0 kWh")],
+    )
 
 
 def score(**changes):

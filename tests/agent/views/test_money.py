@@ -43,6 +43,9 @@ def test_the_amounts_that_are_shown_add_up():
 def test_a_car_saves_with_or_without_a_battery():
     assert said({"flexible_saved": 2}, loads=["car"]).startswith("Timing the car saved 2.00 GBP this week")
     both = said({"flexible_saved": 2, "money_saved": 1}, loads=["car", "boiler"])
+    assert both.startswith(
+        "The battery and timed charging saved 3.00 GBP this week. The battery saved 1.00 GBP."
+    )
     assert "Timing the car and the boiler saved 2.00 GBP on top of that" in both
 
 

@@ -65,13 +65,13 @@ def test_the_answer_comes_first_and_matches_the_scores():
     assert f"would have cut the average daily peak by {cut:.0%}, to" in text
     sections = ["The last plan", "What it saved", "What the battery would", "Forecast against load"]
     assert sorted(sections, key=text.index) == sections
-    assert "The battery was simulated." in text
+    assert "What the battery did was simulated." in text
     assert "Only 9 days could be scored" in text
 
 
 def test_an_assumed_battery_is_told_from_a_measured_one():
     measured = with_peaks((DAY, 4.0, 3.0, None))
-    assert "The battery cut the average daily peak by 25%." in words(measured)
+    assert "The battery cut the average daily peak by 25%, to 3.00 kW." in words(measured)
     assert "not measured" not in words(measured)
     assumed = words(replace(measured, simulated=True))
     assert "would have cut" in assumed
@@ -81,8 +81,8 @@ def test_an_assumed_battery_is_told_from_a_measured_one():
 @pytest.mark.parametrize(
     ("figures", "sentence"),
     [
-        ((2.0, 3.0, 1.5), "saved 1.50 in 1 day. The battery raised the average daily peak by 50%."),
-        ((2.0, 1.0, -1.5), "lost 1.50 in 1 day. The battery cut the average daily peak by 50%."),
+        ((2.0, 3.0, 1.5), "saved 1.50 in 1 day. The battery raised the average daily peak by 50%, to"),
+        ((2.0, 1.0, -1.5), "lost 1.50 in 1 day. The battery cut the average daily peak by 50%, to"),
         ((2.0, 2.0, None), "left the average daily peak at 2.00 kW."),
         ((0.0, 0.0, None), "had no peak to cut."),
     ],
@@ -202,3 +202,34 @@ def test_a_name_stays_text():
         page = render_report(records).encode().decode()
         assert "<script" not in page
         assert "&lt;script&gt;alert(1)&lt;/script&gt; &amp;" in page
+
+
+def test_a_car_without_a_battery_has_its_saving_its_peak_and_its_plan():
+    figures = {"flexible_saved": 2.0, "bill_without_battery": 5.0, "published_price_share": 1.0}
+    peaks = {"peak_at_once_kw": 8.0, "peak_without_battery_kw": 4.0}
+    scores = [samples.score(day=date(2026, 3, day), **figures, **peaks) for day in (1, 2)]
+    record = record_of(readings(1), scores=scores, tariff={}, flexible={"car": {"power_kw": 7}})
+    text = words(replace(record, schedule=samples.car_schedule()))
+    for expected in (
+        "Timing the car saved 4.00 in 2 days, against charging at once.",
+        "Timed charging cut the average daily peak by 50%",
+        "Charging at once 14.00 With forepeak 10.00 4.00",
+        "it will be 3.0 kWh short",
+        "03:00-05:00 · car Charge 14.0 kWh",
+    ):
+        assert expected in text
+    assert "battery" not in text.split("Forecast against")[0].split("What the site draws")[0]
+
+
+@pytest.mark.parametrize(
+    ("without_kw", "verdict"), [(0.5, "had 20% less error"), (0.4, "next to no difference")]
+)
+def test_the_weather_is_valued_on_the_days_that_had_it(without_kw, verdict):
+    scores = [
+        samples.score(day=date(2026, 3, 1), mean_rmse_kw=9),
+        samples.score(day=date(2026, 3, 2), mean_rmse_kw=0.4, mean_rmse_without_weather_kw=without_kw),
+    ]
+    record = record_of(readings(1), scores=scores, weather={"latitude": 52, "longitude": 5})
+    text = words(record)
+    assert "used on 1 of 2 days" in text
+    assert verdict in text

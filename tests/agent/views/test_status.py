@@ -58,7 +58,7 @@ def test_one_site_is_shown_in_full_with_the_money_and_the_plan_first():
         "2.50 kWh (assumed)",
         "10% worse",
         "28 days error 0.70 kW; 23% better",
-        "1.20 kW with the battery, 3.10 without",
+        "1.20 kW, against 3.10 without the battery",
     ):
         assert words in text
     assert text.index("Grid peak") < len("\n".join(text.splitlines()[:20]))
@@ -68,6 +68,19 @@ def test_nulls_and_an_expired_command_are_left_out():
     text = shown(board_of(home=samples.sparse_messages()))
     assert "online, no problems  no reading yet" in text
     assert not {"None", "told", "Saved", "Price", "Weather", "band"} & set(text.split())
+
+
+def test_a_car_is_shown_without_a_battery():
+    score = samples.score(flexible_saved=2, peak_at_once_kw=8, peak_without_battery_kw=4)
+    text = shown(board_of(home={"schedule": samples.car_schedule(), "score": score}))
+    for words in (
+        "2.00 by timed charging",
+        "4.00 kW, against 8.00 if charged at once",
+        "03:00-05:00 car: Charge 14.0 kWh",
+        "charging, has 1.0 of 18.0 kWh due Mon 05:00; it will be 3.0 kWh short",
+    ):
+        assert words in " ".join(text.split())
+    assert "Battery" not in text
 
 
 def test_a_stopped_daemon_is_never_called_free_of_problems():

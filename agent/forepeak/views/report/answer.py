@@ -92,24 +92,24 @@ def forecast_sentence(found: Findings) -> str:
 
 def _peak_sentence(group: Sequence[Summary], peaks: Peaks) -> str:
     what = f"the average {_period_word(group)} peak"
+    means = max((each.means for each in group), key=len)
     if peaks.cut is None:
-        return "Nothing was imported, so the battery had no peak to cut."
+        return f"Nothing was imported, so {means} had no peak to cut."
     if abs(peaks.cut) < _LEVEL:
-        return f"The battery left {what} at {kilowatts(peaks.with_kw)}."
-    verb = f"{'would have ' * group[0].simulated}{'cut' if peaks.cut >= 0 else 'raised'}"
-    plain = (
-        ""
-        if peaks.plain_kw is None
-        else f", to {kilowatts(peaks.with_kw)} ({amount(peaks.plain_kw)} in self-consumption)"
+        return f"{means.capitalize()} left {what} at {kilowatts(peaks.with_kw)}."
+    verb = (
+        f"{'would have ' * (group[0].simulated or group[0].backtest)}{'cut' if peaks.cut >= 0 else 'raised'}"
     )
-    return f"The battery {verb} {what} by {percent(abs(peaks.cut))}{plain}."
+    change = f"{verb} {what} by {percent(abs(peaks.cut))}, to {kilowatts(peaks.with_kw)}"
+    plain = "" if peaks.plain_kw is None else f" ({amount(peaks.plain_kw)} in self-consumption)"
+    return f"{means.capitalize()} {change}{plain}."
 
 
 def _equipment_tiles(group: Sequence[Summary], currency: str | None) -> list[Tile]:
     tiles = _money_tiles(pooled_money(group), currency)
     if peaks := pooled_peaks(group):
         change = f"{amount(peaks.without_kw)} → {kilowatts(peaks.with_kw)}"
-        tiles.append(Tile(change, f"average {_period_word(group)} peak, without and with the battery"))
+        tiles.append(Tile(change, f"average {_period_word(group)} peak, before and after"))
     return tiles
 
 
@@ -118,7 +118,7 @@ def _money_tiles(total: Money, currency: str | None) -> list[Tile]:
         (total.battery_days, total.battery, "by the battery"),
         (total.compared_days, total.over_self_consumption, "by forepeak, over self-consumption"),
         (total.timer_days, total.over_night_timer, "by forepeak, over a night timer"),
-        (total.flexible_days, total.flexible, "by timing the charging"),
+        (total.flexible_days, total.flexible, "by timed charging"),
     ]
     tiles = [
         Tile(money(abs(saved), currency), f"{'saved' if round(saved, 2) >= 0 else 'lost'} {how}")
@@ -154,8 +154,8 @@ def _caveats(fleet: Sequence[Summary]) -> list[str]:
 
 def _origin(summary: Summary) -> str | None:
     if summary.backtest:
-        battery = " The battery was simulated." if summary.peaks else ""
-        return f"This is a backtest: each day was forecast afterwards, from the readings before it.{battery}"
+        means = f" What {summary.means} did was simulated." if summary.peaks else ""
+        return f"This is a backtest: each day was forecast afterwards, from the readings before it.{means}"
     if summary.simulated and summary.peaks:
         return "The battery was not measured. These figures assume that it followed every command."
     return None

@@ -44,9 +44,10 @@ def battery_plots(found: Findings, currency: str | None) -> list[list[Plot]]:
     figures = []
     for peaks, why in _battery_days(found, known).items():
         grid, *others = _battery_day(found, peaks.day, why, currency)
-        if (saved := found.record.scores[peaks.day].money_saved) is not None:
-            grid.notes.append(f"saved {money(saved, currency)}")
-        grid.notes.append(f"peak {amount(peaks.without_kw)} → {kilowatts(peaks.with_kw)}")
+        score = found.record.scores[peaks.day]
+        if score.money_saved is not None:
+            grid.notes.append(f"saved {money(score.money_saved, currency)}")
+        grid.notes.append(f"peak {amount(score.peak_without_battery_kw or 0)} → {kilowatts(peaks.with_kw)}")
         figures.append([grid, *others])
     return figures
 

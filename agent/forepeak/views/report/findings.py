@@ -17,6 +17,7 @@ from forepeak.history.record import Record
 from forepeak.history.series import Series
 from forepeak.messages import Averages, Score
 from forepeak.timeline import Timeline
+from forepeak.views.wording import listed
 from forepeak_solver.forecasting.method import DayForecast
 from forepeak_solver.forecasting.scores import score_day
 from forepeak_solver.matching.costs import Floats
@@ -100,16 +101,20 @@ class Findings:
 
     @cached_property
     def daily_peaks(self) -> list[Peaks]:
-        return [
-            Peaks(
-                score.day,
-                score.peak_without_battery_kw,
-                score.peak_with_battery_kw,
-                score.peak_self_consumption_kw,
-            )
-            for score in self.scores
-            if score.peak_without_battery_kw is not None and score.peak_with_battery_kw is not None
-        ]
+        """Before the battery and the timing of flexible loads, and after both."""
+        found = []
+        for score in self.scores:
+            stages = (score.peak_at_once_kw, score.peak_without_battery_kw, score.peak_with_battery_kw)
+            if len(known_kw := [kw for kw in stages if kw is not None]) > 1:
+                found.append(Peaks(score.day, known_kw[0], known_kw[-1], score.peak_self_consumption_kw))
+        return found
+
+    @property
+    def means(self) -> str:
+        """What changed those peaks."""
+        battery = any(score.peak_with_battery_kw is not None for score in self.scores)
+        timing = any(score.peak_at_once_kw is not None for score in self.scores)
+        return listed(["the battery"] * battery + ["timed charging"] * timing)
 
     @property
     def days_lowered(self) -> int:

@@ -31,7 +31,7 @@ def peaks_plot(found: Findings) -> Plot | None:
     else:
         return None
     plot.fill("without", 0.0, pairs_kw[:, 0], "Without")
-    plot.steps("battery", pairs_kw[:, 1], "With the battery")
+    plot.steps("battery", pairs_kw[:, 1], f"With {found.means}")
     return plot
 
 

@@ -56,28 +56,20 @@ def savings(found: Findings, currency: str | None) -> Savings | None:
 
 
 def _rivals(total: Money) -> list[tuple[str, str, Callable[[Money], float]]]:
-    """A name, a style, and what that way would have saved."""
+    """A name, a style, and what that way would have saved. Every battery is beside the timed charging."""
+    timed = "Timed charging alone" if total.battery_days else "With forepeak"
     rivals: list[tuple[int, str, str, Callable[[Money], float]]] = [
-        (
-            total.compared_days,
-            "Self-consumption",
-            "rule",
-            lambda sums: sums.self_consumption,
-        ),
-        (total.timer_days, "Night timer", "timer", lambda sums: sums.night_timer),
-        (total.battery_days, "With forepeak", "battery", lambda sums: sums.battery),
-        (
-            total.flexible_days,
-            "And timed charging" if total.battery_days else "With forepeak",
-            "flexible",
-            lambda sums: sums.saved,
-        ),
+        (total.flexible_days, timed, "flexible", lambda sums: sums.flexible),
+        (total.compared_days, "Self-consumption", "rule", lambda sums: sums.flexible + sums.self_consumption),
+        (total.timer_days, "Night timer", "timer", lambda sums: sums.flexible + sums.night_timer),
+        (total.battery_days, "With forepeak", "battery", lambda sums: sums.saved),
     ]
     return [(name, style, saved) for days, name, style, saved in rivals if days]
 
 
 def _ways(total: Money) -> list[Way]:
-    ways = [("No battery" if total.battery_days else "Charging at once", "rule", 0.0)]
+    neither = ["no battery"] * bool(total.battery_days) + ["charging at once"] * bool(total.flexible_days)
+    ways = [(", ".join(neither).capitalize(), "rule", 0.0)]
     ways += [(name, style, saved(total)) for name, style, saved in _rivals(total)]
     bill, largest = total.whole_bill, max(abs(saved) for *_, saved in ways) or 1.0
     return [

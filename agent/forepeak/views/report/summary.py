@@ -29,6 +29,8 @@ class Summary:
     battery: BatterySettings | None
     loads: tuple[str, ...]
     """The flexible ones."""
+    means: str
+    """What changed the peaks."""
     peak_period: str
     periods: int
     peaks: Peaks | None
@@ -58,6 +60,7 @@ def summary_of(found: Findings) -> Summary:
         last_week_error=sum(score.last_week_error or 0 for score in scores),
         battery=settings.battery,
         loads=tuple(settings.flexible),
+        means=found.means,
         peak_period=found.peak_period,
         periods=len(found.period_peaks),
         peaks=mean_peaks(found.period_peaks),

@@ -184,9 +184,13 @@ def _savings(score: Score, currency: str | None) -> Iterator[Row]:
         if parts:
             yield label, Text.assemble((f"{when:<8}", "dim"), ", ".join(parts))
             label = ""
-    before_kw, after_kw = score.peak_without_battery_kw, score.peak_with_battery_kw
-    if before_kw is not None and after_kw is not None:
-        words = f"{kilowatts(after_kw)} with the battery, {amount(before_kw)} without"
+    stages = {
+        "": score.peak_with_battery_kw,
+        " without the battery": score.peak_without_battery_kw,
+        " if charged at once": score.peak_at_once_kw,
+    }
+    if len(known := [(kw, how) for how, kw in stages.items() if kw is not None]) > 1:
+        words = ", ".join([kilowatts(known[0][0]), *(f"against {amount(kw)}{how}" for kw, how in known[1:])])
         yield "Day's peak", Text.assemble((f"{short_date(score.day):<8}", "dim"), words)
 
 

@@ -98,6 +98,7 @@ def _payback(group: _Group, price: BatteryPrice | None) -> str:
 
 def _peak_table(summaries: _Group) -> Table:
     caption = f"Peaks are the average {summaries[0].peak_period}'s, in kW. Plain: in self-consumption."
+    caption += " Before: with flexible loads charging at once." * any(each.loads for each in summaries)
     figures = ["kWh", "kW", "Peak\nbefore", "Peak\nplain", "Peak\nafter", "Cut"]
     table = blank_table("Simulated battery", caption, "Meter, method", figures)
     for name, group in _by_size(summaries):
