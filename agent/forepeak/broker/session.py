@@ -42,6 +42,11 @@ class Session:
             if reason.is_failure:
                 raise InputError(f"The broker does not let this user read {topic}. Allow it in its ACL.")
 
+    def try_subscribe(self, topic_filter: str) -> bool:
+        """False if the broker refuses it."""
+        self._client.subscribe(topic_filter)
+        return not self._answer()[0].is_failure
+
     def messages(self, seconds: float) -> Iterator[Received]:
         """What has arrived, and then what arrives within this time."""
         deadline = time.monotonic() + seconds

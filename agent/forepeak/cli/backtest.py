@@ -13,7 +13,7 @@ from rich.console import Console
 from forepeak.cli.costing import read_battery_price, with_stored_signals
 from forepeak.cli.file_options import file_options
 from forepeak.cli.meter_files import Reading, paths_argument, sum_option
-from forepeak.cli.options import FILE, optional_config_option, site_option
+from forepeak.cli.options import FILE, note_unread_config, optional_config_option, site_option
 from forepeak.cli.signal_options import SignalFiles, signal_options
 from forepeak.errors import InputError
 from forepeak.files import Hints
@@ -101,6 +101,7 @@ def command(
       forepeak backtest home.csv --sizes 2.5,5,10
       forepeak backtest homes/ --sum --config forepeak.toml
     """
+    note_unread_config(config)
     settings = load_settings(config) if config else None
     name, site_settings = _site(settings, site)
     files = meter_files(paths, leave_out=(out, prices, weather, requests))

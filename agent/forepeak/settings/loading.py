@@ -24,7 +24,7 @@ _MOST_ERRORS_SHOWN = 10
 
 def load_settings(path: Path, environment: Mapping[str, str] = os.environ) -> Settings:
     """Settings whose paths are absolute. Raises InputError, which never quotes a password."""
-    return _validate(_read_toml(path), environment, str(path), path.absolute().parent)
+    return _validate(read_toml(path), environment, str(path), path.absolute().parent)
 
 
 def settings_without_file(table: dict[str, Any]) -> Settings:
@@ -43,7 +43,7 @@ def _validate(table: dict[str, Any], environment: Mapping[str, str], source: str
     return settings.model_copy(update={**_anchored(settings, folder), "mqtt": mqtt})
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
+def read_toml(path: Path) -> dict[str, Any]:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_SETTINGS_BYTES + 1)

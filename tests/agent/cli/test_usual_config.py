@@ -7,7 +7,7 @@ from forepeak.cli import group
 from forepeak.demo.broker import free_port
 from forepeak.errors import InputError
 from tests.daemons import HOME, store, write_settings
-from tests.homes import spiky
+from tests.homes import spiky, write_file
 
 TARIFFS = "[sites.home.tariff]\nimport_price = 0.3\n[sites.home.other_tariffs.rival]\nimport_price = 0.2\n"
 
@@ -38,3 +38,12 @@ def test_status_leaves_the_file_and_its_login_alone_when_a_flag_names_a_broker(t
 def test_tariffs_compares_those_of_the_file(tmp_path):
     store(write_settings(tmp_path, sites=HOME + TARIFFS), spiky(16))
     assert "(risk neutral): rival" in run("tariffs", "--weeks", 0).output
+
+
+def test_backtest_says_when_it_leaves_the_file_unread(tmp_path):
+    write_file(tmp_path / "home.csv", spiky(9))
+    backtest = ("backtest", "home.csv", "--method", "last-week")
+    assert "is not read" not in run(*backtest).stderr
+    write_settings(tmp_path)
+    assert "forepeak.toml is not read" in run(*backtest).stderr
+    assert "is not read" not in run(*backtest, "--config", "forepeak.toml").stderr
