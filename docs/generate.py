@@ -20,6 +20,7 @@ TOPICS = {
     "score": messages.Score,
     "health": messages.Health,
     "today": messages.Today,
+    "away": messages.Away,
 }
 
 Schema = dict[str, Any]

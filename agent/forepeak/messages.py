@@ -304,6 +304,15 @@ class Health(Message):
     """What its sources of prices and weather ask to have shown with their data."""
 
 
+class Away(Message):
+    """The switch that declares an absence. Send `ON` or `OFF`, not retained, to `<site>/away/set`."""
+
+    away: bool
+    """Whether it is on. Absences in the settings do not move it."""
+    since: AwareDatetime | None
+    """When it was turned on; null while it is off."""
+
+
 class Today(Message):
     """The load measured so far today."""
 

@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from forepeak_solver.forecasting.arrays import forecast
     from forepeak_solver.matching import (
         adjusted_error,
         adjusted_errors,
@@ -24,6 +25,7 @@ __all__ = [
     "chance_displacement",
     "classify",
     "errors_by_window",
+    "forecast",
     "match",
     "permutation_merge",
 ]
@@ -32,7 +34,8 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    globals()[name] = function = getattr(import_module("forepeak_solver.matching"), name)
+    module = "forecasting.arrays" if name == "forecast" else "matching"
+    globals()[name] = function = getattr(import_module(f"{__name__}.{module}"), name)
     return function
 
 

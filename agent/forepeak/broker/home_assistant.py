@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from forepeak import __version__
+from forepeak.broker import away_switch
 from forepeak.publication import Publication
 from forepeak.settings.mqtt import MqttSettings
 from forepeak.settings.root import Settings
@@ -67,6 +68,7 @@ def _announce(settings: Settings, name: str) -> Publication:
     device_id = _device_id(prefix, name)
     status_topic = f"{prefix}/status"
     entities = list(_site_entities(settings, settings.sites[name]))
+    entities.append(away_switch.entity(f"{prefix}/{name}"))
     for entity in entities:
         entity["state_topic"] = f"{prefix}/{name}/{entity['state_topic']}"
         entity["availability_topic"] = status_topic

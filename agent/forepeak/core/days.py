@@ -1,4 +1,4 @@
-"""A site's daily round: issue each day's forecast once, and keep each finished day's score right."""
+"""A site's daily round: issue and renew its forecasts, and keep each finished day's score right."""
 
 import json
 from datetime import date
@@ -6,13 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from forepeak.core.forecasting import ForecastJob, Issued, count_days, days_from, wall_clock_days
+from forepeak.core.absences import Absences
+from forepeak.core.forecasting import (
+    ForecastJob,
+    Issued,
+    count_days,
+    days_from,
+    read_weather,
+    wall_clock_days,
+)
+from forepeak.core.renewal import Renewal
 from forepeak.core.scoring import AVERAGED_DAYS, ScoreJob, average, can_be_scored
 from forepeak.history.archive import Archive
 from forepeak.history.series import Series
 from forepeak.messages import Forecast, Message, Score
 from forepeak.settings.site import SiteSettings
 from forepeak.timeline import ONE_DAY, Timeline
+from forepeak_solver.forecasting.catalog import METHODS
 
 OPEN_DAYS = 35
 """How far back a day is still scored, corrected or caught up."""
@@ -29,7 +39,12 @@ class Days:
     ) -> None:
         """`patience_s` is how long after midnight to wait for the last slot of the day."""
         self.forecasts: list[Forecast] = []
-        """Today's and tomorrow's; empty while waiting for history."""
+        """Today's and tomorrow's, as published; empty while waiting for history."""
+        self.latest: list[Forecast] = []
+        """The same, to plan by: here today's is renewed too."""
+        self.absences = Absences(settings.forecast, timeline, archive)
+        self._renewal = Renewal(timeline, archive)
+        self._uses_weather = METHODS[settings.forecast.method].uses_weather
         self._history_days: int | None = None
         self._settings, self._timeline, self._archive = settings, timeline, archive
         self._outbox, self._patience_s = outbox, patience_s
@@ -63,9 +78,14 @@ class Days:
             self._unscored.add(day)
             self._save()
 
+    def note_weather(self) -> None:
+        if self._uses_weather:
+            self._renewal.note_weather()
+
     def note_import(self) -> None:
         """Any slot may have changed, by an import or a return to a backup, which lacks today's forecast."""
         self._history_changed = True
+        self.note_weather()
         for name, forecast in zip((f"forecast/{self._today}", "tomorrow"), self.forecasts, strict=False):
             self._archive.save(name, forecast.model_dump_json())
         if self._today is not None:
@@ -81,7 +101,7 @@ class Days:
         )
 
     def forecast_job(self, now_s: float) -> ForecastJob | None:
-        """Today's, if it is yet to be issued and there is history enough."""
+        """Today's, if it is yet to be issued and there is history enough, or is due for renewal."""
         today = self._timeline.day_of(now_s)
         if today != self._today:
             if (
@@ -91,12 +111,16 @@ class Days:
             ):
                 return None
             self._begin(today)
-        if not self._history_changed:
+        away = [self.absences.is_away(day) for day in days_from(today, 2)]
+        is_stale = bool(self.forecasts) and self._renewal.is_due(now_s, away)
+        if not self._history_changed and not is_stale:
             return None
         past = self._before(today)
         self._history_days = self._count_days(past, today)
-        if self._history_days and not self.forecasts:
-            return ForecastJob(self._timeline, self._settings, past, today, 2, self._memo, now_s)
+        if self._history_days and (is_stale or not self.forecasts):
+            # Noted before it is done, so that a renewal that fails is not tried again ahead of every plan.
+            self._renewal.note_made(now_s, away)
+            return self._job(past, today, 2, now_s)
         self._history_changed = False
         return None
 
@@ -117,24 +141,23 @@ class Days:
                     )
                 if self._count_days(past := self._before(day), day):
                     issued_s = max(now_s, self._timeline.day_end(day))
-                    return ForecastJob(self._timeline, self._settings, past, day, 1, self._memo, issued_s)
+                    return self._job(past, day, 1, issued_s)
             self.give_up(day)
         return None
 
-    def take_forecasts(self, issued: Issued) -> None:
+    def take_forecasts(self, issued: Issued) -> bool:
+        """Says whether they are a renewal, which leaves today's published forecast as it is."""
         first, *later = issued.forecasts
         self._memo = issued.memo
+        if later and self.forecasts:
+            self._archive.save("tomorrow", later[0].model_dump_json())
+            self.forecasts, self.latest = [self.forecasts[0], *later], issued.forecasts
+            self._outbox.append(("forecast/tomorrow", later[0]))
+            return True
         self._archive.save(f"forecast/{first.day}", first.model_dump_json())
-        if not later:
-            return
-        self._archive.save("tomorrow", later[0].model_dump_json())
-        missed = min(max((first.day - (self._last_issued or first.day)).days - 1, 0), OPEN_DAYS)
-        self._unscored.update(days_from(first.day - missed * ONE_DAY, missed + 1))
-        self._first_issued = min(self._first_issued or first.day, first.day)
-        self._last_issued = first.day
-        self._history_changed = False
-        self._save()
-        self._announce(issued.forecasts)
+        if later:
+            self._open_day(first, later[0])
+        return False
 
     def take_score(self, score: Score) -> None:
         """An older day's correction is followed by the newest score, which is the one to stay retained."""
@@ -153,14 +176,41 @@ class Days:
 
     def _begin(self, today: date) -> None:
         """Start a day, with the forecasts that were issued for it before a restart."""
-        self._today, self._history_changed, self.forecasts = today, True, []
+        self._today, self._history_changed, self.forecasts, self.latest = today, True, [], []
         if stored := self._forecast(f"forecast/{today}"):
             tomorrow = self._forecast("tomorrow")
             if tomorrow is not None and tomorrow.day == today + ONE_DAY:
                 self._announce([stored, tomorrow])
+                self._renewal.note_restored([stored.away, tomorrow.away])
+                self.note_weather()
+
+    def _open_day(self, first: Forecast, tomorrow: Forecast) -> None:
+        self._archive.save("tomorrow", tomorrow.model_dump_json())
+        missed = min(max((first.day - (self._last_issued or first.day)).days - 1, 0), OPEN_DAYS)
+        self._unscored.update(days_from(first.day - missed * ONE_DAY, missed + 1))
+        self._first_issued = min(self._first_issued or first.day, first.day)
+        self._last_issued = first.day
+        self._history_changed = False
+        self._save()
+        self._announce([first, tomorrow])
+
+    def _job(self, past: Series, day: date, days_ahead: int, issued_s: float) -> ForecastJob:
+        timeline, absences = self._timeline, self.absences
+        return ForecastJob(
+            timeline,
+            self._settings,
+            past,
+            day,
+            days_ahead,
+            self._memo,
+            issued_s,
+            weather=read_weather(self._archive, timeline, day, days_ahead) if self._uses_weather else {},
+            away=absences.days_away(timeline.day_of(past.start_s), day, days_ahead),
+            ignored=absences.travel_days(day),
+        )
 
     def _announce(self, forecasts: list[Forecast]) -> None:
-        self.forecasts = forecasts
+        self.forecasts = self.latest = forecasts
         self._outbox += zip(("forecast", "forecast/tomorrow"), forecasts, strict=True)
 
     def _publish_score(self, score: Score, *, even_if_unchanged: bool = False) -> None:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from forepeak.history.archive import Archive
 from forepeak.history.series import Series
 from forepeak.messages import Forecast
 from forepeak.quality.dead import dead_slots
@@ -15,7 +16,7 @@ from forepeak.settings.forecast import ForecastSettings
 from forepeak.settings.site import SiteSettings
 from forepeak.timeline import ONE_DAY, Timeline
 from forepeak_solver.forecasting import catalog
-from forepeak_solver.forecasting.method import LEVELS, DayForecast, Question
+from forepeak_solver.forecasting.method import LEVELS, WEATHER, WEATHER_DAYS, DayForecast, Question
 
 DECIMALS = 5  # of a kW
 
@@ -35,14 +36,20 @@ def wall_clock_days(series: Series, end_day: date) -> NDArray[np.float64]:
     """
     timeline = series.timeline
     first_day = min(timeline.day_of(series.start_s), end_day) if len(series) else end_day
-    start_s = timeline.day_start(first_day)
-    load_kw = usable(series).between(start_s, timeline.day_start(end_day)).load_kw
-    days = np.empty(((end_day - first_day).days, timeline.slots_per_day))
+    load_kw = usable(series).between(timeline.day_start(first_day), timeline.day_start(end_day)).load_kw
+    return _on_the_clock(load_kw, timeline, first_day, (end_day - first_day).days)
+
+
+def _on_the_clock(
+    values: NDArray[np.float64], timeline: Timeline, first_day: date, count: int
+) -> NDArray[np.float64]:
+    """`values` has one for each slot of these days."""
+    start_s, days = timeline.day_start(first_day), np.empty((count, timeline.slots_per_day))
     first = 0
     for row, day in enumerate(days_from(first_day, len(days))):
         last = (timeline.day_end(day) - start_s) // timeline.slot_s
         is_plain = last - first == timeline.slots_per_day
-        days[row] = load_kw[first:last] if is_plain else _fold(load_kw[first:last], timeline, day)
+        days[row] = values[first:last] if is_plain else _fold(values[first:last], timeline, day)
         first = last
     return days
 
@@ -51,13 +58,13 @@ def days_from(first_day: date, count: int) -> Iterator[date]:
     return (first_day + offset * ONE_DAY for offset in range(count))
 
 
-def _fold(load_kw: NDArray[np.float64], timeline: Timeline, day: date) -> NDArray[np.float64]:
+def _fold(values: NDArray[np.float64], timeline: Timeline, day: date) -> NDArray[np.float64]:
     columns, size = timeline.clock_columns(day), timeline.slots_per_day
     if not len(columns):  # a zone that crossed the date line
         return np.full(size, np.nan)
-    present = ~np.isnan(load_kw)
+    present = ~np.isnan(values)
     counts = np.bincount(columns[present], minlength=size)
-    totals = np.bincount(columns[present], load_kw[present], minlength=size)
+    totals = np.bincount(columns[present], values[present], minlength=size)
     means = np.where(counts > 0, totals / np.maximum(counts, 1), np.nan)
     real = np.flatnonzero(np.bincount(columns, minlength=size))
     return np.interp(np.arange(size), real, means[real])
@@ -69,6 +76,18 @@ def count_days(past_kw: NDArray[np.float64]) -> int:
     if present.any(axis=0).mean() < _LEAST_COVERED:
         return 0
     return max(1, int((present.mean(axis=1) >= 0.5).sum()))
+
+
+def read_weather(
+    archive: Archive, timeline: Timeline, day: date, days_ahead: int
+) -> dict[str, NDArray[np.float64]]:
+    """Each signal that says anything of the days ahead, slot by slot from `WEATHER_DAYS` before them."""
+    starts_s = [timeline.day_start(day + days * ONE_DAY) for days in (-WEATHER_DAYS, 0, days_ahead)]
+    return {
+        name: archive.read_signal(name, starts_s[0], starts_s[2])
+        for name in WEATHER
+        if not np.isnan(archive.read_signal(name, *starts_s[1:])).all()
+    }
 
 
 class Issued(NamedTuple):
@@ -87,11 +106,22 @@ class ForecastJob:
     days_ahead: int = 2
     memo: dict[str, Any] = field(default_factory=dict)
     issued_s: float | None = None
+    weather: dict[str, NDArray[np.float64]] = field(default_factory=dict)
+    """As `read_weather` gives it."""
+    away: frozenset[date] = frozenset()
+    ignored: frozenset[date] = frozenset()
+    """Past days not to learn from, if there are others."""
 
     def question(self) -> Question:
         timeline, settings = self.timeline, self.settings
         known = self.series.between(self.series.start_s, min(self.series.end_s, timeline.day_start(self.day)))
         past_kw = wall_clock_days(known, self.day)
+        if self.ignored:
+            is_ignored = [
+                day in self.ignored for day in days_from(self.day - len(past_kw) * ONE_DAY, len(past_kw))
+            ]
+            others_kw = np.where(np.array(is_ignored)[:, None], np.nan, past_kw)
+            past_kw = others_kw if count_days(others_kw) else past_kw
         _fill_unseen_columns(past_kw)
         years = range(
             (self.day - len(past_kw) * ONE_DAY).year, (self.day + self.days_ahead * ONE_DAY).year + 1
@@ -104,7 +134,9 @@ class ForecastJob:
             frozenset(day.toordinal() for day in _holidays(settings.forecast, years)),
             settings.error.measure(timeline.slot_minutes),
             None if prior_kw is None else _restep(prior_kw, timeline.slots_per_day),
-            self.memo,
+            weather={name: self._beside(past_kw, values) for name, values in self.weather.items()},
+            away=frozenset(day.toordinal() for day in self.away),
+            memo=self.memo,
         )
 
     def run(self) -> Issued:
@@ -117,6 +149,13 @@ class ForecastJob:
         ]
         return Issued(messages, question.memo)
 
+    def _beside(self, past_kw: NDArray[np.float64], weather: NDArray[np.float64]) -> NDArray[np.float64]:
+        """A row for each of the past's days and each day ahead."""
+        first_day = self.day - WEATHER_DAYS * ONE_DAY
+        days = _on_the_clock(weather, self.timeline, first_day, WEATHER_DAYS + self.days_ahead)
+        unknown = np.full((max(len(past_kw) - WEATHER_DAYS, 0), past_kw.shape[1]), np.nan)
+        return np.vstack([unknown, days])[-len(past_kw) - self.days_ahead :]
+
     def _message(self, day: date, answer: DayForecast, history_days: int) -> Forecast:
         timeline = self.timeline
         starts, columns = timeline.slot_starts(day), timeline.clock_columns(day)
@@ -127,7 +166,7 @@ class ForecastJob:
 
         load_kw = lay(answer.load_kw)
         mean_kw = None if answer.mean_kw is None else lay(answer.mean_kw)
-        quantiles_kw = None
+        without_weather_kw, quantiles_kw = answer.mean_without_weather_kw, None
         if answer.quantiles_kw is not None:
             quantiles_kw = {f"{q:g}": lay(row) for q, row in zip(LEVELS, answer.quantiles_kw, strict=True)}
         return Forecast(
@@ -148,6 +187,9 @@ class ForecastJob:
             forecastability=answer.forecastability,
             history_needed_days=answer.history_needed_days,
             caught_up=issued_s >= timeline.day_end(day),
+            weather_used=without_weather_kw is not None,
+            mean_without_weather_kw=None if without_weather_kw is None else lay(without_weather_kw),
+            away=day in self.away,
         )
 
 

@@ -22,7 +22,7 @@ from forepeak.history.series import Series, Slot
 from forepeak.messages import Schedule, Score, Today
 from forepeak.quality.plausibility import history_problems
 from forepeak.settings.site import SiteSettings
-from forepeak.signals import Signals
+from forepeak.signals import WEATHER, Signals
 from forepeak.timeline import DAY_S, Timeline
 
 if TYPE_CHECKING:
@@ -62,6 +62,8 @@ class Site:
     def learn(self, signals: Signals) -> bool:
         """Take in prices, weather or a solar forecast. Says whether any of it was news."""
         changed = [name for name, periods in signals.items() if self.archive.put_signal(name, periods)]
+        if any(name in WEATHER for name in changed):
+            self.days.note_weather()
         if changed and self.battery is not None:
             self.battery.planner.note_signals(changed)
         if changed and self.flexible is not None:
@@ -88,7 +90,8 @@ class Site:
 
     def finish(self, job: Job, result: Any) -> None:
         if isinstance(job, ForecastJob):
-            self.days.take_forecasts(result)
+            if self.days.take_forecasts(result):
+                self._outdate_plans()
         elif isinstance(job, ScoreJob):
             self.days.take_score(self._with_savings(result, job))
         elif self.battery is not None and isinstance(job, PlanJob):
@@ -147,9 +150,15 @@ class Site:
 
         return FlexibleLoads(self.settings, self.timeline, self.archive, self.battery)
 
+    def _outdate_plans(self) -> None:
+        if self.flexible is not None:
+            self.flexible.planner.outdate()
+        if self.battery is not None:
+            self.battery.planner.outdate()
+
     def _plan_job(self, now_s: float) -> Job | None:
         """Flexible loads are planned first, and the battery around them."""
-        forecasts = self.days.forecasts
+        forecasts = self.days.latest
         if not forecasts or forecasts[0].day != self.timeline.day_of(now_s):
             return None
         if self.flexible is not None:

@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from forepeak.broker import away_switch
 from forepeak.broker.link import Delivery
 from forepeak.control.site_control import SiteControl
 from forepeak.core.site import Job, Site
@@ -25,7 +26,7 @@ from forepeak.timeline import DAY_S
 PATIENCE_S = 120
 """How long after a slot's end its reading is waited for, before the day or the playback goes on."""
 
-RETAINED_TOPICS = ("forecast", "forecast/tomorrow", "schedule", "score", "health", "today")
+RETAINED_TOPICS = ("forecast", "forecast/tomorrow", "schedule", "score", "health", "today", "away")
 LONGEST_JOB_RETRY_S = 600
 _TRIES_ON_A_PAST_DAY = 3
 
@@ -59,6 +60,7 @@ class LiveSite(ABC):
         self._slots_changed = self._plan_changed = True
         self._shown_slot_s: int | None = None
         self._failures, self._failure, self._retry_at = 0, "", 0.0
+        site.outbox.append((away_switch.STATE_TOPIC, site.days.absences.state()))
 
     @property
     @abstractmethod
@@ -98,6 +100,7 @@ class LiveSite(ABC):
         return [
             *((topic, qos, self._on_meter) for topic, qos in self.meters.subscriptions.items()),
             *((topic, 0, self._on_feed) for topic in self._feeds.topics),
+            (f"{self._topic_root}/{away_switch.COMMAND_TOPIC}", 1, self._on_away),
             *((topic, 0, self._on_read_back) for topic in self._control.topics),
         ]
 
@@ -178,6 +181,15 @@ class LiveSite(ABC):
 
     def _on_feed(self, delivery: Delivery) -> bool:
         return self.site.learn(self._feeds.receive(delivery.topic, delivery.payload))
+
+    def _on_away(self, delivery: Delivery) -> bool:
+        if not delivery.payload:  # a retained message being cleared
+            return False
+        absences = self.site.days.absences
+        away = away_switch.read_command(delivery.payload, retained=delivery.retained)
+        absences.switch(away, self.now_s or time.time())
+        self.site.outbox.append((away_switch.STATE_TOPIC, absences.state()))
+        return True
 
     def _on_read_back(self, delivery: Delivery) -> bool:
         self._control.receive(delivery.topic, delivery.payload, retained=delivery.retained)

@@ -1,8 +1,9 @@
 """How a site is forecast and scored."""
 
 from datetime import date
+from typing import Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from forepeak.settings.section import Section, Topic
 from forepeak_solver.forecasting import catalog
@@ -20,9 +21,20 @@ class ErrorSettings(Section):
     """The penalty for each half hour by which a peak is forecast too late."""
 
     def measure(self, slot_minutes: int) -> Measure:
-        half_hours = slot_minutes / 30
-        window = self.window_minutes // slot_minutes
-        return Measure(window, self.p, self.early * half_hours, self.late * half_hours)
+        return Measure.for_slots(slot_minutes, self.window_minutes, self.p, self.early, self.late)
+
+
+class AbsenceSettings(Section):
+    first: date = Field(alias="from")
+    """The first whole day away."""
+    last: date = Field(alias="to")
+    """The last whole day away."""
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.last < self.first:
+            raise ValueError("to is before from")
+        return self
 
 
 class ForecastSettings(Section):
@@ -32,6 +44,8 @@ class ForecastSettings(Section):
     """A country code, with an optional region, such as "GB-ENG" or "BE". It needs the `holidays` extra."""
     extra_holidays: list[date] = Field(default_factory=list)
     """Your own days off."""
+    absences: list[AbsenceSettings] = Field(default_factory=list)
+    """Times when the site is empty or closed. Leave past ones in: they teach what the next will be like."""
     prior_kw: list[float] | None = Field(default=None, min_length=1, max_length=288)
     """A typical day, as equal steps from midnight, that steadies `early-biased` while history is short."""
     solar_topic: Topic | None = None

@@ -2,12 +2,13 @@
 
 import importlib
 import importlib.util
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from forepeak_solver.forecasting import holiday_rule
-from forepeak_solver.forecasting.method import DayForecast, Method, Question
+from forepeak_solver.forecasting import absence, holiday_rule
+from forepeak_solver.forecasting.method import WEATHER, DayForecast, Method, Question
 
 _HABEN = "Haben et al. 2014"
 _GREETHAM = "Greetham et al."
@@ -23,13 +24,15 @@ class Entry(NamedTuple):
     backtest_only: bool = False
     """It needs scikit-learn, which is too heavy for the daemon."""
 
+    uses_weather: bool = False
+
     @property
     def installed(self) -> bool:
         return not self.backtest_only or importlib.util.find_spec("sklearn") is not None
 
 
 METHODS = {
-    "auto": Entry("The default: tuned to each site", "forepeak", "auto:forecast"),
+    "auto": Entry("The default: tuned to each site", "forepeak", "auto:forecast", uses_weather=True),
     "early-biased": Entry(
         "Likeliest day, from 15 same weekdays", "Early-biased paper", "early_biased:forecast"
     ),
@@ -77,7 +80,7 @@ def forecast(name: str, question: Question) -> list[DayForecast]:
     _check_question(question)
     module, function = METHODS[name].function.split(":")
     method: Method = getattr(importlib.import_module(f"{__package__}.{module}"), function)
-    days = method(question) if name == "auto" else holiday_rule.forecast(method, question)
+    days = absence.forecast(method if name == "auto" else partial(holiday_rule.forecast, method), question)
     for day in days:
         for values in vars(day).values():
             if values is not None and not np.isfinite(values).all():
@@ -93,3 +96,13 @@ def _check_question(question: Question) -> None:
         raise ValueError("past_kw needs a row for each day, and a reading at each time of day in some row")
     if np.isinf(past_kw).any():
         raise ValueError("past_kw holds an infinite load; mark unusable slots with NaN")
+    shape = (len(past_kw) + question.days_ahead, past_kw.shape[1])
+    for signal, values in question.weather.items():
+        if signal not in WEATHER:
+            raise ValueError(f"there is no weather signal {signal!r}; give any of: {', '.join(WEATHER)}")
+        if values.shape != shape:
+            raise ValueError(
+                f"{signal} needs the shape {shape}, for the past and the days ahead, not {values.shape}"
+            )
+        if np.isinf(values).any():
+            raise ValueError(f"{signal} holds an infinite value; mark gaps with NaN")

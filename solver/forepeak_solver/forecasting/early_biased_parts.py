@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from forepeak_solver.matching import match_many
+from forepeak_solver.matching import Rematcher
 from forepeak_solver.matching.costs import norms
 from forepeak_solver.measure import Measure
 
@@ -41,8 +41,9 @@ def descend(
     start.
     """
     best, length = Descent(profile_kw, np.empty(0), np.inf), _FIRST_STEP_LENGTH
+    rematcher = Rematcher(days_kw, measure)
     for _ in range(steps + 1):
-        errors_kw, permutations = match_many(profile_kw, days_kw, measure)
+        errors_kw, permutations = rematcher.match(profile_kw)
         cost, slopes = cost_of(errors_kw)
         if cost < best.cost:
             best = Descent(profile_kw, errors_kw, cost)

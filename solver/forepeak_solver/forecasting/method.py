@@ -3,7 +3,7 @@
 Everything is on the wall clock: each day has the same columns, whether or not its clocks change.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,6 +13,9 @@ from numpy.typing import NDArray
 from forepeak_solver.measure import Measure
 
 LEVELS = np.arange(5, 100, 5) / 100
+WEATHER = ("temperature_c", "irradiance_w_m2", "cloud_percent")
+WEATHER_DAYS = 365
+"""How far back any method looks at the weather."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,10 @@ class Question:
     """Ordinals, past and future."""
     measure: Measure = field(default_factory=Measure)
     prior_kw: NDArray[np.float64] | None = None
+    weather: Mapping[str, NDArray[np.float64]] = field(default_factory=dict)
+    """By any of `WEATHER`'s names: a row for each of `past_kw`'s and each day ahead. NaN marks a gap."""
+    away: frozenset[int] = frozenset()
+    """Ordinals of the days, past and future, on which the site is declared to be empty."""
     memo: dict[str, Any] = field(default_factory=dict)
     """Where a method may keep tuning between a site's forecasts: a few kB of plain values and arrays.
 
@@ -52,6 +59,8 @@ class DayForecast:
     """Sigma."""
     forecastability: float | None = None
     history_needed_days: int | None = None
+    mean_without_weather_kw: NDArray[np.float64] | None = None
+    """None unless weather was used."""
 
 
 Method = Callable[[Question], list[DayForecast]]

@@ -129,6 +129,7 @@ def test_states_on_full_payloads():
         "price": "0.09",
         "expected_cost": "1.5",
         "limit_risk": "5.0",
+        "away": "ON",
     }
     assert rendered("last_reset_value_template", samples.full_messages()) == dict.fromkeys(
         SAVINGS, "2026-03-01T00:00:00+00:00"

@@ -9,6 +9,7 @@ import numpy as np
 from forepeak.history.series import Series
 from forepeak.messages import (
     Averages,
+    Away,
     Command,
     FlexiblePlan,
     Forecast,
@@ -139,6 +140,7 @@ def full_messages():
         "forecast": forecast(weather_used=True),
         "forecast/tomorrow": forecast(day=DAY + timedelta(1), start=START + timedelta(1), energy_kwh=12.0),
         "today": Today(day=DAY, start=START, slot_minutes=30, load_kw=[0.4, None, 0.6]),
+        "away": Away(away=True, since=START),
         "schedule": schedule(limit_chance=0.05, limit_time=START.replace(hour=18), **priced),
         "command": Command(
             battery_kw=0, grid_min_kw=1.2, grid_max_kw=1.2, setpoint_kw=-0.756, expires=expires
@@ -157,6 +159,7 @@ def sparse_messages():
         "forecast": point,
         "forecast/tomorrow": point,
         "today": Today(day=DAY, start=START, slot_minutes=30, load_kw=[]),
+        "away": Away(away=False, since=None),
         "schedule": schedule([(0.0, None, None)] * 48),
         "command": Command(battery_kw=0, grid_min_kw=None, grid_max_kw=None, setpoint_kw=0, expires=START),
         "score": score(),

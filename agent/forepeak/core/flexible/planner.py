@@ -46,12 +46,14 @@ class FlexiblePlanner:
         self.premises, self._archive, self._ledger, self._prices = premises, archive, ledger, prices
         self._slots, self._steps = premises.connection.slots, premises.connection.steps
         self.prospect: Prospect | None = None
-        self._revision = 0
+        self._revision = self._urgent_revision = 0
         self._step_prices: tuple[Floats, ...] | None = None
 
     def wants_prospect(self, now_s: float) -> bool:
         prospect = self.prospect
         if prospect is None or not self.sees(now_s) or self._slots.day_of(now_s) != prospect.days[0]:
+            return True
+        if prospect.revision < self._urgent_revision:
             return True
         return prospect.revision < self._revision and now_s >= prospect.made_s + _PAUSE_S
 
@@ -88,6 +90,10 @@ class FlexiblePlanner:
 
     def adopt(self, prospect: Prospect) -> None:
         self.prospect, self._step_prices = prospect, None
+
+    def outdate(self) -> None:
+        """Ask for a new prospect at once."""
+        self._urgent_revision = self._revision = self._revision + 1
 
     def note_signals(self, names: Collection[str]) -> None:
         if any(name in names for name in PRICES):

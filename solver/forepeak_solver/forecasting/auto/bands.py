@@ -12,23 +12,24 @@ from forepeak_solver.forecasting.early_biased_parts import Floats
 
 SMOOTH_HOURS = 0.6
 
-_START_WORTH_DAYS = 1.0
-
 
 def smoothed(days: Floats, width_hours: float) -> Floats:
     """A Gaussian mean round the clock."""
-    return days @ _smoother(days.shape[1], width_hours)
+    return days @ smoother(days.shape[1], width_hours)
 
 
 def rms(days_kw: Floats) -> Floats:
     return np.sqrt(np.einsum("ds,ds->d", days_kw, days_kw) / days_kw.shape[1])
 
 
-def fitted_sum_kw(corrections_kw: list[Floats], start: Floats, targets_kw: Floats, trials: Floats) -> Floats:
+def fitted_sum_kw(
+    corrections_kw: list[Floats], start: Floats, worths: Floats, targets_kw: Floats, trials: Floats
+) -> Floats:
     """Ridge regression towards the `start` weights, in which a day that went badly wrong counts less.
 
     Each correction has one row more than the targets, and so has the result. `start` has a row for each
-    correction and a column for each band. `trials` weighs the target's rows.
+    correction and a column for each band, and `worths` says how many days of evidence each row is worth.
+    `trials` weighs the target's rows.
     """
     slots = targets_kw.shape[1]
     basis, gains = _basis(slots), _band_gains(slots)
@@ -51,12 +52,12 @@ def fitted_sum_kw(corrections_kw: list[Floats], start: Floats, targets_kw: Float
     products = np.tensordot(weighted @ tried_kw.transpose(0, 2, 1), gains[:, None] * gains, (0, 2))
     products = products.transpose(0, 2, 1, 3).reshape(start.size, start.size)
     pulls = (weighted @ (basis @ misses_kw.T)[:, :, None])[:, :, 0].T @ gains.T
-    change = np.linalg.solve(products + _START_WORTH_DAYS * np.eye(start.size), pulls.ravel())
+    change = np.linalg.solve(products + np.diag(worths.repeat(len(gains))), pulls.ravel())
     return combined_kw(start + change.reshape(start.shape))
 
 
 @lru_cache(maxsize=4)
-def _smoother(slots: int, width_hours: float) -> Floats:
+def smoother(slots: int, width_hours: float) -> Floats:
     apart = np.abs(np.arange(slots)[:, None] - np.arange(slots))
     widths = np.minimum(apart, slots - apart) * 24 / slots / width_hours
     kernel = np.where(widths < 6, np.exp(-0.5 * widths**2), 0)
@@ -74,5 +75,5 @@ def _basis(slots: int) -> Floats:
 def _band_gains(slots: int) -> Floats:
     """A row for each band and a column for each frequency. Each column sums to one."""
     level = np.arange(slots) == 0
-    smooth = np.diag(_basis(slots) @ _smoother(slots, SMOOTH_HOURS) @ _basis(slots))
+    smooth = np.diag(_basis(slots) @ smoother(slots, SMOOTH_HOURS) @ _basis(slots))
     return np.array([level, smooth - level, 1 - smooth])

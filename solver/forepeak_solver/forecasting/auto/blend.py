@@ -7,27 +7,34 @@ from numpy.typing import NDArray
 
 from forepeak_solver.forecasting.auto.bands import SMOOTH_HOURS, fitted_sum_kw, rms, smoothed
 from forepeak_solver.forecasting.auto.hindsight import Hindsight
-from forepeak_solver.forecasting.auto.recent import Recent
+from forepeak_solver.forecasting.auto.recent import Recent, nearby_highs
 from forepeak_solver.forecasting.early_biased_parts import Floats
 
 _HALF_LIVES_DAYS = (10, 7, 16, 28)
 """For the moving average. The first holds until a fortnight of trials can choose."""
 
-_START_WEIGHTS = {
-    # correction: (its daily level, smooth shape, fine detail)
-    "own shape": (0.0, 0.0, -0.25),
-    "long run": (0.0, 0.15, 0.45),
-    "last days": (0.4, 0.35, 0.2),
-    "yesterday": (0.15, 0.0, 0.0),
-    "yesterday, in proportion": (0.0, 0.5, 0.0),
-    "last evening": (0.1, 0.1, 0.1),
-    "last half hour": (0.4, 0.4, 0.4),
-    "kind of day": (0.65, 0.75, 0.35),
-    "weekday": (0.45, 0.4, 0.1),
-    "like days": (0.55, 0.45, 0.25),
+_STARTS = {
+    # correction: (the weights of its daily level, smooth shape and fine detail; their worth in days)
+    "own shape": (0.0, -0.1, -0.25, 0.3),
+    "quiet shape": (0.0, 0.3, 0.35, 0.3),
+    "long run": (0.05, 0.05, 0.25, 5.0),
+    "kind of day": (0.3, 0.9, 0.55, 0.25),
+    "weekday": (0.2, 0.4, 0.1, 0.4),
+    "like days": (0.45, 0.3, 0.15, 0.8),
+    "last week of its kind": (0.25, 0.15, 0.05, 8.0),
+    "last days of its kind": (0.0, 0.05, 0.0, 2.5),
+    "last days": (0.1, 0.15, 0.05, 8.0),
+    "yesterday": (0.0, 0.05, 0.0, 20.0),
+    "yesterday, in proportion": (0.25, 0.2, 0.35, 3.0),
+    "last evening": (0.35, 0.0, 0.0, 0.5),
+    "last half hour": (0.8, 0.3, 0.7, 0.15),
 }
-"""Where every site starts: rounded from a fit to Low Carbon London homes and sums of them."""
+"""Where every site starts: rounded from a fit to homes, sums of them, substations and buildings."""
 
+_OTHER_TURN_WEIGHT = 0.5
+_OTHER_KIND_LIKENESS = 0.05
+_FLOOR_DAYS = 56
+_FLOOR_HOURS = 3.0
 _OUTLINE_HOURS = 2.0
 _LIKENESS_WIDTH = 0.3
 
@@ -47,14 +54,25 @@ def blend(recent: Recent, weekdays: NDArray[np.intp], lead_days: int) -> Blend:
     half_life_days, average_kw = _best_average(hindsight)
     likeness = _likeness(hindsight)
     corrections_kw = _corrections_kw(hindsight, average_kw, weekdays, likeness)
+    starts = np.array([_STARTS[name] for name in corrections_kw])
     means_kw = average_kw + fitted_sum_kw(
         list(corrections_kw.values()),
-        np.array([_START_WEIGHTS[name] for name in corrections_kw]),
+        starts[:, :-1],
+        starts[:, -1],
         hindsight.misses_kw(average_kw),
-        hindsight.trial_weights,
+        _trial_weights(hindsight, weekdays >= 5),
     )
+    # After a fall in level, several corrections tell of the same fall, and their sum would overshoot it.
+    means_kw = np.maximum(means_kw, -nearby_highs(-recent.load_kw[-_FLOOR_DAYS:].min(axis=0), _FLOOR_HOURS))
     means_kw[hindsight.seen == 0] = means_kw[-1]
     return Blend(means_kw[-1], means_kw[:-1], likeness[-1], half_life_days)
+
+
+def _trial_weights(hindsight: Hindsight, days_off: NDArray[np.bool_]) -> Floats:
+    """A Friday says less of a Saturday than a Monday does of a Tuesday, so trials of the same turn lead."""
+    turns = 2 * days_off + days_off[hindsight.newest]
+    weights = hindsight.trial_weights * np.where(turns[:-1] == turns[-1], 1, _OTHER_TURN_WEIGHT)
+    return weights * (hindsight.trial_weights.sum() / (weights.sum() or 1))
 
 
 def _best_average(hindsight: Hindsight) -> tuple[float, Floats]:
@@ -85,35 +103,53 @@ def _corrections_kw(
     load_kw = hindsight.recent.load_kw
     departures_kw = hindsight.misses_kw(hindsight.mean(load_kw, half_life_days=5))
     days_off = weekdays >= 5
-    same_kind = hindsight.shares(days_off[:, None] == days_off[:-1], half_life_days=40, doubt_days=2)
+    same_kind = days_off[:, None] == days_off[:-1]
+    kind_kw = hindsight.shares(same_kind, half_life_days=40, doubt_days=2) @ departures_kw
     same_weekday = hindsight.shares(weekdays[:, None] == weekdays[:-1], half_life_days=60, doubt_days=1)
-    alike = hindsight.shares(likeness, half_life_days=40, doubt_days=0.3)
-    kind_kw = same_kind @ departures_kw
-    surprises_kw = hindsight.misses_kw(average_kw + 0.7 * kind_kw)
-    return _carried_kw(hindsight, average_kw, surprises_kw) | {
-        # The detail in an average of a few days is mostly chance.
-        "own shape": (average_kw - _level(average_kw)) * (1 + 2.5 / np.maximum(hindsight.seen, 1))[:, None],
+    expected_kw = average_kw + kind_kw
+
+    def towards_kw(among: NDArray[np.bool_] | Floats, half_life_days: float, doubt_days: float) -> Floats:
+        shares = hindsight.shares(among, half_life_days, doubt_days)
+        return shares @ load_kw - shares.sum(axis=1, keepdims=True) * expected_kw
+
+    return {
+        **_shapes_kw(hindsight, average_kw),
         "long run": hindsight.mean(load_kw, half_life_days=50) - average_kw,
         "kind of day": kind_kw,
         "weekday": same_weekday @ departures_kw - kind_kw,
-        "like days": alike @ load_kw - alike.sum(axis=1, keepdims=True) * average_kw,
+        "like days": towards_kw(
+            likeness * np.where(same_kind, 1, _OTHER_KIND_LIKENESS), half_life_days=40, doubt_days=0.3
+        ),
+        "last week of its kind": towards_kw(same_kind, half_life_days=7, doubt_days=1e-3),
+        "last days of its kind": towards_kw(same_kind, half_life_days=1.5, doubt_days=1e-3),
+        **_carried_kw(hindsight, expected_kw),
     }
 
 
-def _carried_kw(hindsight: Hindsight, average_kw: Floats, surprises_kw: Floats) -> dict[str, Floats]:
+def _shapes_kw(hindsight: Hindsight, average_kw: Floats) -> dict[str, Floats]:
+    """The detail in an average of a few days is mostly chance, and so are peaks that few of its days had."""
+    activity_kw = np.maximum(hindsight.recent.load_kw - hindsight.recent.base_kw, 0)
+    quieter_kw = hindsight.mean(np.sqrt(activity_kw), 14) ** 2 - hindsight.mean(activity_kw, 14)
+    return {
+        "own shape": (average_kw - _level(average_kw)) * (1 + 2.5 / np.maximum(hindsight.seen, 1))[:, None],
+        "quiet shape": quieter_kw - _level(quieter_kw),
+    }
+
+
+def _carried_kw(hindsight: Hindsight, expected_kw: Floats) -> dict[str, Floats]:
     """The corrections that carry the latest surprises forward."""
+    recent, slots = hindsight.recent, expected_kw.shape[1]
+    surprises_kw = hindsight.misses_kw(expected_kw)
     # A surprise that is cut to the usual size says more about the next days than the whole of it.
     usual_kw = np.sqrt(smoothed(hindsight.mean(surprises_kw**2, half_life_days=20)[:-1], SMOOTH_HOURS))
-    mild_kw = np.clip(surprises_kw, -usual_kw, usual_kw)
     yesterday_kw = hindsight.latest(surprises_kw)
-    slots = average_kw.shape[1]
-    hours = _hours(average_kw) + 24 * (hindsight.lead_days - 1)
-    size_kw = _level(np.abs(average_kw))
-    growth = hindsight.latest(_level(mild_kw)) / np.where(size_kw > 0, size_kw, np.inf)
+    hours = _hours(expected_kw) + 24 * (hindsight.lead_days - 1)
+    activity_kw = np.maximum(expected_kw - recent.base_kw, 0)
+    growth = _level(surprises_kw) / (_level(activity_kw[:-1]) + (0.3 * recent.activity_kw or 1.0))
     return {
-        "last days": hindsight.mean(mild_kw, half_life_days=2.5),
+        "last days": hindsight.mean(np.clip(surprises_kw, -usual_kw, usual_kw), half_life_days=2.5),
         "yesterday": yesterday_kw,
-        "yesterday, in proportion": growth * (average_kw - _level(average_kw)),
+        "yesterday, in proportion": hindsight.latest(np.clip(growth, -1, 0.5)) * activity_kw,
         "last evening": _level(yesterday_kw[:, -slots // 8 :]) * np.exp(-hours / 12),
         "last half hour": _level(yesterday_kw[:, -slots // 48 :]) * np.exp(-hours),
     }

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from forepeak_solver.forecasting.auto.recent import Recent
 from forepeak_solver.forecasting.early_biased_parts import Floats
 
-_TRIAL_HALF_LIFE_DAYS = 30
+_TRIAL_HALF_LIFE_DAYS = 50
 
 
 class Hindsight:

@@ -31,14 +31,14 @@ class Recent(NamedTuple):
     """How far the load usually is from the base."""
 
 
-def recent_days(past_kw: Floats, first_day: int) -> Recent:
+def recent_days(past_kw: Floats, first_day: int, most_days: int = MOST_DAYS) -> Recent:
     gaps = np.isnan(past_kw)
-    rows = np.flatnonzero(~gaps.all(axis=1))[-MOST_DAYS:]
+    rows = np.flatnonzero(~gaps.all(axis=1))[-most_days:]
     steps = np.minimum(np.diff(rows, append=rows[-1]), LONGEST_BREAK_DAYS)
     ages = np.cumsum(steps[::-1], dtype=np.float64)[::-1]
     load_kw, gaps = past_kw[rows], gaps[rows]
     if gaps.any():
-        load_kw = np.where(gaps, _usual_kw(load_kw, ages, latest_readings(past_kw)), load_kw)
+        load_kw = np.where(gaps, usual_values(load_kw, ages, latest_readings(past_kw)), load_kw)
     trust = (1 - gaps.mean(axis=1)) ** 2
     load_kw = _without_one_offs(load_kw)
     month_kw = np.sort(load_kw[-28:], axis=None)
@@ -47,12 +47,12 @@ def recent_days(past_kw: Floats, first_day: int) -> Recent:
     return Recent(load_kw, (first_day - len(past_kw) + rows).tolist(), ages, trust, base_kw, activity_kw)
 
 
-def _usual_kw(load_kw: Floats, ages: Floats, stand_in_kw: Floats) -> Floats:
-    """For each slot, the mean of the readings at that time on the days around it."""
+def usual_values(days: Floats, ages: Floats, stand_ins: Floats) -> Floats:
+    """For each slot, the mean of the values at that time on the days around it."""
     nearness = 0.5 ** (np.abs(ages[:, None] - ages) / _FILL_HALF_LIFE_DAYS)
-    weights = nearness @ ~np.isnan(load_kw)
-    usual_kw = np.tile(stand_in_kw, (len(ages), 1))
-    return np.divide(nearness @ np.nan_to_num(load_kw), weights, out=usual_kw, where=weights > 0)
+    weights = nearness @ ~np.isnan(days)
+    usual = np.tile(stand_ins, (len(ages), 1))
+    return np.divide(nearness @ np.nan_to_num(days), weights, out=usual, where=weights > 0)
 
 
 def _without_one_offs(load_kw: Floats) -> Floats:
@@ -62,12 +62,16 @@ def _without_one_offs(load_kw: Floats) -> Floats:
     return -_capped(-_capped(load_kw))
 
 
+def nearby_highs(values: Floats, hours: float) -> Floats:
+    """The highest value within so many hours of each slot, on its own day."""
+    highs = values.copy()
+    for distance in range(1, int(hours * values.shape[-1] / 24) + 1):
+        np.maximum(highs[..., distance:], values[..., :-distance], out=highs[..., distance:])
+        np.maximum(highs[..., :-distance], values[..., distance:], out=highs[..., :-distance])
+    return highs
+
+
 def _capped(load_kw: Floats) -> Floats:
-    days, slots = load_kw.shape
-    nearby_kw = load_kw.copy()
-    for distance in range(1, int(_NEARBY_HOURS * slots / 24) + 1):
-        np.maximum(nearby_kw[:, distance:], load_kw[:, :-distance], out=nearby_kw[:, distance:])
-        np.maximum(nearby_kw[:, :-distance], load_kw[:, distance:], out=nearby_kw[:, :-distance])
-    ranked_kw = np.sort(nearby_kw, axis=0)
+    days, ranked_kw = len(load_kw), np.sort(nearby_highs(load_kw, _NEARBY_HOURS), axis=0)
     high_kw, middle_kw = ranked_kw[-2 - days // _RANK_DAYS], ranked_kw[(days - 1) // 2]
     return np.minimum(load_kw, high_kw + _MARGIN * (high_kw - middle_kw))

@@ -18,6 +18,8 @@ _PULL_SHARE = 0.6
 _SHIFTED_WEIGHT = 0.4
 _MARGIN_SHARE = 0.2
 
+_MATCHED_DAYS = 64
+
 _GUESSES = 16
 _GUESS_HOURS = 2.5
 _GUESS_WORTH_DAYS = 3
@@ -47,6 +49,12 @@ def scenarios(recent: Recent, weekdays: NDArray[np.intp], blend: Blend) -> Scena
         return Scenarios(days_kw, weights)
     weights = np.append((1 - doubt) * weights, np.full(_GUESSES, doubt / _GUESSES))
     return Scenarios(np.vstack([days_kw, _guesses_kw(recent.load_kw)]), weights)
+
+
+def likeliest(found: Scenarios) -> Scenarios:
+    """The heaviest few. Matching is the dearest step of a forecast, and the rest hardly move the profile."""
+    rows = np.argsort(found.weights, kind="stable")[-_MATCHED_DAYS:]
+    return Scenarios(found.load_kw[rows], found.weights[rows] / found.weights[rows].sum())
 
 
 def quantiles_kw(found: Scenarios, recent: Recent) -> Floats:
