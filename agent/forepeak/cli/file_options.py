@@ -51,7 +51,7 @@ _OPTIONS = (
     click.option("--interval", type=click.IntRange(1, 60), metavar="MINUTES", help="How long each row is."),
     click.option("--time-column", metavar="NAME", help="The column of dates to use."),
     _names("--import-column", "A column or register of consumption. Repeat it to add several."),
-    _names("--export-column", "A column or register of export."),
+    _names("--export-column", "A column or register of export, or none."),
     _names("--solar-column", "A column or register of solar output."),
     _names("--select", "Read only the meter, sheet or block with this name."),
     _choice("--duplicates", ("first", "last", "sum"), "What to keep when one time has different values."),

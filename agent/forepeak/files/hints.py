@@ -27,6 +27,11 @@ class Hints:
     select: tuple[str, ...] = ()
     duplicates: Literal["first", "last", "sum"] | None = None
 
+    def names(self, heading: str) -> bool:
+        """Whether the user calls this column an amount."""
+        flagged = (*self.import_column, *self.export_column, *self.solar_column)
+        return heading.casefold() in (name.casefold() for name in flagged)
+
 
 @dataclass(frozen=True)
 class Context:

@@ -13,7 +13,8 @@ import numpy as np
 
 from forepeak.errors import InputError
 from forepeak.files.hints import Context, Hints, NoProfileError
-from forepeak.files.meaning.spans import instants, stated_lengths
+from forepeak.files.meaning.clock_changes import instants
+from forepeak.files.meaning.spans import stated_lengths
 from forepeak.files.sheets.delimited import read_delimited
 from forepeak.files.sheets.opening import decode, is_zip, load
 from forepeak.files.sheets.workbook import read_workbook
@@ -143,7 +144,7 @@ def _rows(table: Table, separator: str, names: Sequence[str], context: Context) 
         times, _ = read_times(replace(table, columns=others), context)
     except NoProfileError:
         raise InputError("its rows give no time of day. Write each as 2026-06-01T18:00:00+01:00") from None
-    at_s, skipped = instants(times, times.side, context)
+    at_s, skipped = instants(times, context)
     if np.isnan(times.offset_s).any():
         context.note("Zone", f"{context.zone.key}, as the file gives none (see --timezone)")
     values = {name: _numbers(name, column, table, separator, context) for name, column in columns.items()}

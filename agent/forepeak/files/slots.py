@@ -33,6 +33,8 @@ def net_load(imports: list[Flow], exports: list[Flow], solar: list[Flow], timeli
     series.kwh[present] = np.asarray(kwh)[present]
     series.estimated[:] = np.any([part.estimated for part in parts], axis=0)
     series.estimated[:] |= present & _incomplete(drawn, returned, timeline.slot_s)
+    if imports and exports:
+        series.export_kwh[present] = np.sum([part.kwh for part in returned], axis=0)[present]
     if solar:
         shining = np.any([part.covered_s > 0 for part in groups[2]], axis=0) & present
         series.pv_kwh[shining] = np.sum([part.kwh for part in groups[2]], axis=0)[shining]

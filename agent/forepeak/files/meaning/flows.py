@@ -1,6 +1,8 @@
 """A run of channels as the energy that flowed in each stretch of time."""
 
-from functools import cached_property
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +21,8 @@ from forepeak.files.text.vocabulary import UNITS, Role, Unit
 from forepeak.quality.counter import Counter
 from forepeak.timeline import DAY_S
 
+_MOST_SPARES = 4
+
 
 class Flow(NamedTuple):
     starts_s: Floats
@@ -28,6 +32,24 @@ class Flow(NamedTuple):
 
     def take(self, rows: Rows | Flags) -> "Flow":
         return Flow(self.starts_s[rows], self.ends_s[rows], self.kwh[rows], self.estimated[rows])
+
+    def within(self, other: "Flow") -> tuple[Floats, Floats]:
+        """Its energy in each row of the other, and the seconds of that row that it covers."""
+        edges_s = np.maximum.accumulate(np.column_stack([self.starts_s, self.ends_s]).ravel())
+        kwh, covered_s = (
+            np.diff(np.interp([other.starts_s, other.ends_s], edges_s, running), axis=0)[0]
+            for amounts in (self.kwh, self.ends_s - self.starts_s)
+            for running in [np.repeat(np.append(0, np.cumsum(amounts)), 2)[1:-1]]
+        )
+        return kwh, covered_s
+
+    def filled_from(self, other: "Flow") -> "Flow":
+        """With the rows of the other for which it has nothing itself."""
+        if not len(self.kwh):
+            return other
+        missing = other.take(self.within(other)[1] == 0)
+        joined = Flow(*(np.concatenate(parts) for parts in zip(self, missing, strict=True)))
+        return joined.take(np.argsort(joined.starts_s, kind="stable"))
 
 
 class Flows(NamedTuple):
@@ -46,7 +68,39 @@ def read_flows(choice: Choice, slot_s: int, context: Context) -> Flows:
         [_positive(reader.read(run, "Solar")) for run in choice.solar],
     )
     reader.check_assumed_units()
+    unused = list(choice.unused)
+    for side, topic in ((flows.imports, "Import"), (flows.exports, "Export")):
+        spares = [
+            c for c in unused if c.is_load and c.is_outgoing == (topic == "Export") and (c.role or c.unit)
+        ]
+        for spare in spares[:_MOST_SPARES] if len(side) == 1 else ():
+            if (filled := _filled(side[0], spare, slot_s, context)) is not None:
+                side[0] = filled
+                unused.remove(spare)
+                context.note(topic, f"{spare.name}, where that has nothing")
+    for channel in unused:
+        context.note("Not used", channel.name)
+    if len(flows.imports) == 1 and flows.imports[0].kwh.all():
+        # A file that never writes a zero leaves the import blank while it exports.
+        for export in flows.exports:
+            nothing = export._replace(kwh=np.zeros(len(export.kwh))).take(export.kwh > 0)
+            flows.imports[0] = flows.imports[0].filled_from(nothing)
     return flows
+
+
+def _filled(flow: Flow, spare: Channel, slot_s: int, context: Context) -> Flow | None:
+    """A counter or a coarser table may fill the gaps, if it tells the same wherever both have readings."""
+    with suppress(InputError):
+        other = _Reader([spare], slot_s, replace(context, notes={})).read([spare], "")
+        if not (len(flow.kwh) and len(other.kwh)):
+            return None
+        kwh, covered_s = flow.within(other)
+        shared = covered_s > other.ends_s - other.starts_s - 1
+        if (covered_s == 0).any() and np.abs(kwh - other.kwh)[shared].sum() < 0.05 * np.abs(
+            kwh[shared]
+        ).sum():
+            return flow.filled_from(other)
+    return None
 
 
 def _positive(flow: Flow) -> Flow:
@@ -65,9 +119,7 @@ class _Reader:
         self._assumed: list[tuple[float, Channel, Unit]] = []
 
     def read(self, run: Run, topic: str) -> Flow:
-        flows = [self._read_channel(channel, topic) for channel in run]
-        flow = Flow(*(np.concatenate(parts) for parts in zip(*flows, strict=True)))
-        return flow.take(np.unique(flow.starts_s, return_index=True)[1]) if len(run) > 1 else flow
+        return reduce(Flow.filled_from, (self._read_channel(channel, topic) for channel in run))
 
     def check_assumed_units(self) -> None:
         if self._assumed:
@@ -100,14 +152,14 @@ class _Reader:
             raise InputError(
                 f'"{channel.name}" cannot be a counter in {unit.name}. Correct --unit or --values.'
             )
-        readings = in_time_order(channel, None, self._context)
+        readings = in_time_order(channel, self._context)
         readings = readings.take(~np.isnan(readings.values))
         at_s = readings.at_s if readings.lengths_s is None else readings.at_s + readings.lengths_s
         if len(at_s) < 2 or np.diff(at_s).min() <= 0:
             raise InputError(
                 f'"{channel.name}" is a counter, so it needs readings at two or more distinct times.'
             )
-        step_s = spans.usual_step_s(at_s, readings.wall_s) or HOUR_S
+        step_s = spans.usual_step_s(at_s, readings.wall_s, is_counter=True) or HOUR_S
         flow = _rises(
             at_s, readings.values * unit.kilo, readings.estimated, may_fall=channel.role is Role.NET
         )
@@ -123,7 +175,7 @@ class _Reader:
 
     def _interval_flow(self, channel: Channel, unit: Unit) -> Flow:
         side = self._side(channel)
-        readings = in_time_order(channel, side, self._context)
+        readings = in_time_order(channel, self._context)
         if not len(readings.at_s):
             return Flow(readings.at_s, readings.at_s, readings.values, readings.estimated)
         lengths_s = self._lengths(channel, readings, side)
@@ -185,7 +237,7 @@ def _without_overlaps(channel: Channel, readings: Readings, lengths_s: Floats) -
         row = int(np.argmax(overlaps))
         raise InputError(
             f'lines {lines[row]} and {lines[row + 1]} of "{channel.name}" overlap in time. '
-            "Remove one, or correct --interval."
+            + ("Correct --interval." if readings.lengths_s is None else "Remove one.")
         )
     return np.minimum(lengths_s, room_s)
 

@@ -6,6 +6,7 @@ from itertools import combinations, product
 import numpy as np
 
 from forepeak.errors import InputError
+from forepeak.files.meaning.likeness import MOST_COMPARED
 from forepeak.files.meaning.quantity import moves, rises_like_a_counter
 from forepeak.files.tables.channels import Channel, listing
 from forepeak.files.text import vocabulary as words
@@ -13,9 +14,6 @@ from forepeak.files.text.cells import Floats
 
 Run = list[Channel]
 """Channels that continue one another, such as a meter and its replacement, or a file's monthly sheets."""
-
-# Channels are compared in pairs, so beyond this many the user is asked instead.
-_MOST_COMPARED = 100
 
 
 def narrowed(channels: list[Channel], test: Callable[[Channel], object]) -> list[Channel]:
@@ -27,10 +25,18 @@ def flows(channels: list[Channel]) -> bool:
     return any(np.nan_to_num(channel.values).any() for channel in channels)
 
 
+def is_coded(channel: Channel) -> bool:
+    """A few whole numbers with no unit are more likely a status or a number of the meter than amounts."""
+    if channel.unit or words.ENERGY(channel.label) or words.POWER(channel.label):
+        return False
+    known = channel.values[~np.isnan(channel.values)]
+    return bool(not (known % 1).any() and len(np.unique(known[:1000])) <= 3 and known.any())
+
+
 def parts_to_add(channels: list[Channel]) -> list[Run]:
     if len(channels) <= 1:
         return runs_of(channels)
-    if len(channels) <= _MOST_COMPARED and (parts := _parts(runs_of(_best_forms(channels)))):
+    if len(channels) <= MOST_COMPARED and (parts := _parts(runs_of(_best_forms(channels)))):
         return parts
     raise InputError(
         "it has several sets of readings, and does not say how they relate. Name them with --import-column "
@@ -41,7 +47,7 @@ def parts_to_add(channels: list[Channel]) -> list[Run]:
 def runs_of(channels: list[Channel]) -> list[Run]:
     runs: list[Run] = []
     for channel in channels:
-        fitting = (run for run in runs[:_MOST_COMPARED] if all(_continues(channel, other) for other in run))
+        fitting = (run for run in runs[:MOST_COMPARED] if all(_continues(channel, other) for other in run))
         if (run := next(fitting, None)) is not None:
             run.append(channel)
         else:
@@ -52,8 +58,9 @@ def runs_of(channels: list[Channel]) -> list[Run]:
 def _best_forms(channels: list[Channel]) -> list[Channel]:
     """Where a meter's load is given twice, energy beats power, and intervals beat a counter."""
     for is_better in (
+        lambda channel: not is_coded(channel),
         lambda channel: flows([channel]),
-        lambda channel: not (channel.unit.is_power if channel.unit else words.POWER(channel.label)),
+        lambda channel: not channel.is_power,
         lambda channel: channel.unit,
         lambda channel: moves(channel) and not rises_like_a_counter(channel),
     ):
@@ -78,18 +85,16 @@ def _parts(runs: list[Run]) -> list[Run] | None:
         return runs[:1]
     if len({channel.source for channel in firsts}) > 1:
         return None
-    if total := _total(runs):
+    named = [run for run in runs if words.TOTAL(run[0].label)]
+    if total := named[0] if len(named) == 1 else _sum_of_the_others(runs):
         return [total]
     phases = [run for run in runs if words.PHASE(run[0].label)]
     tariffs = [run for run in runs if words.TARIFF(run[0].label) and run not in phases]
     return (tariffs or phases) if len(tariffs) + len(phases) == len(runs) else None
 
 
-def _total(runs: list[Run]) -> Run | None:
-    """The one that is called the total, or else is the sum of the others."""
+def _sum_of_the_others(runs: list[Run]) -> Run | None:
     firsts = [run[0] for run in runs]
-    if len(named := [run for run in runs if words.TOTAL(run[0].label)]) == 1:
-        return named[0]
     if not all(np.array_equal(channel.times.wall_s, firsts[0].times.wall_s) for channel in firsts):
         return None
     amounts = [np.nan_to_num(c.values) * (c.unit.kilo if c.unit else 1.0) for c in firsts]
@@ -112,7 +117,8 @@ def _continues(channel: Channel, other: Channel) -> bool:
 
 def _overlap(channel: Channel, other: Channel) -> bool:
     """Registers that take turns share at most the hour that the clocks repeat."""
-    return len(_shared_values(channel, other)[0]) > min(len(channel.lines), len(other.lines)) / 20
+    fewest = min(np.count_nonzero(~np.isnan(each.values)) for each in (channel, other))
+    return bool(len(_shared_values(channel, other)[0]) > fewest / 20)
 
 
 def _shared_values(channel: Channel, other: Channel) -> tuple[Floats, Floats]:

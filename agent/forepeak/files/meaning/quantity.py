@@ -18,7 +18,7 @@ def is_power(channel: Channel, context: Context) -> bool | None:
     """None if nothing says."""
     if unit := unit_of(channel, context):
         return unit.is_power
-    if words.POWER(channel.label) and not words.ENERGY(channel.label):
+    if channel.is_power:
         return True
     is_energy = channel.role or words.ENERGY(channel.label) or words.TARIFF(channel.label)
     return False if is_energy or channel.times.end_wall_s is not None else None

@@ -7,11 +7,12 @@ import numpy as np
 from forepeak.errors import InputError
 from forepeak.files.hints import Context
 from forepeak.files.meaning import spans
-from forepeak.files.tables.channels import Channel, Side
+from forepeak.files.meaning.clock_changes import instants, is_night_of_change, surplus_rows
+from forepeak.files.tables.channels import Channel
 from forepeak.files.tables.timing import NO_TIME_OF_DAY
 from forepeak.files.text.cells import Flags, Floats, Rows, unbroken
 from forepeak.files.text.stamps import HOUR_S
-from forepeak.files.text.zones import both_instants
+from forepeak.timeline import DAY_S
 
 LONGEST_MEASURED_S = 1.1 * HOUR_S
 
@@ -39,14 +40,14 @@ class Readings:
         )
 
 
-def in_time_order(channel: Channel, side: Side | None, context: Context) -> Readings:
+def in_time_order(channel: Channel, context: Context) -> Readings:
     values = channel.values
-    at_s, skipped = spans.instants(channel.times, side, context)
-    lengths_s = spans.stated_lengths(channel.times, at_s, context)
-    readings = Readings(at_s, channel.times.wall_s, lengths_s, values, channel.estimated, channel.lines)
-    # Some files keep rows for the hour that the clocks skip, and leave them empty.
-    keep = ~(skipped & (np.nan_to_num(values) == 0))
-    _check_zone(channel, at_s, skipped & keep, context)
+    at_s, skipped = instants(channel.times, context, np.nan_to_num(values) != 0)
+    surplus, doubted = surplus_rows(channel, at_s, skipped, context)
+    lengths_s, keep = spans.stated_lengths(channel.times, at_s, context), ~surplus
+    readings = Readings(
+        at_s, channel.times.wall_s, lengths_s, values, channel.estimated | doubted, channel.lines
+    )
     if lengths_s is not None:
         keep &= ~_totals_among_intervals(at_s, lengths_s, context)
     elif spans.is_regular(spans.distinct(at_s[~np.isnan(values)])):
@@ -55,31 +56,19 @@ def in_time_order(channel: Channel, side: Side | None, context: Context) -> Read
     return _without_repeats(channel, readings, context)
 
 
-def _check_zone(channel: Channel, at_s: Floats, skipped: Flags, context: Context) -> None:
-    """A file that takes no notice of a change of the clocks is probably in UTC or in winter time."""
-    zone, times = context.zone, channel.times
-    if skipped.any() and np.isin(at_s[skipped], at_s[~skipped]).any() and not context.hints.duplicates:
-        raise InputError(
-            f"line {channel.lines[np.argmax(skipped)]} has a time that {zone.key} skips when its clocks go "
-            "forward, so the file is in another zone. Name that with --timezone, such as UTC or +01:00."
-        )
-    zoneless = unbroken(np.flatnonzero(np.isnan(times.offset_s)))
-    first_s, second_s = both_instants(times.wall_s[zoneless], zone)
-    repeated = first_s < second_s
-    if (
-        repeated.any()
-        and np.array_equal(at_s[zoneless][repeated], first_s[repeated])
-        and at_s.max() > second_s[repeated].max()
-    ):
-        context.note("Warning", f"the hour that {zone.key} repeats stands only once; check --timezone")
-
-
 def _totals_among_intervals(starts_s: Floats, lengths_s: Floats, context: Context) -> Flags:
+    """Rows that shorter ones fill exactly; or, if they are over an hour long, that hold any."""
     long = lengths_s > LONGEST_MEASURED_S
     if long.all():
         raise InputError(NO_TIME_OF_DAY)
-    short_s = np.sort(starts_s[~long])
-    totals = long & (np.searchsorted(short_s, starts_s + lengths_s) > np.searchsorted(short_s, starts_s))
+    shortest_s = lengths_s.min()
+
+    def count_within(rows: Flags) -> Rows:
+        others_s = spans.distinct(starts_s[rows])
+        return np.searchsorted(others_s, starts_s + lengths_s) - np.searchsorted(others_s, starts_s)
+
+    is_filled = (lengths_s > shortest_s) & (count_within(lengths_s == shortest_s) * shortest_s == lengths_s)
+    totals = is_filled | (long & (count_within(~long) > 0))
     if totals.any():
         context.note("Skipped", f"{totals.sum():,} totals of other rows")
     return totals
@@ -103,12 +92,28 @@ def _without_repeats(channel: Channel, readings: Readings, context: Context) -> 
     place = np.arange(len(groups)) * (-1 if rule == "last" else 1)
     best = np.lexsort((place, rank, groups))[is_first]
     conflicts = (rank == rank[best][groups]) & (rank < 2) & (readings.values != readings.values[best][groups])
-    if rule is None and conflicts.any():
-        row = int(np.argmax(conflicts))
-        other = best[groups[row]]
-        raise InputError(
-            f'lines {readings.lines[other]} and {readings.lines[row]} give "{channel.name}" different values '
-            f"for one time: {readings.values[other]:g} and {readings.values[row]:g}. Settle it with "
-            "--duplicates first, last or sum. If the clocks went back then, name the zone with --timezone."
-        )
-    return readings.take(best)
+    if rule is not None or not conflicts.any():
+        return readings.take(best)
+    # One odd hour must not cost a year of readings.
+    is_excused = is_night_of_change(readings.at_s, context)
+    row = int(np.argmax(conflicts if is_excused[conflicts].all() else conflicts & ~is_excused))
+    other = best[groups[row]]
+    clash = (
+        f'lines {readings.lines[other]} and {readings.lines[row]} give "{channel.name}" different values '
+        f"for one time: {readings.values[other]:g} and {readings.values[row]:g}"
+    )
+    if is_excused[row]:
+        context.note("Warning", f"{clash}; the first is kept, as an estimate (see --duplicates)")
+        return replace(readings, estimated=readings.estimated | np.isin(groups, groups[conflicts])).take(best)
+    is_one_hour_a_year = np.isnan(channel.times.offset_s).all() and _is_one_hour_a_year(
+        readings.wall_s[conflicts]
+    )
+    raise InputError(
+        f"{clash}. Settle it with --duplicates first, last or sum."
+        + (" If the clocks went back then, name the zone with --timezone." if is_one_hour_a_year else "")
+    )
+
+
+def _is_one_hour_a_year(wall_s: Floats) -> bool:
+    steps_s = np.diff(wall_s)
+    return bool((wall_s % DAY_S <= 4 * HOUR_S).all() and ((steps_s < HOUR_S) | (steps_s > 300 * DAY_S)).all())

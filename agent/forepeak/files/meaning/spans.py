@@ -1,7 +1,6 @@
 """The stretch of time that each row covers."""
 
 from math import gcd
-from typing import NamedTuple
 
 import numpy as np
 
@@ -9,38 +8,14 @@ from forepeak.errors import InputError
 from forepeak.files.hints import Context
 from forepeak.files.tables.channels import Side, Times
 from forepeak.files.tables.timing import NO_TIME_OF_DAY
-from forepeak.files.text.cells import Flags, Floats
+from forepeak.files.text.cells import Floats
 from forepeak.files.text.stamps import HOUR_S
-from forepeak.files.text.zones import both_instants, localize, offsets_at
+from forepeak.files.text.zones import both_instants, offsets_at
 from forepeak.timeline import DAY_S
 
 # So many equal steps in a row show the meter's interval, rather than a pattern of gaps.
 _STEADY_STEPS = 12
 _JITTER = 1.5
-
-
-class Instants(NamedTuple):
-    at_s: Floats
-    skipped: Flags
-    """Written as a time that the zone leaves out when its clocks go forward."""
-
-
-def instants(times: Times, side: Side | None, context: Context) -> Instants:
-    at_s, skipped = times.wall_s - times.offset_s, np.zeros(len(times.wall_s), bool)
-    if (zoneless := np.isnan(at_s)).any():
-        readings = []
-        # At a change of the clocks, an end may be written with the offset of the interval that it closes.
-        for lead_s in (0, 1) if side == "end" else (0,):
-            local_s, missing = localize(times.wall_s[zoneless] - lead_s, context.zone)
-            readings.append(
-                (
-                    int(missing.sum() + (np.diff(np.sort(local_s, kind="stable")) == 0).sum()),
-                    local_s + lead_s,
-                    missing,
-                )
-            )
-        _, at_s[zoneless], skipped[zoneless] = min(readings, key=lambda reading: reading[0])
-    return Instants(at_s, skipped)
 
 
 def stated_lengths(times: Times, starts_s: Floats, context: Context) -> Floats | None:
@@ -55,7 +30,10 @@ def stated_lengths(times: Times, starts_s: Floats, context: Context) -> Floats |
     lengths_s = np.where(options > 0, options, np.inf).min(axis=0)
     if np.isinf(lengths_s).mean() > 0.5:
         return None
-    lengths_s[np.isinf(lengths_s)] = np.median(lengths_s)
+    usual_s = np.median(lengths_s)
+    if (is_an_hour_over := lengths_s == usual_s + HOUR_S).any():
+        is_an_hour_over &= np.isin(starts_s + usual_s, starts_s)
+    lengths_s[np.isinf(lengths_s) | is_an_hour_over] = usual_s
     # 00:00 to 00:14 is a quarter of an hour, as is 00:00:00 to 00:14:59.
     rounded_s = np.ceil(lengths_s / 300) * 300
     is_inclusive = (rounded_s - lengths_s <= 1) | (rounded_s - lengths_s == 60)
@@ -72,7 +50,7 @@ def is_regular(at_s: Floats) -> bool:
     return bool((np.abs(steps_s / np.median(steps_s) - 1) < 0.1).mean() > 0.9)
 
 
-def usual_step_s(at_s: Floats, wall_s: Floats) -> float | None:
+def usual_step_s(at_s: Floats, wall_s: Floats, *, is_counter: bool = False) -> float | None:
     """The interval of sorted, distinct instants, or None if they are too few to show it."""
     steps_s = np.diff(at_s)
     if not len(steps_s):
@@ -82,8 +60,8 @@ def usual_step_s(at_s: Floats, wall_s: Floats) -> float | None:
             raise InputError(NO_TIME_OF_DAY)
         if len(steps_s) >= _STEADY_STEPS:
             raise InputError(
-                "its readings are over an hour apart. Download hourly or finer ones; "
-                "or, if most rows are just missing, give the length of each with --interval."
+                "its readings are over an hour apart. Download hourly or finer ones."
+                + ("" if is_counter else " If most rows are just missing, give their length with --interval.")
             )
         return None
     if len(steps_s) < 2 * _STEADY_STEPS and not (wall_s % 60).any():

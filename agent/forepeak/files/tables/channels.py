@@ -9,7 +9,7 @@ import numpy as np
 
 from forepeak.errors import InputError
 from forepeak.files.text.cells import Flags, Floats, Rows
-from forepeak.files.text.vocabulary import Role, Unit
+from forepeak.files.text.vocabulary import ENERGY, POWER, Role, Unit
 
 MAX_CHANNELS = 2_000
 
@@ -67,6 +67,15 @@ class Channel:
     @property
     def name(self) -> str:
         return ", ".join(filter(None, (self.source, self.label)))
+
+    @property
+    def is_outgoing(self) -> bool:
+        return self.role in (Role.EXPORT, Role.SOLAR)
+
+    @property
+    def is_power(self) -> bool:
+        """As far as the file itself says."""
+        return self.unit.is_power if self.unit else POWER(self.label) and not ENERGY(self.label)
 
     @cached_property
     def values(self) -> Floats:

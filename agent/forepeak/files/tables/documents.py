@@ -11,6 +11,7 @@ from forepeak.files.sheets.delimited import read_delimited
 from forepeak.files.sheets.opening import decode, is_zip, load
 from forepeak.files.sheets.workbook import read_workbook
 from forepeak.files.tables.channels import Channel, check_count
+from forepeak.files.tables.eiep13a import as_table, is_eiep13a
 from forepeak.files.tables.finding import Table, find_tables
 from forepeak.files.tables.green_button import is_xml, read_green_button
 from forepeak.files.tables.nem12 import is_nem12, read_nem12
@@ -76,6 +77,9 @@ def _sheets(sheets: dict[str, list[Column]], source: str, context: Context) -> I
 def _in_sheet(sheet: list[Column], separator: str, source: str, context: Context) -> list[Channel]:
     if sheet and is_nem12(sheet):
         return read_nem12(sheet, source, context)
+    if is_eiep13a(sheet):
+        context.note("Format", "EIEP13A")
+        sheet = as_table(sheet)
 
     def in_table(table: Table, name: str) -> list[Channel]:
         return read_channels(lengthen(table, context), name, separator, context)

@@ -36,6 +36,8 @@ def find_tables(sheet: list[Column], context: Context) -> list[Table]:
     anchor, dated = _date_column(sheet)
     sheet, dated = _with_dates_carried_down(sheet, anchor, dated)
     dated &= ~_dated_totals(sheet, dated)
+    envelope = _envelope(sheet, anchor, dated)
+    dated &= ~envelope
     headers = _headers(sheet, anchor, dated)
     if headers and dated[: min(headers)].sum() <= min(_MOST_PREAMBLE_ROWS, dated[min(headers) :].sum() * 3):
         dated[: min(headers)] = False
@@ -45,7 +47,7 @@ def find_tables(sheet: list[Column], context: Context) -> list[Table]:
     headers = {row: headings for row, headings in headers.items() if row >= first_header}
     starts = np.array(sorted(headers) or [-1])
     sections = np.maximum(np.searchsorted(starts, np.arange(len(dated)), "right") - 1, 0)
-    _check_skipped_rows(sheet, anchor, dated, starts, sections, context)
+    _check_skipped_rows(sheet, anchor, dated | envelope, starts, sections, context)
     preamble = [row_of(sheet, row) for row in range(min(starts[0], _MOST_PREAMBLE_ROWS))]
     kinds = {header: kind for kind, header in enumerate(dict.fromkeys(headers.values()))} or {
         ("",) * len(sheet): 0
@@ -129,6 +131,15 @@ def _dated_totals(sheet: list[Column], dated: Flags) -> Flags:
         if column.mostly(has_clock):
             totals |= column.shapes.where(words.TOTAL)
     return totals
+
+
+def _envelope(sheet: list[Column], anchor: int, dated: Flags) -> Flags:
+    """Where each row begins with its kind of record, a first or last of another kind is no reading."""
+    rows, envelope = np.flatnonzero(dated), np.zeros_like(dated)
+    kind = sheet[0].cells[rows[1]] if anchor and len(rows) > FEWEST_WIDE_COLUMNS else ""
+    if re.fullmatch("[A-Z]+", kind) and (sheet[0].cells[rows[1:-1]] == kind).all():
+        envelope[rows[[0, -1]]] = sheet[0].cells[rows[[0, -1]]] != kind
+    return envelope
 
 
 def _headers(sheet: list[Column], anchor: int, dated: Flags) -> dict[int, tuple[str, ...]]:

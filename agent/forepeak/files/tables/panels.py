@@ -6,7 +6,7 @@ import numpy as np
 
 from forepeak.files.tables.finding import FEWEST_WIDE_COLUMNS, row_of
 from forepeak.files.text.cells import Column, shape_of
-from forepeak.files.text.numbers import holds_numbers
+from forepeak.files.text.numbers import holds_numbers, is_number
 from forepeak.files.text.spellings import has_date, is_clock
 
 _MOST_TIMES_OF_DAY = 300
@@ -21,14 +21,24 @@ def panels_of(sheet: list[Column]) -> list[list[Column]]:
 
 
 def _repeated_dates(sheet: list[Column]) -> list[int]:
-    """Where the heading of the first column of dates comes again, past a column of numbers."""
-    headings = {}
-    for index, column in enumerate(sheet):
-        if (dated := column.shapes.where(has_date)).sum() > 1:
-            headings[index] = column.cells[max(int(np.argmax(dated)) - 1, 0)]
-    first = next(iter(headings.values()), None)
-    same = [index for index, heading in headings.items() if heading == first and heading]
-    return [right for left, right in pairwise(same) if any(map(holds_numbers, sheet[left:right]))]
+    """Where dates come again past a column of numbers: under the same heading, or for rows of their own."""
+    dated = {i: flags for i, column in enumerate(sheet) if (flags := column.shapes.where(has_date)).sum() > 1}
+    headings = {
+        index: sheet[index].cells[max(int(np.argmax(flags)) - 1, 0)] for index, flags in dated.items()
+    }
+    starts = list(dated)[:1]
+    for index in list(dated)[1:]:
+        following = next((column for column in sheet[index:] if holds_numbers(column)), None)
+        counts = sorted((dated[index].sum(), dated[starts[-1]].sum()))
+        has_own_rows = (
+            following is not None
+            and counts[0] < 0.6 * counts[1]
+            and np.array_equal(following.shapes.where(is_number), dated[index])
+        )
+        is_again = headings[index] and headings[index] == headings[starts[0]]
+        if (is_again or has_own_rows) and any(map(holds_numbers, sheet[starts[-1] : index])):
+            starts.append(index)
+    return starts[1:]
 
 
 def _turned(sheet: list[Column]) -> list[Column] | None:

@@ -1,7 +1,8 @@
 """A table taken apart into channels: one for each column of amounts, and each register or meter in it."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Iterator
 from functools import cache, partial
 from itertools import pairwise
 from typing import NamedTuple
@@ -9,21 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from forepeak.errors import InputError
-from forepeak.files.hints import Context, NoProfileError
+from forepeak.files.hints import Context
 from forepeak.files.tables.channels import Channel, Times, check_count
+from forepeak.files.tables.columns import amounts_among, is_quantity
 from forepeak.files.tables.finding import Table
+from forepeak.files.tables.statuses import statuses_of
 from forepeak.files.tables.timing import read_times
 from forepeak.files.text import vocabulary as words
-from forepeak.files.text.cells import Column, Flags, Floats, Rows, unbroken
-from forepeak.files.text.numbers import (
-    decimal_mark,
-    holds_numbers,
-    is_missing,
-    is_number,
-    read_numbers,
-    unit_in_cells,
-)
+from forepeak.files.text.cells import Column, Floats, Rows, unbroken
+from forepeak.files.text.numbers import decimal_mark, is_missing, placeholders, read_numbers, unit_in_cells
 from forepeak.files.text.vocabulary import Role, Unit
+from forepeak.timeline import DAY_S
 
 _PLAIN_HEADINGS = {"timestamp", "kwh", "pv_kwh", "estimated"}
 _MOST_REGISTERS = 50
@@ -42,49 +39,65 @@ def read_channels(table: Table, source: str, separator: str, context: Context) -
     headings = {column.heading.lower() for column in table.columns if not words.METER(column.heading)} - {""}
     if is_plain := {"timestamp", "kwh"} <= headings <= _PLAIN_HEADINGS:
         times = Times(times.wall_s, times.offset_s, "start")
-    columns = [column for column in columns if not column.shapes.where(is_missing).all()]
-    amounts = [column for column in columns if _holds_amounts(column)]
+    columns = [column for column in columns if column.filled.any()]
+    amounts = amounts_among(columns, table.lines, context.hints)
     texts = [column for column in columns if column not in amounts]
-    _check_amounts(amounts, texts, table)
-    amounts, substituted = _with_substitutes(amounts)
-    estimated = _estimated(texts, len(table.lines)) | substituted
-    names = {column: column.heading or f"column {table.columns.index(column) + 1}" for column in amounts}
+    statuses = {column: statuses_of(column, amounts, columns) for column in amounts}
+    names = _names(amounts, table.columns)
+    if (merged := _with_substitutes(amounts)) is not None:
+        own = statuses[amounts[0]]
+        statuses = {merged: own._replace(estimated=own.estimated | placeholders(amounts[0]))}
+        amounts, names = [merged], {merged: names[amounts[0]]}
     stated_role = _role_in_preamble(table.preamble) if len(amounts) == 1 and not is_plain else None
     stated = _identifiers_in_preamble(table.preamble)
 
     @cache
     def numbers(column: Column) -> Floats:
+        if (worded := placeholders(column) & column.filled).any():
+            example = column.cells[np.argmax(worded)]
+            context.note("Skipped", f'{worded.sum():,} cells such as "{example}" in "{names[column]}"')
         return read_numbers(column, decimal_mark(column, amounts, separator, context), table.lines)
+
+    def values(column: Column, rows: Rows | slice, role: Role | None) -> Floats:
+        return statuses[column].take(rows).applied_to(numbers(column)[rows], role)
 
     channels: list[Channel] = []
     for rows, block, meter, register in _groups(table, times, texts):
         check_count(len(channels) + len(amounts))
-        group_times, group_estimated, group_lines = times.take(rows), estimated[rows], table.lines[rows]
+        group_times, group_lines = times.take(rows), table.lines[rows]
         identifiers = stated | {c.cells[rows][0] for c in texts if words.METER(c.heading) and c.filled.all()}
-        channels += [
-            Channel(
-                source=", ".join(filter(None, [source, block, meter])),
-                meter=meter,
-                identifiers=identifiers,
-                heading=heading,
-                register=", ".join(register),
-                role=words.role_of(", ".join([heading, *register])) or stated_role,
-                unit=unit_in_cells(column) or _unit(heading, register, table.preamble),
-                times=group_times,
-                load=partial(_some, numbers, column, rows),
-                estimated=group_estimated,
-                lines=group_lines,
-                is_load=not any(map(words.NOT_LOAD, [heading, *register])),
-                is_plain=is_plain,
-                is_our_export=is_plain and "estimated" in headings,
+        for column, heading in names.items():
+            role = words.role_of(", ".join([heading, *register])) or stated_role
+            channels.append(
+                Channel(
+                    source=", ".join(filter(None, [source, block, meter])),
+                    meter=meter,
+                    identifiers=identifiers,
+                    heading=heading,
+                    register=", ".join(register),
+                    role=role,
+                    unit=unit_in_cells(column) or _unit(heading, register, table.preamble),
+                    times=group_times,
+                    load=partial(values, column, rows, role),
+                    estimated=statuses[column].estimated[rows],
+                    lines=group_lines,
+                    is_load=not any(map(words.NOT_LOAD, [heading, *register])),
+                    is_plain=is_plain,
+                    is_our_export=is_plain and "estimated" in headings,
+                )
             )
-            for column, heading in names.items()
-        ]
     return channels
 
 
-def _some(numbers: Callable[[Column], Floats], column: Column, rows: Rows | slice) -> Floats:
-    return numbers(column)[rows]
+def _names(amounts: list[Column], columns: list[Column]) -> dict[Column, str]:
+    """Each different, so that a flag can pick any one."""
+    counts = Counter(column.heading for column in amounts)
+    return {
+        column: column.heading
+        if column.heading and counts[column.heading] == 1
+        else f"{column.heading} column {columns.index(column) + 1}".strip()
+        for column in amounts
+    }
 
 
 def _check_width(table: Table, separator: str) -> None:
@@ -100,78 +113,30 @@ def _check_width(table: Table, separator: str) -> None:
             )
 
 
-def _holds_amounts(column: Column) -> bool:
-    """Not every number is an amount: some name a meter or a register, and some are flags."""
-    heading, shapes = column.heading, column.shapes.texts
-    if not holds_numbers(column) or (words.ESTIMATED(heading) and set(shapes) <= {"", "9"}):
-        return False
-    if words.units_in(heading):
-        return True
-    if any("." in shape or "," in shape for shape in shapes):
-        # Only a register's code, such as 1.8, has a mark and is no amount.
-        return not (words.REGISTER(heading) and not words.role_of(heading) and _has_few_values(column))
-    is_named = words.METER(heading) or words.QUALITY(heading) or words.REGISTER(heading)
-    return not ((is_named or len(shapes[0]) >= 10) and _has_few_values(column))
-
-
-def _has_few_values(column: Column) -> bool:
-    return len(column.distinct.texts) <= max(2, len(column.cells) / 10)
-
-
-def _check_amounts(amounts: list[Column], texts: list[Column], table: Table) -> None:
-    """If the column that is headed as the consumption is unreadable, no other may stand in for it."""
-    for column in texts:
-        role = words.role_of(column.heading)
-        is_promised = words.units_in(column.heading) and not words.NOT_LOAD(column.heading)
-        if (is_promised or (role and not amounts)) and column.mostly(lambda shape: "9" in shape):
-            row = int(
-                np.argmax(column.shapes.where(lambda shape: not (is_missing(shape) or is_number(shape))))
-            )
-            raise InputError(
-                f'line {table.lines[row]}: "{column.cells[row]}" in "{column.heading}" is not a number.'
-            )
-    if not amounts:
-        raise NoProfileError("it has dates, but no column of numbers beside them.")
-
-
-def _with_substitutes(amounts: list[Column]) -> tuple[list[Column], Flags | bool]:
+def _with_substitutes(amounts: list[Column]) -> Column | None:
     """Some utilities put an estimate in a column of its own, and leave the measured one empty."""
     if len(amounts) != 2 or not words.ESTIMATED(amounts[1].heading) or words.NOT_LOAD(amounts[1].heading):
-        return amounts, False
+        return None
     measured, substitutes = amounts
-    missing = measured.shapes.where(is_missing)
-    return [Column.of(measured.heading, np.where(missing, substitutes.cells, measured.cells))], missing
-
-
-def _estimated(texts: list[Column], count: int) -> Flags:
-    estimated = np.zeros(count, bool)
-    for column in texts:
-        heading = column.heading
-        if words.ZONE(heading) or words.METER(heading) or column.mostly(lambda shape: "999" in shape):
-            continue
-        estimated |= column.distinct.where(words.ESTIMATED)
-        if words.ESTIMATED(heading):
-            estimated |= column.distinct.where(words.YES)
-        if words.ESTIMATED(heading) or words.QUALITY(heading):
-            estimated |= column.distinct.where(words.ESTIMATED_CODE)
-    return estimated
+    return Column.of(measured.heading, np.where(placeholders(measured), substitutes.cells, measured.cells))
 
 
 def _groups(table: Table, times: Times, texts: list[Column]) -> Iterator[_Group]:
     """The rows of each meter and register, with the cells that name the two."""
-    texts = [c for c in texts if not (words.QUALITY(c.heading) or words.ESTIMATED(c.heading))]
+    texts = [column for column in texts if _may_name_rows(column)]
     meters = [c for c in texts if words.METER(c.heading) and 1 < len(c.distinct.texts) <= len(c.cells) / 2]
     registers = [column for column in texts if _names_register(column)]
     keys = table.blocks
     for column in (*meters, *registers):
         keys = _refine(keys, column)
     # A column whose words we do not know is still a register if it explains why times are repeated.
-    repeats = _repeats(keys, times) if texts else 0
-    for column in texts:
-        if repeats > len(keys) / 5 and 1 < len(column.distinct.texts) <= _MOST_REGISTERS:
-            finer = _refine(keys, column)
-            if (fewer := _repeats(finer, times)) < 0.8 * repeats:
-                keys, repeats = finer, fewer
+    for column in sorted(texts, key=lambda column: len(column.distinct.texts)):
+        if column not in registers and 1 < len(column.distinct.texts) <= _MOST_REGISTERS:
+            repeated_s = _repeated_s(keys, times)
+            if not _is_habit(repeated_s, times):
+                break
+            if len(_repeated_s(finer := _refine(keys, column), times)) < 0.8 * len(repeated_s):
+                keys = finer
                 registers.append(column)
     counts = np.bincount(keys)
     check_count(len(counts))
@@ -184,21 +149,31 @@ def _groups(table: Table, times: Times, texts: list[Column]) -> Iterator[_Group]
             yield _Group(unbroken(rows), block, ", ".join(meter), register)
 
 
+def _may_name_rows(column: Column) -> bool:
+    """Statuses, money, and words that stand in for numbers say nothing of which register a row is."""
+    heading = column.heading
+    is_status = words.QUALITY(heading) or words.ESTIMATED(heading)
+    is_vacant = words.units_in(heading) and placeholders(column).all() and not words.REGISTER(heading)
+    return not (is_status or is_vacant or column.mostly(lambda s: is_quantity(s) or is_missing(s)))
+
+
 def _names_register(column: Column) -> bool:
     def tells(text: str) -> bool:
         return bool(words.role_of(text) or words.units_in(text) or words.NOT_LOAD(text))
 
-    heading = column.heading
+    heading, texts = column.heading, column.distinct.texts
     if words.METER(heading) or words.NOT_LOAD(heading):
         return False
-    texts = column.distinct.texts
     if words.REGISTER(heading):
         return len(texts) <= max(_MOST_REGISTERS, len(column.cells) / 10)
-    # Any word may stand in an address or a note, so a register must be on every row, and vary or be terse.
+    # Any word may stand in an address, a note or a tariff's name, so a register must be on every row,
+    # and vary or be terse. One that is not called a register must say what each row is.
     is_likely = len(texts) > 1 or (len(texts[0].split()) <= 4 and not words.REMARK(heading))
-    return (
-        is_likely and len(texts) <= _MOST_REGISTERS and column.filled.mean() > 0.9 and any(map(tells, texts))
-    )
+    if not (is_likely and len(texts) <= _MOST_REGISTERS and column.filled.mean() > 0.9):
+        return False
+    if words.TARIFF(heading) or words.REMARK(heading):
+        return all(words.role_of(text) for text in texts)
+    return any(map(tells, texts))
 
 
 def _refine(keys: Rows, column: Column) -> Rows:
@@ -207,8 +182,16 @@ def _refine(keys: Rows, column: Column) -> Rows:
     return np.unique(keys * len(column.distinct.texts) + column.distinct.codes, return_inverse=True)[1]
 
 
-def _repeats(keys: Rows, times: Times) -> int:
-    return int((np.diff(np.sort(keys * 2.0**32 + times.wall_s, kind="stable")) == 0).sum())
+def _repeated_s(keys: Rows, times: Times) -> Floats:
+    """The times that a register has more than once."""
+    ordered = np.sort(keys * 2.0**32 + times.wall_s, kind="stable")
+    return ordered[1:][np.diff(ordered) == 0] % 2.0**32
+
+
+def _is_habit(repeated_s: Floats, times: Times) -> bool:
+    """Many rows repeat a time, or some do on most days, which a change of the clocks cannot explain."""
+    days = len(np.unique(repeated_s // DAY_S))
+    return len(repeated_s) > len(times.wall_s) / 5 or days > max(1, np.ptp(times.wall_s) / DAY_S / 2)
 
 
 def _role_in_preamble(preamble: list[list[str]]) -> Role | None:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from forepeak.errors import InputError
 from forepeak.files.hints import Context, NoProfileError
@@ -40,9 +41,13 @@ class _Moment(NamedTuple):
 
 def read_times(table: Table, context: Context) -> tuple[Times, list[Column]]:
     """The rows' times, and the columns that have nothing to do with time."""
-    dates = [column for column in table.columns if _is_date(column)]
-    clocks = [column for column in table.columns if _is_clock(column)]
-    calendar = _calendar_columns(table.columns)
+    columns = [column for column in table.columns if not context.hints.names(column.heading)]
+    if any(c.mostly(lambda shape: has_clock(shape) and not is_number(shape)) and _varies(c) for c in columns):
+        # The time of day is spelt out, so bare numbers under "Interval" or "TS" may well be amounts.
+        columns = [column for column in columns if not column.mostly(is_number) or _keeps_time(column)]
+    dates = [column for column in columns if _is_date(column)]
+    clocks = [column for column in columns if _is_clock(column)]
+    calendar = _calendar_columns(columns)
     used = {*dates, *clocks, *calendar.values()}
     moments = _moments(_wanted(dates, context), clocks, calendar, table.lines, context)
     if not moments:
@@ -69,6 +74,19 @@ def _side(heading: str) -> Side | None:
     return "end" if words.END(heading) else None
 
 
+def _varies(column: Column) -> bool:
+    return len(set(column.cells[:100].tolist())) > 1
+
+
+def _keeps_time(column: Column) -> bool:
+    """Whether bare numbers mostly stand still or move by one step, as dates and times do."""
+    digits = [re.sub(r"\D", "", text)[:18] for text in column.cells[:500].tolist()]
+    steps = np.diff([int(text or 0) for text in digits])
+    counts = np.unique(steps[steps != 0], return_counts=True)[1]
+    is_long = min(map(len, digits)) >= 8
+    return is_long or bool(counts.sum() - counts.max(initial=0) <= 0.6 * counts.sum())
+
+
 def _is_date(column: Column) -> bool:
     """Bare digits are a date only under a heading that says so, or under none if they are many."""
     if column.mostly(has_date):
@@ -85,11 +103,13 @@ def _names_time(heading: str) -> bool:
 
 
 def _is_clock(column: Column) -> bool:
-    """18.30 is a time only under a heading that says so."""
+    """18.30 is a time only under a heading that says so, and beside no 1.64."""
     if words.DURATION(column.heading):
         return False
-    is_named = _names_time(column.heading)
-    return column.mostly(lambda shape: is_clock(shape) and (is_named or not is_number(shape)))
+    if not column.mostly(is_number):
+        return column.mostly(is_clock)
+    is_named = _names_time(column.heading) and column.mostly(is_clock)
+    return is_named and not any(re.search(r"\.[6-9]\d$", text) for text in column.distinct.texts)
 
 
 def _calendar_columns(columns: list[Column]) -> _Calendar:
@@ -99,7 +119,7 @@ def _calendar_columns(columns: list[Column]) -> _Calendar:
         heading = column.heading
         if words.units_in(heading) or words.role_of(heading) or words.DURATION(heading):
             continue
-        if all(re.fullmatch(r"9{1,4}", shape) for shape in column.shapes.texts):
+        if all(re.fullmatch(r"9{1,4}|99? ?[abABxX*]", shape) for shape in column.shapes.texts):
             for field in (words.YEAR, words.MONTH, words.PERIOD, words.DAY, words.HOUR, words.MINUTE):
                 if field(heading):
                     found.setdefault(field, column)
@@ -162,11 +182,14 @@ def _read_moments(column: Column, lines: Rows, context: Context, *, is_required:
     return [_Moment(column.heading, side, stamps) for side, stamps in zip(sides, ends, strict=True)]
 
 
+def _counts(column: Column) -> NDArray[np.int64]:
+    """A letter or a star may mark the hour that the clocks repeat."""
+    return np.strings.rstrip(column.cells, " abABxX*").astype(np.int64)
+
+
 def _calendar_day(calendar: _Calendar, lines: Rows) -> _Moment:
     columns = [calendar[field] for field in (words.YEAR, words.MONTH, words.DAY)]
-    stamps = replace(
-        Stamps.blank(len(lines)), day_s=days_s(*(column.cells.astype(np.int64) for column in columns))
-    )
+    stamps = replace(Stamps.blank(len(lines)), day_s=days_s(*(_counts(column) for column in columns)))
     if np.isnan(stamps.day_s).any():
         raise refuse_stamp(columns[2], int(np.argmax(np.isnan(stamps.day_s))), lines)
     return _Moment(" ".join(column.heading for column in columns), None, stamps)
@@ -177,10 +200,10 @@ def _counted_clock(day: _Moment, calendar: _Calendar, lines: Rows) -> list[_Mome
     column = calendar.get(words.HOUR) or calendar.get(words.PERIOD)
     if column is None:
         return []
-    counts = column.cells.astype(np.float64)
+    counts = _counts(column)
     side = _side(column.heading)
     if words.MINUTE in calendar:
-        clock_s = HOUR_S * counts + 60 * calendar[words.MINUTE].cells.astype(np.float64)
+        clock_s = HOUR_S * counts + 60 * _counts(calendar[words.MINUTE])
     elif counts.max() > max(PERIOD_MINUTES) and (counts % 100 < 60).all():
         clock_s = HOUR_S * (counts // 100) + 60 * (counts % 100)
     else:
@@ -197,7 +220,7 @@ def _counted_clock(day: _Moment, calendar: _Calendar, lines: Rows) -> list[_Mome
         side = side or ("start" if is_from_zero else "end" if counts.min() == 1 else None)
     if clock_s.max() > DAY_S + HOUR_S:
         raise refuse_stamp(column, int(np.argmax(clock_s)), lines)
-    return [_Moment(f"{day.heading} {column.heading}", side, replace(day.stamps, clock_s=clock_s))]
+    return [_Moment(f"{day.heading} {column.heading}", side, replace(day.stamps, clock_s=1.0 * clock_s))]
 
 
 def _with_whole_days(moment: _Moment, context: Context) -> _Moment:

@@ -9,8 +9,8 @@ import numpy as np
 
 from forepeak.errors import InputError
 from forepeak.files.hints import Context
-from forepeak.files.text.cells import Column, Floats, Rows, unbroken
-from forepeak.files.text.vocabulary import Unit, unit_of
+from forepeak.files.text.cells import Column, Flags, Floats, Rows, unbroken
+from forepeak.files.text.vocabulary import NO_DATA, Unit, unit_of, units_in
 
 _MINUS = "-\u2212\u2013"
 _NUMBER = re.compile(
@@ -21,7 +21,7 @@ _NUMBER = re.compile(
 )
 _MISSING = re.compile(
     rf"[{_MINUS}\u2014?.*/]*|#?n[/.]? ?[adv]\.?|nan|null|nil|none|"
-    "unavailable|unknown|undefined|missing|no data",
+    "unknown|undefined",
     re.IGNORECASE,
 )
 _GROUPED = {
@@ -36,13 +36,30 @@ def is_number(shape: str) -> bool:
     return _NUMBER.fullmatch(shape) is not None
 
 
+def is_code(shape: str) -> bool:
+    """Such as 1.5.259, which neither decimal mark makes a number."""
+    match = _NUMBER.fullmatch(shape)
+    return match is not None and not any(pattern.fullmatch(_digits(match)) for pattern in _GROUPED.values())
+
+
 def is_missing(shape: str) -> bool:
-    return _MISSING.fullmatch(shape) is not None
+    return _MISSING.fullmatch(shape) is not None or NO_DATA(shape)
+
+
+def placeholders(column: Column) -> Flags:
+    """Cells that say in words that there is no number. A lone word that we do not know may be a slip."""
+    counts = dict(zip(column.shapes.texts, np.bincount(column.shapes.codes).tolist(), strict=False))
+    return column.shapes.where(
+        lambda shape: is_missing(shape) or ("9" not in shape and (counts[shape] > 2 or shape.count(" ") > 2))
+    )
 
 
 def holds_numbers(column: Column) -> bool:
+    """Words may outnumber the numbers only if those have decimals or a unit, unlike codes."""
     numbers = column.shapes.where(is_number).sum()
-    return bool(numbers and numbers >= (~column.shapes.where(is_missing)).sum() / 2)
+    is_sure = units_in(column.heading) or any(re.fullmatch("-?9+[.,]9+", s) for s in column.shapes.texts)
+    blanks = placeholders(column) if is_sure else column.shapes.where(is_missing)
+    return bool(numbers and numbers >= (~blanks).sum() / 2)
 
 
 def unit_in_cells(column: Column) -> Unit | None:
@@ -77,26 +94,32 @@ def decimal_mark(column: Column, others: Sequence[Column], separator: str, conte
 def read_numbers(column: Column, mark: str, lines: Rows) -> Floats:
     """NaN where a cell says that it has no value."""
     unit = unit_in_cells(column)
-    values = np.empty(len(lines))
+    values, is_placeholder = np.full(len(lines), nan), placeholders(column)
     for shape, rows in column.shapes.groups():
         texts = column.cells[unbroken(rows)].tolist()
         if re.fullmatch(rf"-?9+([{mark}]9+)?", shape):
             values[rows] = list(map(float, " ".join(texts).replace(",", ".").split()))
-            continue
-        numbers = {text: _read(text, mark, unit) for text in dict.fromkeys(texts)}
-        if wrong := next((text for text, number in numbers.items() if number is None), None):
-            fix = (
-                f'The decimal mark was taken to be "{mark}"; see --decimal'
-                if is_number(shape)
-                else "Correct or empty it"
-            )
-            line = lines[rows[texts.index(wrong)]]
-            raise InputError(f'line {line}: "{wrong}" in "{column.heading}" is not a number. {fix}.')
-        values[rows] = [numbers[text] for text in texts]
+        elif not is_placeholder[rows[0]]:
+            numbers = {text: _read(text, mark, unit) for text in dict.fromkeys(texts)}
+            if wrong := next((text for text, number in numbers.items() if number is None), None):
+                raise InputError(
+                    f'line {lines[rows[texts.index(wrong)]]}: "{wrong}" in "{column.heading}" is not a '
+                    f"number. {_fix(column, mark)}."
+                )
+            values[rows] = [numbers[text] for text in texts]
     # Loggers write this for a missing value, but a large site may really export as much.
     if (is_filler := values == -9999).any() and np.median(np.abs(np.nan_to_num(values))) < 100:
         values[is_filler] = nan
     return values
+
+
+def _fix(column: Column, mark: str) -> str:
+    """Name the flag only if it would make the whole column readable."""
+    name, other = next(pair for pair in _MARKS.items() if pair[1] != mark)
+    cells = column.cells[~placeholders(column)].tolist()
+    if all(_read(text, other, unit_in_cells(column)) is not None for text in set(cells)):
+        return f"If its decimal mark is a {name}, add --decimal {name}"
+    return "Correct or empty it"
 
 
 def _digits(match: re.Match[str]) -> str:
@@ -115,9 +138,7 @@ def _proven_mark(column: Column) -> str | None:
 
 def _read(text: str, mark: str, unit: Unit | None) -> float | None:
     match = _NUMBER.fullmatch(text)
-    if match is None:
-        return nan if is_missing(text) else None
-    if not _GROUPED[mark].fullmatch(digits := _digits(match)):
+    if match is None or not _GROUPED[mark].fullmatch(digits := _digits(match)):
         return None
     value = float(
         digits.replace("," if mark == "." else ".", "").replace(mark, ".") + (match["exponent"] or "")

@@ -19,15 +19,16 @@ _DATES = (
 )
 _MERIDIEM = r"(?P<meridiem>[ap])\.? ?m\.?"
 _CLOCKS = (
-    r"(?P<hour>99?)(?:[:.]| ?h ?)(?P<minute>99)(?:[:.](?P<sec>99)(?:[.,](?P<fraction>9+))?)?"
+    r"(?P<hour>99?)(?:[ab]?[:.]| ?h ?)(?P<minute>99)(?:[:.](?P<sec>99)(?:[.,](?P<fraction>9+))?)?"
     rf" ?(?:{_MERIDIEM})?",
     rf"(?P<hour>99?) ?(?:{_MERIDIEM}|h|(?=uhr))",
 )
 _COMPACT_CLOCK = r"(?P<hour>99)(?P<minute>99)(?P<sec>99)?"
+# Last comes any mark of the hour that the clocks repeat, which the order of the rows tells as well.
 _ZONE = (
     r" ?(?:uhr|uur|hrs?|h)? ?\(?(?P<zone>z|utc|[a-z]{1,3}[tz])?\)? ?"
     r"(?:(?P<sign>[-+\u2212])(?P<offset_hour>99?)(?::?(?P<offset_minute>99))?)?"
-    r"(?: ?[(\[].*[)\]]| [a-z]{2,3}t)?"
+    r"(?: ?[(\[].*[)\]]| [a-z]{2,3}t| std| (?:s[ou]mmer|winter) ?\w*| ?[ab*#])?"
 )
 _WEEKDAY = rf"(?:{_WORD}{{2,12}}\.?,? )??"
 _BETWEEN = r"(?:[t_:-]|,? (?:at |um |om |kl\.? |klo |à |- )?|, ?)"

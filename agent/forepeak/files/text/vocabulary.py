@@ -24,7 +24,11 @@ def fold(text: str) -> str:
 
 class Words:
     def __init__(self, stems: str) -> None:
+        self._stems = stems
         self._pattern = re.compile("|".join(stem.replace("_", " ") for stem in stems.split()))
+
+    def __or__(self, other: "Words") -> "Words":
+        return Words(f"{self._stems} {other._stems}")
 
     def __call__(self, text: str) -> bool:
         return self._pattern.search(fold(text)) is not None
@@ -74,26 +78,53 @@ REMARK = Words(
     """address adres _note comment remark descri omschrijving bemerk kommentar street _city_ weather _plan_
     tariff_name _event"""
 )
-QUALITY = Words(
-    """status qualit kwalit kvalit _flag valid estado _stato_ _statut metodo _laatu _actual_ _method"""
+STATUS = Words(
+    """status qualit kwalit kvalit calidad qualidade _flag estado _stato_ _statut _etat_ _laatu _tila_ _stav_
+    _olek_ kennzeichen 状態 статус"""
 )
+QUALITY = STATUS | Words("valid gultig geldig metodo _actual_ _method")
+CODE = STATUS | Words(
+    """_code_ _kod_ _kode_ _codice_ _codigo_ _koodi_ resolution auflosung resolutie resoluutio opplosning
+    upplosning oplosning granular duration dauer duree"""
+)
+"""Names a column of codes, whatever else the heading says."""
+VALIDITY = Words("^_(is_)?(valid[eoa]?|gultig|geldig)_$")
 ESTIMATED = Words(
     """estimat _estim[ea] stimat geschat gescha?e?tzt ersatz substitut interpol _est_$ rechnerisch szacow
-    uppskatt beregnet arvioi no_data geen_gegevens _missing_"""
+    uppskatt beregnet arvioi odhad ocenjen becsult _anslat"""
 )
 ESTIMATED_CODE = Words(r"^_(e|s|f|est|l[23]|[esf]\d\d)_$")
+_NONE = (
+    "(no|not|non|kein|keine|geen|ei|ingen|inga|inget|sin|sem|pas|aucune?|nessun[ao]?|brak|bez|ni|nincs|нет)"
+)
+_NO_DATA = rf"""_{_NONE}_(\w+_)?\w*(dat[aoe]|dado|donnee|gegeven|tieto|dany|podatk|wert|waarde|val[eou]|verdi)
+    _{_NONE}_(\w+_)?\w*(varde|reading|lectur|leitur|mesure|meting|maling|matning|данных)
+    _{_NONE}_(avail|disponi|beschikb|saatav) nicht_(verfugbar|vorhanden) niet_beschikbaar ikke_tilg
+    missing unavailable indisponi fehlend _fehlt ontbre mangle saknas puuttu puudu manquant mancant chybi
+    欠測 データなし 无数据"""
+NO_DATA = Words(_NO_DATA)
+INVALID = Words(
+    rf"""{_NO_DATA} invalid ungu?e?ltig ongeldig ugyldig ogiltig virheell neplatn neveljav niewazn
+    _{_NONE}_valid[eoa]?_ ^_(err(or|eur|ore|o)?|fehler\w*|fault\w*|fout\w*|fail\w*|gestort|bad|void|null)_"""
+)
+MEASURED = Words(
+    """^_(ok|val|valid[eoa]?|validated|actual|read|measured|good|gu?e?ltig|gemessen|wahrer_wert|l1)_$
+    ^_(uitgelezen|gemeten|geldig|reel(le)?|reale?|mesuree?|malt|uppmatt|mitattu)_$"""
+)
+IDLE = Words(f"^_{_NONE}_(de_)?(consum|conso|usage_|verbrauch_|verbruik_|forbruk_|kulutusta_)")
 YES = Words("^_(true|1|1_0|yes|y|x|ja|oui|si|wahr|waar|vrai)_$")
+NO = Words("^_(false|0|0_0|no|n|nein|nee|non|nej|nei|falsch|onwaar|faux)_$")
 
 NOT_LOAD = Words(
     r"""_gas_ _gas(ver|z|m) _gaz_ aardgas erdgas water[_v] wasser[_vz] _eau_ _agua_ _m3_ _therms?_ _ccf_
     fernwarme reactiv reattiv reakt blind bierna induct indutiv capacit apparent schein _[km]?va(rh?|h)?_
     _[3-8]_8_\d _[qk]\d_ volt spannung tension _v_$ _amps?_ ampere intensit stromstarke _current_(a|l\d|$)
     frequen _hz_ factor _cos temp(?!o|s_) °_[cf]_ % percent humid co2 carbon cost price _preis kosten prijs
-    _prix _cout prezzo precio importe_ importo_ _pris _cena _hinta betrag bedrag montant [€$£] _eur _gbp_
-    _usd_ _[nsd][oek]k_ _pence_ standing _tax_ _max (?<!\d)_min_ minim sub_?meter duration dauer _length_
-    _pas_ _count_ forecast prognos self_?consum autoconsum eigenverbr eigendeck direktverbr restnetz
-    gemeinschaft _(l|n)at_ _lon_ irradia batter _akku _soc_ _(dis)?charg(ed|ing)_ diverter boosted _ev_
-    _gj_"""
+    _prix _cout _coste _custo _koszt kustannus credit gutschrift vergutung prezzo precio importe_ importo_
+    _pris _cena _hinta betrag bedrag montant [€$£] _eur _gbp_ _usd_ _[nsd][oek]k_ _pence_ standing _tax_
+    _max (?<!\d)_min_ minim sub_?meter duration dauer _length_ _pas_ _count_ forecast prognos self_?consum
+    autoconsum eigenverbr eigendeck direktverbr restnetz gemeinschaft _(l|n)at_ _lon_ irradia batter _akku
+    _soc_ _(dis)?charg(ed|ing)_ diverter boosted _ev_ _gj_"""
 )
 GAS = Words("(?<!british)_gas_ _gaz_")
 BATTERY = Words("batter _akku _(dis)?charg(ed|ing)_")
@@ -101,11 +132,12 @@ _EXPORT = Words(
     r"""export return _inje[ck] einge?speis einspeis ins_netz naar_net _lieferung betapl ru?e?ckliefer
     ru?e?ckspeis terug feed_?in fed_in to_grid received immess immission vertid exced surplus u?e?berschuss
     _2_8_\d _2_29_ _a_minus _b\d_ oddan dodavka _myynti _sold_ _sell utmat _salg _solgt outflow _as_kwh
-    a_ret_ _ret_ отдача 売電"""
+    a_ret_ _ret_ ylijaam verkkoon oversk[uo] overschot eccedenz nadwyzk pretok prebyt presez _visak tobblet
+    predan _oddaj _vorku_ levert_ut _inmatning _innmating отдача 売電"""
 )
 _SOLAR = Words(
-    r"""solar _pv_ _pv\d photovolt fotovolt produ[ck]t(io|jo|ie) produ(ce|z|ca|cc|kc) prodott genera[tcdz]
-    erzeug opwek _zon_ zonne tuotan yield _gg_"""
+    r"""solar _pv_ _pv\d _prod_ vyrob proizvod termeles tootmi photovolt fotovolt produ[ck]t(io|jo|ie)
+    produ(ce|z|ca|cc|kc) prodott genera[tcdz] erzeug opwek _zon_ zonne tuotan yield _gg_"""
 )
 _IMPORT = Words(
     r"""import offtake afname bezug bezogen from_grid _grid_ deliver _levering geleverd preliev prelevat
@@ -114,8 +146,8 @@ _IMPORT = Words(
 )
 _NET = Words("_net_ _netto saldo balance bilans")
 _CONSUMPTION = Words(
-    """consum conso_ usage _used?_ verbrauch verbruik forbru kulutus zuzyci spotreb fogyaszt tarbi poraba
-    _load_ _last_ demand controlled _home_ _house_ _gc_ _cl_ потреблен 使用量 用电"""
+    """consum conso_ _cons_ potros usage _used?_ verbrauch verbruik forbru kulutus zuzyci spotreb fogyaszt
+    tarbi poraba _load_ _last_ demand controlled _home_ _house_ _gc_ _cl_ потреблен 使用量 用电"""
 )
 ELECTRICITY = Words("_elec elektri elettri _strom stroom")
 ENERGY = Words("energ _elec elektri _strom stroom volum menge quantit amount")
@@ -124,6 +156,7 @@ COUNTER = Words(
     """counter cumul kumul za?e?hlerstand meterstand _stand_ _index_ meter_read register_read matarstall
     ma+lerstand lectura lettura leitura lifetime today daily heute vandaag"""
 )
+LABEL = METER | QUALITY | REGISTER | CODE
 TARIFF = Words(
     r"""tarif _t\d_ _[hn]t_ _h[pc]_ _[fp][1-6]_ _[12]_8_[1-9] peak shoulder _day_ night _dag_ nacht _tag_
     _dal_ piek norma+l _low_ _high_ _laag_ _hoog_ pleine creuse punta llano valle controlled general

@@ -46,7 +46,7 @@ def zone_that_fits(instants_s: Floats, offsets_s: Floats) -> ZoneInfo | None:
 
 
 def offsets_at(instants_s: Floats, zone: ZoneInfo) -> Floats:
-    changes_s, offsets_s = _transitions(instants_s, zone)
+    changes_s, offsets_s = transitions(instants_s, zone)
     return offsets_s[np.searchsorted(changes_s, instants_s, "right")]
 
 
@@ -55,7 +55,7 @@ def both_instants(wall_s: Floats, zone: ZoneInfo) -> tuple[Floats, Floats]:
 
     The two are equal on most days. The first is earlier in a repeated hour, and later in a skipped one.
     """
-    changes_s, offsets_s = _transitions(wall_s, zone)
+    changes_s, offsets_s = transitions(wall_s, zone)
     before_s, after_s = offsets_s[:-1], offsets_s[1:]
     return (
         wall_s - offsets_s[np.searchsorted(changes_s + np.maximum(before_s, after_s), wall_s, "right")],
@@ -100,7 +100,7 @@ def _offset_s(zone: ZoneInfo, instant_s: float) -> float:
     return offset.total_seconds() if offset else 0.0
 
 
-def _transitions(times_s: Floats, zone: ZoneInfo) -> tuple[Floats, Floats]:
+def transitions(times_s: Floats, zone: ZoneInfo) -> tuple[Floats, Floats]:
     """The instants near these times at which the offset changes, and the offsets around them."""
     first_s, last_s = (int(times_s.min()), int(times_s.max())) if len(times_s) else (0, 0)
     changes_s, offsets_s = [], [_offset_s(zone, first_s - 2 * DAY_S)]
