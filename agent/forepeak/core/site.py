@@ -22,7 +22,7 @@ from forepeak.history.series import Series, Slot
 from forepeak.messages import Schedule, Score, Today
 from forepeak.quality.plausibility import history_problems
 from forepeak.settings.site import SiteSettings
-from forepeak.signals import WEATHER, Signals
+from forepeak.signals import PRICES, WEATHER, Signals
 from forepeak.timeline import DAY_S, Timeline
 
 if TYPE_CHECKING:
@@ -174,6 +174,9 @@ class Site:
         return usable(self.archive.read(end_s - HISTORY_DAYS * DAY_S, end_s))
 
     def _with_savings(self, score: Score, job: ScoreJob) -> Score:
+        if self.settings.tariff is not None:
+            prices = self.archive.read_signal(PRICES[0], self.timeline.day_start(score.day), job.series.end_s)
+            score = score.model_copy(update={"published_price_share": float(np.isfinite(prices).mean())})
         if self.flexible is not None:
             score = score.model_copy(update=self.flexible.savings(score.day)._asdict())
         if self.battery is None or (savings := self.battery.savings(job.series, score.day)) is None:

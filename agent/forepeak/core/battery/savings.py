@@ -21,7 +21,6 @@ from forepeak.core.battery.pricing import Floats
 from forepeak.core.battery.rivals import Timer, night_timer, play_rival
 from forepeak.history.archive import Archive
 from forepeak.history.series import Series
-from forepeak.signals import PRICES
 
 _KEPT_DAYS = 70  # a day can be corrected for five weeks, and needs the month before it
 
@@ -36,7 +35,6 @@ class Savings(NamedTuple):
     bill_without_battery: float | None = None
     saved_over_self_consumption: float | None = None
     saved_over_night_timer: float | None = None
-    published_price_share: float | None = None
 
 
 class _Standing(NamedTuple):
@@ -79,7 +77,6 @@ class SavingsBook:
         (without_kw, cost_without), (with_kw, cost) = today.without_battery(), today.as_it_was()
         if self._prices is None:
             return Savings(without_kw, with_kw, plain.peak_kw)
-        published = self._archive.read_signal(PRICES[0], today.slots.start_s, today.slots.end_s)
         return Savings(
             without_kw,
             with_kw,
@@ -88,7 +85,6 @@ class SavingsBook:
             bill_without_battery=cost_without,
             saved_over_self_consumption=plain_cost - cost,
             saved_over_night_timer=None if timed_cost is None else timed_cost - cost,
-            published_price_share=float(np.isfinite(published).mean()),
         )
 
     def take_outdated(self) -> set[date]:

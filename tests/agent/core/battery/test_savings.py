@@ -141,7 +141,7 @@ def test_published_prices_count_and_the_fixed_ones_stand_in_for_the_rest():
     )
     [savings] = home.savings(0)
     assert savings.money_saved == pytest.approx(2 * 0.9 + 2 * 0.3)
-    assert (savings.published_price_share, savings.saved_over_night_timer) == (0.75, None)
+    assert savings.saved_over_night_timer is None
 
 
 @pytest.mark.parametrize(("column", "value"), [("estimated", True), ("battery_kwh", nan)])
