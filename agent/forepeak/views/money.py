@@ -79,6 +79,7 @@ def savings_sentences(
                 f"On the {counted(total.compared_days, 'day')} that can be compared it "
                 f"{saved(total.compared)}, {gain} without forepeak."
             )
+    if total.compared_days and not total.flexible_days:
         plain = saved(total.self_consumption, maybe=True)
         sentences.append(f"Left to itself, in plain self-consumption, it {plain}.")
     if total.timer_days:

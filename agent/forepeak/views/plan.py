@@ -42,7 +42,7 @@ def plan_notes(schedule: Schedule, currency: str | None) -> Iterator[str]:
 
 def request_words(request: Request) -> str:
     if request.state == "idle" or request.kwh is None or request.by is None:
-        return "nothing is asked for"
+        return "no request at present"
     if request.state == "done":
         return f"done, with {amount(request.delivered_kwh)} kWh"
     words = (

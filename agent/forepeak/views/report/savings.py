@@ -12,7 +12,7 @@ from forepeak.views.report.findings import Findings
 from forepeak.views.report.period_plots import over_time
 from forepeak.views.report.plot import Plot
 from forepeak.views.report.tables import BLANK, Table
-from forepeak.views.wording import money, short_date
+from forepeak.views.wording import money
 
 _DAYS_LISTED = 7
 
@@ -40,10 +40,10 @@ def savings(found: Findings, currency: str | None) -> Savings | None:
         return None
     total = summed(daily.values())
     months = {
-        f"{month:%b %Y}": summed(daily[day] for day in days)
+        f"{month:%b '%y}": summed(daily[day] for day in days)
         for month, days in groupby(daily, lambda day: day.replace(day=1))
     }
-    latest = {f"{day:%a} {short_date(day)}": daily[day] for day in list(daily)[-_DAYS_LISTED:]}
+    latest = {f"{day:%a} {day.day}": daily[day] for day in list(daily)[-_DAYS_LISTED:]}
     # Ways are compared only on days that all of them have.
     compared = {when: day for when, day in daily.items() if day.compared_days} or daily
     return Savings(
@@ -51,7 +51,7 @@ def savings(found: Findings, currency: str | None) -> Savings | None:
         _ways(summed(compared.values())),
         _plots(compared, currency or "in the tariff's currency"),
         _table("Month", months, total),
-        _table("Day", latest, total),
+        _table("Last days", latest, total),
     )
 
 
@@ -109,7 +109,7 @@ def _table(heading: str, periods: dict[str, Money], total: Money) -> Table:
         (total.battery_days, "Battery saved", lambda sums: sums.battery if sums.battery_days else None),
         (
             total.compared_days,
-            "forepeak's part",
+            "Of that, by plan",
             lambda sums: sums.over_self_consumption if sums.compared_days else None,
         ),
         (total.flexible_days, "Timing saved", lambda sums: sums.flexible if sums.flexible_days else None),
