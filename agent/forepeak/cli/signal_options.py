@@ -12,6 +12,7 @@ import numpy as np
 
 from forepeak.cli.options import FILE
 from forepeak.errors import InputError
+from forepeak.feeds.past import fetch_past
 from forepeak.files import Hints, find_zone
 from forepeak.files.signal_files import read_signal_file, signals_named_in
 from forepeak.history.store import open_store
@@ -92,6 +93,8 @@ def complete_import(
         click.echo(f"{site}: {', '.join(verdicts)}.")
         if settings.sites[site].tariff is None and signals.keys() & set(PRICES):
             click.echo(f"Prices count only under a tariff. Add [sites.{site}.tariff] with an import_price.")
+    for line in fetch_past(settings, *sites, again_from=refetch_from.date() if refetch_from else None):
+        click.echo(line)
 
 
 def _doubt(signals: Signals, site: SiteSettings) -> str | None:

@@ -50,7 +50,7 @@ class LiveSite(ABC):
         self.reporter = HealthReporter(name, self.health_refresh_s, settings.currency, site.settings.credits)
         self._notices, self._faults = Notices(), Notices()
         self.meters = SiteMeters(site.settings, site.timeline, site.slot_at, time.time())
-        self._feeds = SiteFeeds(site.settings)
+        self.feeds = SiteFeeds.of(site.settings, site.timeline, site.archive)
         self._topic_root, self._publish = f"{settings.mqtt.prefix}/{name}", publish
         self._control = SiteControl(site, self.meters, self._topic_root, publish, drives=drives)
         self._meter_state = site.archive.load("meters")
@@ -95,11 +95,14 @@ class LiveSite(ABC):
         """About once a second. Says whether slots were finished."""
         return False
 
+    def settle_feeds(self) -> None:
+        self.site.learn(self.feeds.settle(self.now_s, time.monotonic(), self.reporter.reject))
+
     def routes(self) -> list[tuple[str, int, Handler]]:
         """Each topic filter, with its QoS and its handler."""
         return [
             *((topic, qos, self._on_meter) for topic, qos in self.meters.subscriptions.items()),
-            *((topic, 0, self._on_feed) for topic in self._feeds.topics),
+            *((topic, qos, self._on_feed) for topic, qos in self.feeds.subscriptions.items()),
             (f"{self._topic_root}/{away_switch.COMMAND_TOPIC}", 1, self._on_away),
             *((topic, 0, self._on_read_back) for topic in self._control.topics),
         ]
@@ -131,6 +134,8 @@ class LiveSite(ABC):
         self._meter_state = None  # a backup holds an older one
         self.meters.note_import()
         self.site.days.note_import()
+        if self.site.battery is not None:
+            self.site.battery.planner.outdate()  # it may have brought prices
         if self.now_s is not None:
             self.site.recall_peaks(self.now_s)
 
@@ -148,6 +153,8 @@ class LiveSite(ABC):
         last_reading = None if newest_s is None else self.site.timeline.local(int(newest_s))
         problems = [*problems, *self._silence(), *self._problems()]
         remarks = [*remarks, *self._notices.current(), *self._control.remarks(), *self._assumptions()]
+        for sentence, needs_attention in self.feeds.troubles(self.now_s) if self.now_s else ():
+            (problems if needs_attention else remarks).append(sentence)
         if health := self.reporter.update(last_reading, self._history_days(), problems, remarks):
             self._send("health", health)
 
@@ -180,7 +187,8 @@ class LiveSite(ABC):
         return must_store
 
     def _on_feed(self, delivery: Delivery) -> bool:
-        return self.site.learn(self._feeds.receive(delivery.topic, delivery.payload))
+        signals = self.feeds.receive(delivery.topic, delivery.payload, self.now_s, time.monotonic())
+        return self.site.learn(signals)
 
     def _on_away(self, delivery: Delivery) -> bool:
         if not delivery.payload:  # a retained message being cleared
@@ -225,7 +233,7 @@ class LiveSite(ABC):
         if now_s is not None:
             problems += self.meters.problems(now_s)
             problems += battery.problems(self._moment_s) if battery else []
-        return problems + self._feeds.problems() + self._history_problems
+        return problems + self._history_problems
 
     def _assumptions(self) -> list[str]:
         battery = self.site.settings.battery

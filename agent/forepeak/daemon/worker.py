@@ -21,8 +21,9 @@ LONGEST_JOB_S = 600
 
 
 class Worker:
-    def __init__(self) -> None:
-        self.busy = False
+    def __init__(self, waits_s: float = 0) -> None:
+        """`waits_s` is how long its jobs may rightly sit waiting, as for the network."""
+        self.busy, self._waits_s = False, waits_s
         self._process: subprocess.Popen[bytes] | None = None
         self._channel: socket.socket | None = None
         self._outgoing = memoryview(b"")
@@ -113,7 +114,7 @@ class Worker:
         ticks, self._checked_at = _processor_ticks(self._process.pid), now
         if ticks is None or ticks != self._processor_ticks:
             self._processor_ticks, self._progress_at = ticks, now
-        has_hung = now - self._progress_at > STALLED_S or now - self._since > LONGEST_JOB_S
+        has_hung = now - self._progress_at > STALLED_S + self._waits_s or now - self._since > LONGEST_JOB_S
         return "it hung and was stopped" if has_hung else None
 
 

@@ -26,8 +26,6 @@ def frame(value: object) -> bytes:
 def serve(descriptor: int) -> None:
     # numba loads SciPy wherever it finds it, which costs 45 MiB, and no kernel needs it.
     sys.modules["scipy"] = None  # type: ignore[assignment]
-    from forepeak_solver.compiling import cache_problem
-
     # Ctrl-C reaches the whole process group, but it is the daemon that decides when this one ends.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.nice(5)
@@ -35,11 +33,17 @@ def serve(descriptor: int) -> None:
         while header := incoming.read(LENGTH.size):
             job = pickle.loads(incoming.read(*LENGTH.unpack(header)))
             try:
-                reply = Reply(job.run(), None, cache_problem())
+                reply = Reply(job.run(), None, _cache_problem())
             except Exception as error:
                 traceback.print_exc()
                 reply = Reply(None, f"{type(error).__name__}: {error}")
             channel.sendall(frame(tuple(reply)))
+
+
+def _cache_problem() -> str | None:
+    """A worker that only fetches never loads numba."""
+    compiling = sys.modules.get("forepeak_solver.compiling")
+    return compiling.cache_problem() if compiling else None
 
 
 if __name__ == "__main__":

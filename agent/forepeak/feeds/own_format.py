@@ -1,40 +1,26 @@
-"""forepeak's own messages of prices or solar output: equal steps after a start, or a list of periods."""
+"""forepeak's own messages: equal steps after a start, or a list of periods."""
 
-import json
-from datetime import datetime
+from collections.abc import Mapping
 from typing import Any
 
 from forepeak.errors import RejectedError
+from forepeak.feeds.layouts import LARGEST_VALUE, check_extent, instant
+from forepeak.meters.decoding.payload import ABSENT, shown
 from forepeak.signals import Period, Signals
-from forepeak.timeline import DAY_S
-
-_LONGEST_DAYS = 16
-_LARGEST_BYTES = 1 << 20
-_LARGEST_VALUE = 1e9
 
 
-def read_periods(payload: bytes, names: list[str]) -> Signals:
-    """The periods of each named value, from equal steps after a `start` or from a list of periods."""
-    if len(payload) > _LARGEST_BYTES:
-        raise RejectedError("the message is over 1 MiB; send the next few days only")
-    try:
-        message = json.loads(payload)
-    except (ValueError, RecursionError):
-        raise RejectedError("the message is not JSON") from None
+def read_own_format(message: object, fields: Mapping[str, str]) -> Signals:
+    """`fields` gives each signal's name in the message. Only those that have a value are returned."""
+    names = list(fields.values())
     rows = _rows_of_steps(message, names) if isinstance(message, dict) else _rows_of_periods(message)
-    if sum(end_s - start_s for start_s, end_s, _ in rows) > _LONGEST_DAYS * DAY_S:
-        raise RejectedError(f"the message covers over {_LONGEST_DAYS} days; send the next few days only")
-    periods = {
-        name: [
-            Period(start_s, end_s, _number(row, name))
-            for start_s, end_s, row in rows
-            if row.get(name) is not None
-        ]
-        for name in names
-    }
-    if not any(periods.values()):
+    signals: Signals = {}
+    for signal, name in fields.items():
+        if periods := [Period(a, b, _number(row, name)) for a, b, row in rows if row.get(name) is not None]:
+            signals[signal] = periods
+    if not signals:
         raise RejectedError(f"the message has no value for {' or '.join(names)}")
-    return periods
+    check_extent(signals)
+    return signals
 
 
 def _rows_of_steps(message: dict[str, Any], names: list[str]) -> list[tuple[float, float, dict[str, Any]]]:
@@ -66,17 +52,11 @@ def _rows_of_periods(message: object) -> list[tuple[float, float, dict[str, Any]
 
 
 def _instant(row: dict[str, Any], name: str) -> float:
-    try:
-        instant = datetime.fromisoformat(row[name])
-    except (KeyError, TypeError, ValueError):
-        instant = None
-    if instant is None or instant.tzinfo is None:
-        raise RejectedError(f'{name} must be a time with an offset, such as "2026-03-02T18:00:00+01:00"')
-    return instant.timestamp()
+    return instant(row.get(name, ABSENT), name)
 
 
 def _number(row: dict[str, Any], name: str) -> float:
     value = row.get(name)
-    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < _LARGEST_VALUE:
-        raise RejectedError(f"{name} must be a finite number, not {json.dumps(value)[:40]}")
+    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < LARGEST_VALUE:
+        raise RejectedError(f"{name} must be a finite number, not {shown(value)}")
     return float(value)

@@ -1,45 +1,84 @@
 """The feeds of one site: messages go in, signals come out."""
 
-from forepeak.errors import RejectedError
-from forepeak.feeds.own_format import read_periods
-from forepeak.settings.site import SiteSettings
-from forepeak.settings.tariff import TariffSettings
-from forepeak.signals import PRICES, SOLAR, Signals
+from collections.abc import Callable
+from functools import partial
+from typing import Self
 
-_MISSCALED = 20  # times the fixed price: prices in cents, or per MWh
+from forepeak.errors import RejectedError
+from forepeak.feeds.feed import Feed
+from forepeak.feeds.topics import FeedTopic, feed_topics
+from forepeak.feeds.watch import Trouble, troubles
+from forepeak.history.archive import Archive
+from forepeak.settings.site import SiteSettings
+from forepeak.signals import Signals
+from forepeak.timeline import Timeline
+
+_WATCH_S = 60
+_ADVICE = "`forepeak check` finds out why."
 
 
 class SiteFeeds:
-    def __init__(self, settings: SiteSettings) -> None:
-        self._tariff = settings.tariff or TariffSettings()
-        self._solar_topic = settings.forecast.solar_topic if settings.battery else None
-        self._looks_misscaled = False
+    """`now_s` is the site's present, which a recording has only after its first reading."""
+
+    def __init__(self, settings: SiteSettings, feeds: list[Feed]) -> None:
+        self._settings, self.feeds = settings, feeds
+        self._topics = [topic for feed in self.feeds for topic in feed_topics(feed)]
+        self._troubles: list[Trouble] = []
+        self._watched: object = None
+
+    @classmethod
+    def of(cls, settings: SiteSettings, timeline: Timeline, archive: Archive) -> Self:
+        return cls(settings, [Feed(feed, timeline, archive) for feed in settings.feeds.values()])
 
     @property
-    def topics(self) -> list[str]:
-        return [topic for topic in (self._tariff.price_topic, self._solar_topic) if topic is not None]
+    def subscriptions(self) -> dict[str, int]:
+        """With their QoS. Our own messages add up, so none may be lost; the others retain all that counts."""
+        return {
+            wanted: int(bool(topic.feed.preset.fields)) for topic in self._topics for wanted in topic.filters
+        }
 
-    def receive(self, topic: str, payload: bytes) -> Signals:
+    def receive(self, topic: str, payload: bytes, now_s: float | None, monotonic_s: float) -> Signals:
+        """One message may serve several feeds, and is rejected only if it serves none."""
+        wanting = [each for each in self._topics if each.wants(topic)]
         signals: Signals = {}
-        if not payload:  # a retained message being cleared
-            return signals
-        if topic == self._tariff.price_topic:
-            signals |= read_periods(payload, list(PRICES))
-            sizes, fixed = (
-                sorted(abs(each.value) for each in signals["import_price"]),
-                self._tariff.import_price,
-            )
-            self._looks_misscaled = bool(sizes) and 0 < _MISSCALED * fixed < sizes[len(sizes) // 2]
-        if topic == self._solar_topic:
-            signals[SOLAR] = read_periods(payload, ["power_kw"])["power_kw"]
-            if min(period.value for period in signals[SOLAR]) < 0:
-                raise RejectedError("power_kw must not be negative: give solar output as a positive number")
+        refusals = []
+        for each in wanting:
+            try:
+                signals |= self._news(each, partial(each.receive, topic, payload, monotonic_s), now_s)
+            except RejectedError as error:
+                refusals.append(error)
+        if refusals and len(refusals) == len(wanting):
+            raise refusals[0]
         return signals
 
-    def problems(self) -> list[str]:
-        if not self._looks_misscaled:
-            return []
-        return [
-            f"The prices on {self._tariff.price_topic} are far from the fixed ones. Publish them per kWh, in "
-            "the same unit as import_price."
-        ]
+    def settle(self, now_s: float | None, monotonic_s: float, reject: Callable[[str, str], None]) -> Signals:
+        """What came in parts, once it is whole. `reject` is told the topic of what is not sound, and why."""
+        signals: Signals = {}
+        for each in self._topics:
+            try:
+                if each.is_settled(monotonic_s):
+                    for name, periods in self._news(each, each.read_parts, now_s).items():
+                        signals.setdefault(name, []).extend(periods)
+            except RejectedError as error:
+                reject(each.root, str(error))
+        return signals
+
+    def troubles(self, now_s: float) -> list[Trouble]:
+        watched = (now_s // _WATCH_S, [feed.revision for feed in self.feeds])
+        if watched != self._watched:
+            self._troubles = [
+                each for feed in self.feeds for each in troubles(feed, self._settings, now_s, _ADVICE)
+            ]
+            self._watched = watched
+        return self._troubles
+
+    @staticmethod
+    def _news(topic: FeedTopic, read: Callable[[], Signals], now_s: float | None) -> Signals:
+        try:
+            given = read()
+        except RejectedError as error:
+            topic.feed.note(str(error))
+            raise
+        if given:
+            topic.feed.note(None)
+        return topic.feed.news(given, now_s) if given else {}

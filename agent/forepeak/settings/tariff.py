@@ -1,6 +1,7 @@
 """What energy and peaks cost."""
 
 import re
+from datetime import datetime
 from itertools import pairwise
 from typing import Annotated, Literal, Self, get_args
 
@@ -35,6 +36,19 @@ class HoursSettings(Section):
     """The day of the slot itself, also past midnight. Every day if absent."""
     months: list[Annotated[int, Field(ge=1, le=12)]] | None = Field(default=None, min_length=1)
     """From 1 for January. Every month if absent."""
+
+    def hold_at(self, moment: datetime) -> bool:
+        """`moment` is on the local clock."""
+        start, end, minute = (
+            clock_minutes(self.start),
+            clock_minutes(self.end),
+            60 * moment.hour + moment.minute,
+        )
+        return (
+            (start <= minute < end if start < end else not end <= minute < start)
+            and (self.days is None or WEEKDAYS[moment.weekday()] in self.days)
+            and (self.months is None or moment.month in self.months)
+        )
 
     @model_validator(mode="after")
     def _not_empty(self) -> Self:

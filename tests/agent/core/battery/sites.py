@@ -56,7 +56,8 @@ class Bench:
     def __init__(self, site, history=None, soc_percent=None):
         self.site, self.history = site, evenings() if history is None else history
         self.timeline, self.now_s = self.history.timeline, self.history.end_s
-        self._core, self.feeds = Site(site, self.timeline, MemoryArchive(self.history)), SiteFeeds(site)
+        self._core = Site(site, self.timeline, MemoryArchive(self.history))
+        self.feeds = SiteFeeds.of(site, self.timeline, self._core.archive)
         self.dispatcher = self._core.battery
         if soc_percent is not None:
             self.report(soc_percent)
@@ -65,7 +66,7 @@ class Bench:
         self.dispatcher.report_charge(self.now_s, soc_percent)
 
     def receive(self, topic, payload):
-        return self._core.learn(self.feeds.receive(topic, payload))
+        return self._core.learn(self.feeds.receive(topic, payload, self.now_s, 0))
 
     def plan(self):
         if self.dispatcher.planner.wants_plan(self.now_s):

@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 from forepeak.errors import RejectedError
-from forepeak.timeline import DAY_S
 from tests.agent.core.battery.sites import Bench, settings
 from tests.homes import LONDON, MONDAY, steady
 
@@ -54,7 +53,6 @@ def test_hourly_prices_fill_a_day_whose_clocks_change(bench):
         (b"[" * 100_000, "not JSON"),
         (b"0.3", "must be an object"),
         (b"[]", "no value"),
-        (b" " * 2_000_000, "1 MiB"),
         (steps(start="2026-02-02T00:00:00", import_price=[1]), "with an offset"),
         (steps(0, import_price=[1]), "at least 1"),
         (steps(price=[1]), "no value for import_price"),
@@ -76,13 +74,10 @@ def test_a_bad_message_is_rejected_whole_with_its_cause(bench, payload, cause):
 def test_new_prices_ask_for_a_plan_and_repeated_ones_do_not():
     bench = Bench(settings(tariff=DYNAMIC))
     dispatcher, now_s = bench.dispatcher, bench.now_s
-    assert bench.feeds.topics == ["prices"]
-    assert "fixed tariff is used" in dispatcher.problems(now_s)[0]
     for wanted in (True, False):
         bench.plan()
         bench.receive("prices", steps(import_price=[0.2] * 24))
         assert dispatcher.planner.wants_plan(now_s) == wanted
-    assert (len(dispatcher.problems(now_s)), len(dispatcher.problems(now_s + DAY_S))) == (0, 1)
 
 
 def test_the_battery_makes_room_for_negative_prices_and_sells_into_a_spike():
@@ -123,17 +118,3 @@ def test_a_restless_solar_forecast_asks_for_a_plan_only_now_and_then():
     bench.plan()
     bench.receive("sun", steps(power_kw=[2] * 24))
     assert [bench.dispatcher.planner.wants_plan(START_S + wait_s) for wait_s in (60, 3600)] == [False, True]
-
-
-def test_a_solar_forecast_that_cannot_be_used_says_why():
-    bench = solar_bench()
-    assert "no solar meter" in bench.dispatcher.problems(START_S)[0]
-    with pytest.raises(RejectedError, match="positive"):
-        bench.receive("sun", steps(power_kw=[-1]))
-
-
-@pytest.mark.parametrize(("values", "warned"), [([30, 25, 28], True), ([0.3, 25, 0.2], False)])
-def test_prices_in_cents_are_pointed_out_but_one_spike_is_not(values, warned):
-    bench = Bench(settings(tariff=DYNAMIC))
-    bench.receive("prices", steps(import_price=values))
-    assert any("per kWh" in problem for problem in bench.feeds.problems()) == warned
