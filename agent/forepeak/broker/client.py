@@ -2,7 +2,7 @@
 
 import socket
 import ssl
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from paho.mqtt.client import Client, MQTTv5, MQTTv311
 from paho.mqtt.enums import CallbackAPIVersion
@@ -41,16 +41,17 @@ def make_client(mqtt: MqttSettings, session_id: str | None = None, *, version_5:
     return client
 
 
-def connect(client: Client, mqtt: MqttSettings) -> str | None:
+def connect(client: Client, mqtt: MqttSettings, *, lasting: bool = False) -> str | None:
     """Open the socket and ask for a session. Returns what went wrong, if anything."""
     broker = f"the broker at {mqtt.address}"
     try:
-        options = {"clean_start": False, "properties": _session_terms()} if client.protocol == MQTTv5 else {}
+        is_lasting = client.protocol == MQTTv5 and lasting
+        options = {"clean_start": False, "properties": _session_terms()} if is_lasting else {}
         client.connect(mqtt.host, mqtt.effective_port, KEEPALIVE_S, **options)  # type: ignore[arg-type]
     except ssl.SSLCertVerificationError as error:
         return (
             f"The certificate of {broker} was not accepted: {error.verify_message.rstrip('.')}. "
-            "Check mqtt.ca_file, mqtt.host and this machine's clock."
+            "Check mqtt.ca_file, mqtt.host or mqtt.tls_name, and this machine's clock."
         )
     except ssl.SSLError as error:
         return f"TLS with {broker} failed ({error.reason}). Check mqtt.port and mqtt.cert_file."
@@ -64,6 +65,13 @@ def connect(client: Client, mqtt: MqttSettings) -> str | None:
         # Otherwise each acknowledgement waits for the one before it.
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return None
+
+
+def fleeting() -> Properties:
+    """For a message at QoS 1 that must not wait at the broker for a device that is away."""
+    terms = Properties(PacketTypes.PUBLISH)  # type: ignore[no-untyped-call]
+    terms.MessageExpiryInterval = 1
+    return terms
 
 
 def is_about_login(reason: ReasonCode) -> bool:
@@ -102,9 +110,31 @@ def _password(mqtt: MqttSettings) -> str | None:
         raise InputError(f"mqtt.password_file: cannot read {mqtt.password_file}: {cause}.") from None
 
 
+class _NamedContext(ssl.SSLContext):
+    """Checks the certificate against a name of the user's choosing, wherever the broker is reached."""
+
+    name: str
+
+    def wrap_socket(self, *arguments: Any, **options: Any) -> ssl.SSLSocket:
+        options["server_hostname"] = self.name
+        return super().wrap_socket(*arguments, **options)
+
+
+def _trusting(mqtt: MqttSettings) -> ssl.SSLContext:
+    if mqtt.tls_name is None:
+        return ssl.create_default_context(cafile=mqtt.ca_file)
+    context = _NamedContext(ssl.PROTOCOL_TLS_CLIENT)
+    context.name = mqtt.tls_name
+    if mqtt.ca_file is None:
+        context.load_default_certs()
+    else:
+        context.load_verify_locations(mqtt.ca_file)
+    return context
+
+
 def _tls_context(mqtt: MqttSettings) -> ssl.SSLContext:
     try:
-        context = ssl.create_default_context(cafile=mqtt.ca_file)
+        context = _trusting(mqtt)
     except OSError as error:
         raise InputError(
             f"mqtt.ca_file: cannot use {mqtt.ca_file}: {error.strerror}. It must be a readable PEM file."

@@ -16,7 +16,15 @@ from typing import Any, NamedTuple
 from paho.mqtt.client import Client, ConnectFlags, MQTTMessage
 from paho.mqtt.reasoncodes import ReasonCode
 
-from forepeak.broker.client import connect, explain_refusal, explain_silence, is_about_login, make_client
+from forepeak.broker.client import (
+    connect,
+    explain_refusal,
+    explain_silence,
+    fleeting,
+    is_about_login,
+    make_client,
+)
+from forepeak.broker.refusals import Refusals
 from forepeak.errors import InputError
 from forepeak.publication import Publication
 from forepeak.settings.mqtt import MqttSettings
@@ -47,7 +55,8 @@ class Link:
         self.connected = False
         self.connections = 0
         self.problem: str | None = None
-        self.refused_topics: list[str] = []
+        self._unreadable: list[str] = []
+        self._refusals = Refusals()
         self._mqtt = mqtt
         self._status_topic = f"{mqtt.prefix}/status"
         self._subscriptions = {**subscriptions, self._status_topic: 1}
@@ -55,7 +64,7 @@ class Link:
         self._inbox: list[Delivery] = []
         self._retained: dict[str, str] = {}
         self._unsent: dict[str, None] = {}  # an ordered set of topics
-        self._unconfirmed: set[int] = set()
+        self._unconfirmed: dict[int, str] = {}
         self._backlog_until = 0.0
         self._retry_at, self._retry_s = 0.0, 0.5
         self._session_id = session_id
@@ -71,6 +80,11 @@ class Link:
     @property
     def congested(self) -> bool:
         return self.connected and bool(self._unsent)
+
+    def refusals(self) -> list[str]:
+        """What the broker's ACL stops, as sentences."""
+        unread = [f"The broker's ACL does not let forepeak read {topic}." for topic in self._unreadable[:5]]
+        return unread + self._refusals.problems()
 
     def poll(self, timeout_s: float, also_read: list[Any], also_write: list[Any]) -> list[Delivery]:
         """Wait for the broker or for the caller's other sockets, and return what the broker sent."""
@@ -106,6 +120,8 @@ class Link:
             self._retained[topic] = payload
             self._unsent[topic] = None
             self._send_retained()
+        elif self.connected and self._tries_version_5 and self._refusals.is_test_due(topic, time.monotonic()):
+            self._unconfirmed[self._client.publish(topic, payload, qos=1, properties=fleeting()).mid] = topic
         elif self.connected:
             self._client.publish(topic, payload, qos=0)
 
@@ -139,8 +155,8 @@ class Link:
         client.will_set(self._status_topic, "offline", qos=1, retain=True)
         client.on_connect, client.on_disconnect = self._on_connect, self._on_disconnect
         client.on_subscribe, client.on_message = self._on_subscribe, self._on_message
-        client.on_publish = lambda _client, _data, packet, *_: self._unconfirmed.discard(packet)
-        if problem := connect(client, self._mqtt):
+        client.on_publish = self._on_publish
+        if problem := connect(client, self._mqtt, lasting=True):
             self._fail(problem)
         elif self._tries_version_5:
             self._answer_by = time.monotonic() + _VERSION_5_ANSWER_S
@@ -160,7 +176,9 @@ class Link:
         while self.connected and self._unsent and len(self._unconfirmed) < MOST_UNCONFIRMED:
             topic = next(iter(self._unsent))
             del self._unsent[topic]
-            self._unconfirmed.add(self._client.publish(topic, self._retained[topic], qos=1, retain=True).mid)
+            self._unconfirmed[self._client.publish(topic, self._retained[topic], qos=1, retain=True).mid] = (
+                topic
+            )
 
     def _fail(self, problem: str) -> None:
         if problem != self.problem:
@@ -183,13 +201,17 @@ class Link:
         client.subscribe(list(self._subscriptions.items()))
 
     def _on_subscribe(self, _client: Client, _data: Any, _id: int, reasons: list[ReasonCode], _: Any) -> None:
-        self.refused_topics = [t for t, r in zip(self._subscriptions, reasons, strict=False) if r.is_failure]
+        self._unreadable = [t for t, r in zip(self._subscriptions, reasons, strict=False) if r.is_failure]
         version = "5" if self._tries_version_5 else "3.1.1"
         log.info("Connected to the broker at %s, with MQTT %s.", self._mqtt.address, version)
         self.connected, self.problem, self._retry_s = True, None, 0.5
         # A broker without persistence has forgotten every retained message.
         self._retained[self._status_topic] = "online"
         self._unsent = dict.fromkeys([self._status_topic, *self._retained])
+
+    def _on_publish(self, _client: Client, _data: Any, packet: int, reason: ReasonCode, _: Any) -> None:
+        if (topic := self._unconfirmed.pop(packet, None)) is not None:
+            self._refusals.note(topic, str(reason) if reason.is_failure else None)
 
     def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
         try:

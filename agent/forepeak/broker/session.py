@@ -14,6 +14,7 @@ from forepeak.errors import InputError
 from forepeak.settings.mqtt import MqttSettings
 
 ANSWER_S = 10
+_VERSION_5_ANSWER_S = 2
 _MOST_UNREAD = 20_000
 _MOST_UNCONFIRMED = 100
 
@@ -21,8 +22,10 @@ _MOST_UNCONFIRMED = 100
 class Session:
     """Every method raises InputError if the broker goes away."""
 
-    def __init__(self, client: Client, mqtt: MqttSettings) -> None:
-        self._client, self._mqtt = client, mqtt
+    def __init__(self, client: Client, mqtt: MqttSettings, answer_s: float = ANSWER_S) -> None:
+        self._client, self._mqtt, self._answer_s = client, mqtt, answer_s
+        self.refusal: str | None = None
+        """Why the broker last refused a publication. Only MQTT 5 tells."""
         self._inbox: deque[Received] = deque(maxlen=_MOST_UNREAD)
         self._answers: list[list[ReasonCode]] = []
         self._unconfirmed = 0
@@ -74,12 +77,13 @@ class Session:
         return self._answers.pop()
 
     def _wait_until(self, is_done: Callable[[], bool]) -> None:
-        deadline = time.monotonic() + ANSWER_S
+        deadline = time.monotonic() + self._answer_s
         while not is_done():
             if (self._client.loop(0.2) or time.monotonic() > deadline) and not is_done():
                 raise InputError(explain_silence(self._mqtt))
 
-    def _confirmed(self, *_: Any) -> None:
+    def _confirmed(self, _client: Client, _data: Any, _packet: int, reason: ReasonCode, _: Any) -> None:
+        self.refusal = str(reason) if reason.is_failure else self.refusal
         self._unconfirmed -= 1
 
     def _received(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
@@ -94,3 +98,17 @@ def open_session(mqtt: MqttSettings) -> Iterator[Session]:
         yield Session(client, mqtt)
     finally:
         client.disconnect()
+
+
+def publishing_refusal(mqtt: MqttSettings, topic: str) -> str | None:
+    """Send an empty message, and return the broker's reason for refusing it. An older broker never says."""
+    client = make_client(mqtt, version_5=True)
+    try:
+        session = Session(client, mqtt, _VERSION_5_ANSWER_S)
+        session.publish(topic, "")
+        session.flush()
+    except InputError:
+        return None
+    finally:
+        client.disconnect()
+    return session.refusal

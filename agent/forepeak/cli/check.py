@@ -1,6 +1,8 @@
 """`forepeak check`."""
 
+import signal
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import click
@@ -9,8 +11,12 @@ from rich.table import Table
 from rich.text import Text
 
 from forepeak.cli.options import config_option
+from forepeak.daemon.release import is_running
+from forepeak.errors import InputError
 from forepeak.settings.loading import load_settings
+from forepeak.settings.root import Settings
 from forepeak.setup.diagnosis import Finding, diagnose
+from forepeak.setup.drive_trial import drive_trial, step_kw
 
 _STYLES = {"ok": "green", "note": "yellow", "FAIL": "bold red"}
 
@@ -23,26 +29,51 @@ _STYLES = {"ok": "green", "note": "yellow", "FAIL": "bold red"}
     type=click.FloatRange(0, min_open=True),
     metavar="N",
     default=15.0,
-    help="The longest to wait for a reading. Default: 15.",
+    help="The longest to wait for a reading; twice this for a step of --drive. Default: 15.",
 )
-def command(config: Path, site: str | None, listen_seconds: float) -> None:
+@click.option("--drive", is_flag=True, help="Also step the battery a little each way, after asking.")
+@click.option("--yes", is_flag=True, help="With --drive: do not ask.")
+def command(config: Path, site: str | None, listen_seconds: float, drive: bool, yes: bool) -> None:
     """Test the settings, the broker and the meters.
 
-    It stores nothing, so it is safe while the daemon runs. The exit status is
-    2 for bad settings, and 1 if any other test fails.
+    It stores nothing, so without --drive it is safe while the daemon runs. The
+    exit status is 2 for bad settings, and 1 if any other test fails.
 
     \b
-    Example:
+    Examples:
       forepeak check --config forepeak.toml
+      forepeak check --drive
     """
     settings = load_settings(config)
     sites = [settings.pick_site(site)] if site else list(settings.sites)
+    driven = _drivable(settings, site) if drive else None
     console, failed = Console(), False
     _show(console, Finding("ok", "settings", f"{config} is valid"))
     for finding in diagnose(settings, sites, listen_seconds):
         _show(console, finding)
         failed |= finding.verdict == "FAIL"
+    if driven is not None and not failed:
+        battery = settings.sites[driven].battery
+        question = f"Charge and discharge the battery at {battery and step_kw(battery):.2g} kW, briefly?"
+        if yes or click.confirm(f"{question} Keep other loads steady meanwhile."):
+            # So that the battery is released on these too.
+            for number in (signal.SIGTERM, signal.SIGHUP):
+                signal.signal(number, signal.default_int_handler)
+            with closing(drive_trial(settings, driven, 2 * listen_seconds)) as findings:
+                for finding in findings:
+                    _show(console, finding)
+                    failed |= finding.verdict == "FAIL"
     sys.exit(int(failed))
+
+
+def _drivable(settings: Settings, site: str | None) -> str:
+    name = settings.pick_site(site)
+    battery = settings.sites[name].battery
+    if battery is None or battery.controller is None:
+        raise InputError(f"--drive needs [sites.{name}.battery.controller]. Add it; it need not be enabled.")
+    if is_running(settings.state_dir):
+        raise InputError("--drive would fight the daemon over the battery. Stop the daemon first.")
+    return name
 
 
 def _show(console: Console, finding: Finding) -> None:

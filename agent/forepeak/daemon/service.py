@@ -194,9 +194,7 @@ class Service:
         if not self._has_offered and self._may_start_job():
             self._offer_worker(deadline)
         problems = [p for p in (self._doubt, self._disk_guard.problem, self._cache_problem) if p is not None]
-        problems += [
-            f"The broker's ACL does not let forepeak read {t}." for t in self._link.refused_topics[:5]
-        ]
+        problems += self._link.refusals()
         remarks = self._notices.current()
         while self._queue:
             live_site = next(iter(self._queue))

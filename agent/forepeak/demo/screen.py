@@ -26,7 +26,7 @@ def introduction(scenario: Scenario, file_name: str | None) -> Text:
         f"\nThe real daemon, on a broker of its own, forecasts {counted(len(scenario.days), 'day')} of ",
         (load, "bold"),
         f" and commands a simulated battery ({battery.capacity_kwh:,g} kWh, {battery.power_kw:,g} kW) "
-        "to cut each day's peak.\n",
+        "to cut each day's peak. Its meter is seconds late and its inverter slow, as real ones are.\n",
     )
 
 

@@ -55,8 +55,10 @@ class Stage:
             end_s, load_kw = slot.start_s + timeline.slot_s, slot.kwh / timeline.slot_hours
             battery_kw = self._battery.obey(self._command_until(end_s), load_kw, timeline.slot_hours)
             # The report goes first, so that the daemon knows the charge when the reading moves its clock.
-            report = {"time": timeline.local(end_s).isoformat(), "soc_percent": self._battery.soc_percent}
-            self._session.publish(BATTERY_TOPIC, json.dumps(report))
+            power, charge = {"power_kw": battery_kw}, {"soc_percent": self._battery.soc_percent}
+            for time_s, values in ((slot.start_s, power), (end_s, charge)):
+                report = {"time": timeline.local(time_s).isoformat(), **values}
+                self._session.publish(BATTERY_TOPIC, json.dumps(report))
             self._session.publish(METER_TOPIC, reading(Slot(slot.start_s, slot.kwh), timeline))
             day.load_kw.append(load_kw)
             day.grid_kw.append(load_kw + battery_kw)

@@ -35,6 +35,8 @@ class PowerValue(Value):
     """As the device sends it."""
     negative_when: dict[str, str] = Field(default_factory=dict)
     """For a power sent without a sign: the field and the text that mean export, as `{ flow = "out" }`."""
+    signed_bits: Literal[16, 32] | None = None
+    """For a raw register, in which a negative number wraps round: its width."""
 
 
 class EnergyValue(Value):

@@ -26,6 +26,8 @@ class MqttSettings(Section):
     """Encrypt, and check the broker's certificate. Setting `ca_file` or `cert_file` turns it on too."""
     ca_file: Path | None = None
     """The authority to trust, instead of the system's."""
+    tls_name: str | None = Field(default=None, pattern=r"^[A-Za-z0-9:][A-Za-z0-9.:_-]*$")
+    """The name on the broker's certificate, if that is not `host`: "venus.local" for a Victron GX device."""
     cert_file: Path | None = None
     """A client certificate."""
     key_file: Path | None = None
@@ -33,7 +35,7 @@ class MqttSettings(Section):
 
     @property
     def uses_tls(self) -> bool:
-        return self.tls or self.ca_file is not None or self.cert_file is not None
+        return self.tls or any((self.ca_file, self.cert_file, self.tls_name))
 
     @property
     def effective_port(self) -> int:

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from forepeak.broker.client import Received
-from forepeak.broker.session import Session, open_session
+from forepeak.broker.refusals import explain_refused
+from forepeak.broker.session import Session, open_session, publishing_refusal
 from forepeak.errors import InputError, RejectedError
 from forepeak.meters.decoding.payload import shown
 from forepeak.meters.decoding.topics import levels, passes
@@ -132,6 +133,9 @@ def diagnose(settings: Settings, sites: list[str], seconds: float) -> Iterator[F
     try:
         with open_session(settings.mqtt) as session:
             yield Finding("ok", "broker", f"connected to {settings.mqtt.address}")
+            topic = f"{settings.mqtt.prefix}/{sites[0] if sites else 'home'}/check"
+            if reason := publishing_refusal(settings.mqtt, topic):
+                yield Finding("FAIL", "broker", explain_refused([f"{settings.mqtt.prefix}/#"], reason))
             others = _listen(session, settings, probes, seconds) if probes else []
     except InputError as error:
         yield Finding("FAIL", "broker", str(error))

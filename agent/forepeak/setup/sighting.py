@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from forepeak.meters.decoding.reading import Reading
+from forepeak.meters.decoding.routes import FALLBACK
 
 _Register = tuple[str, int]
 
@@ -18,6 +19,10 @@ class Sighting:
     """Heard as it was sent, rather than only retained by the broker."""
 
     def add(self, reading: Reading, *, retained: bool) -> None:
+        if reading.device.startswith(FALLBACK) and any(not d.startswith(FALLBACK) for d, _ in self.power):
+            return
+        if reading.power and not reading.device.startswith(FALLBACK):
+            self.power = {key: kw for key, kw in self.power.items() if not key[0].startswith(FALLBACK)}
         for name in ("power", "import_counter", "export_counter"):
             values = getattr(reading, name)
             getattr(self, name).update({(reading.device, place): values[place] for place in values})

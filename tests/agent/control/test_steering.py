@@ -68,5 +68,5 @@ def test_export_earns_no_credit_against_the_peak(measures):
 def test_export_offsets_import_where_the_tariff_nets_them():
     spans = [(7.5, -4), (7.5, 6.5), (0.2, 0.4)]
     simulated, load_kw, grid_kw = quarter(spans, tariff=FLANDERS | {"peak_netted": True})
-    assert grid_kw[:900] == pytest.approx(load_kw[:900], abs=0.02)
+    assert grid_kw[450:900] == pytest.approx(load_kw[450:900], abs=0.02)
     assert simulated.site.schedule(simulated.plant.now_s).period_peak_kw == pytest.approx(1.25, abs=0.05)

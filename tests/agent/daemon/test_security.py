@@ -1,3 +1,4 @@
+import itertools
 import shutil
 import subprocess
 
@@ -7,7 +8,7 @@ from forepeak.broker.session import open_session
 from forepeak.errors import InputError
 from forepeak.settings.mqtt import MqttSettings
 from tests.brokers import Mosquitto, Watcher, needs_mosquitto
-from tests.daemons import Daemon, eventually, says, write_settings
+from tests.daemons import HOME, Daemon, eventually, forepeak, says, write_settings
 
 PASSWORD = "correct-horse"
 
@@ -99,3 +100,40 @@ def test_a_flood_is_shed_and_counted(tmp_path, broker, watcher):
             watcher.publish("meters/home", {"power_kw": 1}, qos=0)
         health = watcher.wait_for("forepeak/home/health", lambda health: health["rejected"] == 40)
     assert says("messages a second")(health)
+
+
+def test_a_self_signed_broker_is_reached_by_address_under_the_name_on_its_certificate(tmp_path):
+    """As Venus OS's secured profile has it."""
+    openssl(tmp_path, "venus.local")
+    files = f"certfile {tmp_path}/venus.local.pem\nkeyfile {tmp_path}/venus.local.key"
+    with Mosquitto(tmp_path / "broker", files) as broker:
+        trusting = {"port": broker.port, "ca_file": tmp_path / "venus.local.pem"}
+        with open_session(MqttSettings(**trusting, tls_name="venus.local")) as session:
+            session.subscribe("N/#")
+        for name in (None, "mars.local"):
+            with (
+                pytest.raises(InputError, match="tls_name"),
+                open_session(MqttSettings(**trusting, tls_name=name)),
+            ):
+                pass
+
+
+def test_publications_that_the_broker_refuses_are_named_in_health_and_by_check(tmp_path):
+    rules = ["read #", "write meters/#", "write forepeak/status", "write forepeak/home/health"]
+    (tmp_path / "acl").write_text("".join(f"topic {rule}\n" for rule in rules))
+    sites = HOME + "[sites.home]\nlimits.import_kw = 1\nbattery = { capacity_kwh = 5, power_kw = 2 }\n"
+    prelude = "import forepeak.broker.refusals as refusals; refusals._FIRST_TEST_S, refusals._NAMED = 0, 9"
+    with Mosquitto(tmp_path / "broker", f"acl_file {tmp_path}/acl") as broker:
+        config = write_settings(tmp_path, broker.port, sites)
+        with Watcher(broker.port, "forepeak/#") as watcher, Daemon(config, "wall", prelude=prelude) as daemon:
+            assert not watcher.wait_for("forepeak/home/health", says("forepeak/home/today"))["ok"]
+            powers_kw = itertools.count(2, 0.001)
+            eventually(
+                lambda: (
+                    watcher.publish("meters/home", {"power_kw": next(powers_kw)})
+                    or says("forepeak/home/command")(watcher.messages("forepeak/home/health")[-1])
+                )
+            )
+        assert "refuses what forepeak publishes" in daemon.log
+        checked = forepeak("check", "--config", config, "--listen-seconds", 0.1)
+    assert "broker: The broker refuses what forepeak publishes" in checked.stdout

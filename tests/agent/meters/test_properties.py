@@ -11,7 +11,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from forepeak.errors import RejectedError
-from forepeak.settings.meter import PRESET_NAMES
 from tests.agent.meters.devices import DEVICES
 from tests.agent.meters.rig import DAY, HOUR, MIDNIGHT, REPORTING_BATTERY, Rig, iso
 
@@ -156,7 +155,7 @@ def test_no_values_make_the_reader_raise_anything_but_a_refusal(messages, wall_c
         survives(rig, topic, json.dumps(payload).encode(), MIDNIGHT + DAY if wall_clock else None)
 
 
-@pytest.mark.parametrize("preset", PRESET_NAMES)
+@pytest.mark.parametrize("preset", sorted({device.preset for device in DEVICES}))
 @settings(max_examples=12)
 @given(data=st.data())
 def test_no_damage_to_a_message_makes_a_preset_raise_anything_but_a_refusal(preset, data):

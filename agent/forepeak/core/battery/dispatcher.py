@@ -152,14 +152,14 @@ class Dispatcher:
 
     def problems(self, now_s: float) -> list[str]:
         problems = self.planner.problems(now_s)
-        if stale := self._charges.problem(now_s, self._moved_percent):
-            problems.append(stale)
         shortfall_kwh = self._equipment.battery.reserve_kwh - self._tracker.charge_kwh
         if shortfall_kwh > _SURPRISE_SHARE * self._equipment.battery.capacity_kwh:
             problems.append(
                 f"The battery is {shortfall_kwh:.1f} kWh short of its reserve, and will not discharge "
                 "until that is made up."
             )
+        if stale := self._charges.problem(now_s, self._moved_percent):
+            problems.append(stale)
         return problems
 
     # Across restarts

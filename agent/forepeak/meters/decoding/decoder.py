@@ -166,6 +166,8 @@ class Decoder:
 
     def _put(self, reading: Reading, term: Term, value: float, document: object) -> None:
         if isinstance(term.value, PowerValue):
+            if (bits := term.value.signed_bits) and abs(value) >= abs(term.factor) * 2 ** (bits - 1):
+                value -= term.factor * 2**bits
             for path, text in term.value.negative_when.items():
                 if str(wire.find(document, path)) == text:
                     value = -abs(value)

@@ -70,6 +70,9 @@ class Preset(Section):
     on_change: bool = False
     skip: list[str] = Field(default_factory=list)
     """Patterns of topics that are read only if the user names them."""
+    fallback: list[str] = Field(default_factory=list)
+    """Patterns of topics that are read only until any other gives a reading."""
+    battery_is_dc: bool = False
     prompt: Prompt | None = None
     """Used only by `init` and `check`, so that nobody has to wait for a slow device."""
     keepalive: Keepalive | None = None

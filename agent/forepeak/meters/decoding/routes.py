@@ -7,6 +7,9 @@ from forepeak.meters.decoding.preset import Layout, Preset, Role
 from forepeak.meters.decoding.topics import Levels, Pattern, complete, has_wildcard, levels, overlap, passes
 from forepeak.settings.meter import SourceSettings, Value
 
+FALLBACK = "#"
+"""Opens the name of a device that stands in for a better one. No topic can hold it."""
+
 _TO_KILO = {"W": 0.001, "Wh": 0.001, "MW": 1000.0, "MWh": 1000.0}
 
 
@@ -42,6 +45,7 @@ class Routes:
     def __init__(self, source: SourceSettings, preset: Preset, role: Role) -> None:
         self._given = levels(source.topic or "")
         self._skip = [skip for skip in preset.skip if not self._names(skip)]
+        self._fallback = [each for each in preset.fallback if not self._names(each)]
         self._strict = preset.strict
         self._terms: list[tuple[Pattern, Term]] = []
         layouts = preset.layouts_for(role)
@@ -80,6 +84,8 @@ class Routes:
         if not found:
             return None
         pattern, first, device = found[0]
+        if any(fnmatchcase(topic.lower(), each) for each in self._fallback):
+            device = FALLBACK + device
         # A bare number can mean only one thing.
         terms = [term for _, term, _ in found if first.value.field or term.layout is first.layout]
         incidental = not self._strict and not pattern.ending and pattern.filter[-1] in ("+", "#")

@@ -12,6 +12,7 @@ from forepeak.meters.decoding.decoder import Decoder
 from forepeak.meters.decoding.payload import Stamp
 from forepeak.meters.decoding.preset import Role
 from forepeak.meters.decoding.reading import Reading
+from forepeak.meters.decoding.routes import FALLBACK
 from forepeak.meters.energy.agreement import ADVICE, Verdict
 from forepeak.meters.energy.device_clock import AHEAD_S, unfold
 from forepeak.meters.energy.ledger import Account, Ledger
@@ -139,6 +140,8 @@ class Source:
             if not self.meters and self.decoder.was_asked_for(topic):
                 self.unread_topic = topic
             return None
+        if reading.device.startswith(FALLBACK) and not all(name.startswith(FALLBACK) for name in self.meters):
+            return None
         if not reading.is_empty:
             self.unread_topic = None
             if reading.fault or (self._fault and self._fault[0] == topic):
@@ -209,6 +212,10 @@ class Source:
         if device not in self.meters:
             if len(self.meters) >= MAX_METERS:
                 raise RejectedError(f"the wildcard matches more than {MAX_METERS:,} meters")
+            if not device.startswith(FALLBACK):
+                self.state.meters = {
+                    name: m for name, m in self.meters.items() if not name.startswith(FALLBACK)
+                }
             self.meters[device] = Meter(time_s)
         return self.meters[device]
 

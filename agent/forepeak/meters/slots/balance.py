@@ -129,8 +129,9 @@ class Balance:
 
     def _export_kwh(self, start_s: int) -> float:
         """Known only where one meter is the grid's, and was sampled or counted each way."""
-        is_grid = not self.is_sum and self.sees_solar and (self.sees_battery or not self.has_battery)
-        cell = self.ledger.rows[start_s].get(self.meters[0].key) if is_grid else None
+        keys = [source.key + device for source in self.meters for device in source.meters]
+        is_grid = len(keys) == 1 and self.sees_solar and (self.sees_battery or not self.has_battery)
+        cell = self.ledger.rows[start_s].get(keys[0]) if is_grid else None
         return nan if cell is None or cell.runs else round(max(cell.export_kwh, -cell.kwh, 0.0), 9)
 
     def _battery(self, start_s: int) -> Share:

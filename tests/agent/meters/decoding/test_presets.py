@@ -1,6 +1,7 @@
 import pytest
 
 from forepeak.errors import RejectedError
+from forepeak.meters.decoding.preset import load_preset
 from forepeak.meters.decoding.topics import levels, passes
 from forepeak.settings.meter import PRESET_NAMES
 from tests.agent.meters.devices import DEVICES
@@ -24,7 +25,9 @@ def play(device, topic):
 
 
 def test_every_preset_has_a_device_to_be_tested_on():
-    assert {device.preset for device in DEVICES} == set(PRESET_NAMES)
+    assert {device.preset for device in DEVICES} == {
+        n for n in PRESET_NAMES if load_preset(n).layouts_for("meter")
+    }
 
 
 @pytest.mark.parametrize("device", DEVICES, ids=lambda device: device.base)
@@ -116,11 +119,24 @@ def test_values_are_added_and_subtracted_across_fields_and_topics():
             {"/system/0/Dc/Battery/Power": {"value": -1200}, "/system/0/Dc/Battery/Soc": {"value": 55}},
         ),
         ("esphome", "bms", {"/sensor/battery_power/state": "-1200", "/sensor/battery_soc/state": "55"}),
+        ("sofar2mqtt", "Sofar2mqtt", {"/state": {"battery_power": 65416, "batterySOC": 55, "grid_power": 3}}),
+        (
+            "zendure",
+            "/BC8B7F/a1",
+            {
+                "/properties/report": {
+                    "properties": {"gridInputPower": 0, "outputHomePower": 1200, "electricLevel": 55}
+                }
+            },
+        ),
         ("forepeak", "battery", {"": {"soc_percent": 55, "power_kw": -1.2}}),
     ],
 )
 def test_a_preset_knows_a_batterys_state(preset, base, messages):
-    rig = Rig(meter={"measures": "load"}, battery={**BATTERY, "state": {"preset": preset, "topic": base}})
+    rig = Rig(
+        meter={"measures": "load"},
+        battery={**BATTERY, "round_trip_efficiency": 1, "state": {"preset": preset, "topic": base}},
+    )
     for ending, payload in messages.items():
         deliver(rig, base + ending, payload, 0)
     assert rig.battery == pytest.approx((55, -1.2))

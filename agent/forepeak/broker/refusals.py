@@ -1,0 +1,45 @@
+"""Which of our publications the broker refuses. MQTT 5 tells that, but only of those sent at QoS 1."""
+
+import logging
+from math import inf
+
+log = logging.getLogger(__name__)
+
+_FIRST_TEST_S, _TEST_EVERY_S = 20.0, 600.0
+_NAMED = 3
+
+
+class Refusals:
+    def __init__(self) -> None:
+        self._reasons: dict[str, str] = {}
+        self._test_at: dict[str, float] = {}
+
+    @property
+    def topics(self) -> list[str]:
+        return list(self._reasons)
+
+    def note(self, topic: str, reason: str | None) -> None:
+        """The broker's answer: None if it took the message."""
+        if reason is None:
+            self._reasons.pop(topic, None)
+            return
+        if not self._reasons:  # `health` may well be refused too
+            log.warning("%s", explain_refused([topic], reason))
+        self._reasons[topic] = reason
+
+    def is_test_due(self, topic: str, now: float) -> bool:
+        """Whether this message, on a topic that otherwise goes at QoS 0, should ask for an answer."""
+        is_due = now >= self._test_at.get(topic, inf)
+        if is_due or topic not in self._test_at:
+            self._test_at[topic] = now + (_TEST_EVERY_S if is_due else _FIRST_TEST_S)
+        if topic in self._reasons:
+            self._test_at[topic] = min(self._test_at[topic], now + _FIRST_TEST_S)
+        return is_due
+
+    def problems(self) -> list[str]:
+        return [explain_refused(self.topics, next(iter(self._reasons.values())))] if self._reasons else []
+
+
+def explain_refused(topics: list[str], reason: str) -> str:
+    named = ", ".join(topics[:_NAMED]) + (" and more" if len(topics) > _NAMED else "")
+    return f"The broker refuses what forepeak publishes on {named} ({reason}). Let it write there in the ACL."
