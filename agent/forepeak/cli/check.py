@@ -15,8 +15,9 @@ from forepeak.daemon.release import is_running
 from forepeak.errors import InputError
 from forepeak.settings.loading import load_settings
 from forepeak.settings.root import Settings
-from forepeak.setup.diagnosis import Finding, diagnose
+from forepeak.setup.diagnosis import diagnose
 from forepeak.setup.drive_trial import drive_trial, step_kw
+from forepeak.setup.finding import Finding
 
 _STYLES = {"ok": "green", "note": "yellow", "FAIL": "bold red"}
 

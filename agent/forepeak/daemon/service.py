@@ -10,6 +10,7 @@ import time
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
 from forepeak.broker.link import Delivery, Link
 from forepeak.core.site import Job
@@ -28,6 +29,9 @@ from forepeak.errors import InputError
 from forepeak.publication import Publication
 from forepeak.settings.root import Settings
 from forepeak_solver.forecasting import catalog
+
+if TYPE_CHECKING:
+    from forepeak.daemon.fetcher import Fetcher
 
 log = logging.getLogger(__name__)
 
@@ -98,6 +102,7 @@ class Service:
             self._live_sites, settings.mqtt.prefix, self._guard, limit_rate=not readings_clock
         )
         self._broker_state = BrokerState(settings, self._own, self._intake.subscriptions)
+        self._fetcher = None if readings_clock else _fetcher_for(self._live_sites, settings)
 
     def _turn(self) -> None:
         has_work = self._queue or (not self._has_offered and self._may_start_job())
@@ -169,6 +174,10 @@ class Service:
                     live_site.take_import()
                 if self._doubt is None and live_site.tick():
                     self._intake.unsaved.add(live_site)
+                live_site.settle_feeds()
+        if self._fetcher is not None and self._doubt is None:
+            with self._guard(self._fetcher.first_site):
+                self._fetcher.tick(was_imported=was_imported)
         if now >= self._checkpoint_at:
             self._checkpoint_at = now + CHECKPOINT_S
             self._checkpoint()
@@ -260,6 +269,8 @@ class Service:
             with self._guard(live_site):
                 live_site.release()
         self._worker.stop()
+        if self._fetcher is not None:
+            self._fetcher.stop()
         self._checkpoint()
         self._commit()
         self._link.close()
@@ -281,6 +292,14 @@ class Service:
             live_site.fault(
                 f"Internal error ({type(error).__name__}); the log has details. Please report it."
             )
+
+
+def _fetcher_for(live_sites: list[LiveSite], settings: Settings) -> "Fetcher | None":
+    if not (asking := [each for each in live_sites if any(feed.preset.web for feed in each.feeds.feeds)]):
+        return None
+    from forepeak.daemon.fetcher import Fetcher  # only a feed on the web needs its memory
+
+    return Fetcher(asking, settings.state_dir)
 
 
 def _require_runnable(settings: Settings) -> None:

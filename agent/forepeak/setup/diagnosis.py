@@ -4,7 +4,6 @@ import os
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
 
 from forepeak.broker.client import Received
 from forepeak.broker.refusals import explain_refused
@@ -17,6 +16,8 @@ from forepeak.meters.energy.ledger import Ledger
 from forepeak.meters.energy.source import Source
 from forepeak.meters.slots.balance import Balance
 from forepeak.settings.root import Settings
+from forepeak.setup.feed_checks import check_feeds
+from forepeak.setup.finding import Finding
 from forepeak.setup.listening import Listener
 from forepeak.setup.sighting import Sighting
 from forepeak.setup.survey import Find, Survey
@@ -25,13 +26,6 @@ from forepeak.setup.survey import Find, Survey
 _BURST_S = 0.5
 _SURVEY_S = 3.0
 _SUGGESTIONS = 3
-
-
-class Finding(NamedTuple):
-    verdict: str
-    """`ok`, `note` or `FAIL`."""
-    subject: str
-    text: str
 
 
 class Probe:
@@ -142,6 +136,7 @@ def diagnose(settings: Settings, sites: list[str], seconds: float) -> Iterator[F
         return
     for probe in probes:
         yield from probe.findings(seconds, others)
+    yield from check_feeds(settings, sites, seconds)
 
 
 def _state_folder(folder: Path) -> Finding:

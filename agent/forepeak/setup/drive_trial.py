@@ -15,7 +15,7 @@ from forepeak.messages import Command
 from forepeak.meters.site_meters import SiteMeters
 from forepeak.settings.battery import BatterySettings
 from forepeak.settings.root import Settings
-from forepeak.setup.diagnosis import Finding
+from forepeak.setup.finding import Finding
 
 _STEP_SHARE, _LEAST_STEP_KW = 0.2, 0.5
 _TICK_S = 0.1

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from math import inf
 
-from forepeak.broker.session import Session
-from forepeak.errors import RejectedError
+from forepeak.broker.session import Session, open_session
+from forepeak.errors import InputError, RejectedError
 from forepeak.feeds.feed import Feed
 from forepeak.feeds.recognition import describe
 from forepeak.feeds.site_feeds import SiteFeeds
@@ -58,9 +58,14 @@ class _Trial:
             yield Finding("FAIL" if trouble.needs_attention else "note", self.subject, trouble.sentence)
 
 
-def check_feeds(settings: Settings, sites: list[str], session: Session, seconds: float) -> Iterator[Finding]:
+def check_feeds(settings: Settings, sites: list[str], seconds: float) -> Iterator[Finding]:
     trials = [_Trial(settings, site, kind) for site in sites for kind in settings.sites[site].feeds]
-    _listen(session, [trial for trial in trials if trial.feeds.subscriptions], seconds)
+    if on_the_broker := [trial for trial in trials if trial.feeds.subscriptions]:
+        try:
+            with open_session(settings.mqtt) as session:
+                _listen(session, on_the_broker, seconds)
+        except InputError as error:
+            yield Finding("FAIL", "feeds", str(error))
     outcomes: dict[str, Outcome] = {}
     for trial in trials:
         for asker in askers([trial.feed], settings.state_dir):
@@ -79,8 +84,6 @@ def check_feeds(settings: Settings, sites: list[str], session: Session, seconds:
 
 def _listen(session: Session, trials: list[_Trial], seconds: float) -> None:
     """Until each has been heard, and its retained parts have all had time to come."""
-    if not trials:
-        return
     session.subscribe(*dict.fromkeys(topic for trial in trials for topic in trial.feeds.subscriptions))
     deadline = time.monotonic() + seconds
     while time.monotonic() < deadline and not all(trial.feed.revision for trial in trials):

@@ -21,7 +21,7 @@ def check(tmp_path, broker):
             for topic, payload in encoded(messages or {}).items():
                 session.publish(topic, payload, retain=True)
             session.flush()
-            return [" ".join(finding) for finding in check_feeds(settings, ["home"], session, seconds)]
+        return [" ".join(finding) for finding in check_feeds(settings, ["home"], seconds)]
 
     return check
 

@@ -1,0 +1,38 @@
+"""The real daemon, with its broker and the services on loopback."""
+
+import threading
+import time
+
+import pytest
+
+from tests.agent.feeds.rig import encoded, nordpool
+from tests.daemons import BATTERY, HOME, Daemon, eventually, says, store, write_settings
+from tests.homes import recent
+from tests.services import reply
+
+HEALTH = "forepeak/home/health"
+
+
+def test_a_service_that_hangs_holds_up_neither_readings_nor_the_plan(tmp_path, broker, watcher, services):
+    feeds = f"""
+    [sites.home]
+    tariff.import_price = 0.3
+    prices = {{ preset = "nordpool", topic = "ha/sensor/nordpool" }}
+    weather = {{ latitude = 51.5, longitude = 0, url = "{services.url}" }}
+    """
+    config, released = write_settings(tmp_path, broker.port, feeds + HOME + BATTERY), threading.Event()
+    store(config, recent(3))
+    services.script.append(lambda handler: released.wait(100) and reply(503, Retry_After=1)(handler))
+    for topic, payload in encoded(nordpool([21, 22, 23], 60, time.time() // 3600 * 3600, cents=True)).items():
+        watcher.publish(topic, payload, retain=True)
+    prelude = "import forepeak.feeds.web.timetable as timetable\ntimetable.FIRST_RETRY_S = 1"
+    with Daemon(config, "wall", prelude=prelude):
+        eventually(lambda: services.requests)
+        watcher.publish("meters/home", {"power_kw": 1})
+        watcher.wait_for(HEALTH, lambda health: health["last_reading"])
+        schedule = watcher.wait_for("forepeak/home/schedule", lambda s: s["price_source"][0] == "published")
+        assert schedule["import_price"][0] == pytest.approx(0.21, abs=0.011)
+        released.set()
+        watcher.wait_for(HEALTH, says("Open-Meteo has given no weather"))
+        watcher.wait_for(HEALTH, lambda health: not says("Open-Meteo")(health))
+        eventually(lambda: "previous_day1" in services.requests[-1][1]["hourly"])
