@@ -58,6 +58,13 @@ class Forecast(Message):
     """What `mean_kw` would have been without the weather. Null unless `weather_used`."""
     away: bool = False
     """Whether an absence was declared for this day."""
+    limit_chance: float | None = None
+    """The chance that the load, with no battery, passes the import or export limit in some slot of this day.
+    Null without a limit, or in the first eight days of history."""
+    limit_time: AwareDatetime | None = None
+    """The slot in which that is likeliest."""
+    limit_chance_with_battery: float | None = None
+    """The chance that the battery cannot prevent it, even if it is kept for that."""
 
     def fits(self, timeline: Timeline) -> bool:
         """False once `slot_minutes` or `timezone` has changed under it."""
@@ -313,6 +320,21 @@ class Away(Message):
     """When it was turned on; null while it is off."""
 
 
+class Latest(Message):
+    """The newest finished slot."""
+
+    start: AwareDatetime
+    """Its start."""
+    load_kw: float
+    """All of the site's load, with the excluded and flexible ones."""
+    grid_kw: float
+    """With the battery too."""
+    soc_percent: float | None
+    """The battery's charge at its end."""
+    headroom_kw: float | None
+    """How far the grid was from the nearer limit; below zero is beyond it. Null without a limit."""
+
+
 class Today(Message):
     """The load measured so far today."""
 
@@ -324,3 +346,5 @@ class Today(Message):
     """The length of each slot."""
     load_kw: list[float | None]
     """A value for each finished slot; null for a gap."""
+    latest: Latest | None = None
+    """Described below. Null if no slot has finished in the last two hours."""

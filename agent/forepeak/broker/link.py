@@ -133,6 +133,10 @@ class Link:
             self.poll(0.1, [], [])
         self._hang_up()
 
+    def subscribe_again(self) -> None:
+        """So that the broker resends what is retained."""
+        self._client.subscribe(list(self._subscriptions.items()))
+
     def start_over(self) -> None:
         """Connect again, so that the broker resends what is retained or unacknowledged."""
         self._hang_up()

@@ -1,30 +1,25 @@
 """forepeak backtest"""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from datetime import datetime
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
 import click
 from rich.console import Console
 
-from forepeak.cli.costing import read_battery_price, with_stored_signals
+from forepeak.cli.cases import Cases, InputFiles
+from forepeak.cli.costing import read_battery_price
 from forepeak.cli.file_options import file_options
 from forepeak.cli.meter_files import Reading, paths_argument, sum_option
 from forepeak.cli.options import FILE, note_unread_config, optional_config_option, site_option
-from forepeak.cli.signal_options import SignalFiles, signal_options
+from forepeak.cli.signal_options import signal_options
 from forepeak.errors import InputError
 from forepeak.files import Hints
-from forepeak.files.request_file import read_request_file
 from forepeak.settings.loading import load_settings
-from forepeak.settings.root import Settings
-from forepeak.settings.site import SiteSettings
-from forepeak.settings.tariff import TariffSettings
 from forepeak.studies.backtest_files import OutFolder
-from forepeak.studies.inputs import Inputs
-from forepeak.studies.recordings import Recording, meter_files
+from forepeak.studies.recordings import meter_files
 from forepeak.studies.study import Study
 from forepeak.studies.workers import Workers
 from forepeak.views.progress import progress_bar
@@ -68,7 +63,7 @@ def _sizes(_context: click.Context, _option: click.Parameter, text: str | None) 
     "--out",
     type=click.Path(file_okay=False, path_type=Path),
     metavar="DIR",
-    help="Write forecasts.csv, dispatch.csv, flexible.csv and report.html here.",
+    help="Write report.html, forecasts.csv and the other CSV files here.",
 )
 @signal_options
 @click.option("--requests", type=FILE, help="A CSV file of load, start, by and kwh, for the flexible loads.")
@@ -103,40 +98,31 @@ def command(
     """
     note_unread_config(config)
     settings = load_settings(config) if config else None
-    name, site_settings = _site(settings, site)
+    currency = settings.currency if settings else None
+    study = Study(
+        _checked(methods), sizes, first.date() if first else None, summarize, writes_files=bool(out)
+    )
     files = meter_files(paths, leave_out=(out, prices, weather, requests))
-    signals = SignalFiles.of(prices, weather).for_backtest(settings, site_settings, files[0], hints)
-    signals = with_stored_signals(signals, settings, name)
-    zone = settings.timeline.zone if settings else ZoneInfo("UTC")
-    filed = read_request_file(requests, site_settings.flexible, zone, hints) if requests else ()
-    inputs = Inputs(signals, filed)
-    if prices and site_settings.tariff is None:
-        site_settings = site_settings.model_copy(update={"tariff": TariffSettings()})
-    chosen = _checked(methods or (site_settings.forecast.method,))
-    study = Study(site_settings, chosen, sizes, first.date() if first else None, inputs, summarize, bool(out))
-
+    cases = Cases(settings, site, InputFiles(prices, weather, requests), files[0], hints)
     reading = Reading(len(files), settings.timeline if settings else None, hints)
     with ExitStack() as stack:
         folder = stack.enter_context(closing(OutFolder(out))) if out else None
-        recordings = [reading.summed(files, name or "sum")] if summed else reading.sound(reading.each(files))
-        workers = Workers(jobs, cluster)
-        own, resized = _play(study, recordings, 1 if summed else len(files), workers, reading, folder)
-        for table in (
-            tables(own, resized, settings.currency if settings else None, battery_price) if own else ()
-        ):
+        recordings = (
+            [reading.summed(files, cases.name or "sum")] if summed else reading.sound(reading.aloud(files))
+        )
+        own: list[Summary] = []
+        resized: list[Summary] = []
+        with progress_bar("Playing", 1 if summed else len(files)) as show:
+            results = study.run(reading.sound(cases.of(recordings)), Workers(jobs, cluster), show)
+            for result in reading.sound(results):
+                (own if result.trial.capacity_kwh is None else resized).append(result.summary)
+                if folder is not None and result.output is not None:
+                    folder.add(result.output)
+        for table in tables(own, resized, currency, battery_price) if own else ():
             Console().print("", table, sep="\n")
         if folder:
-            _write_report(folder, settings)
+            _write_report(folder, currency)
     reading.finish(has_results=bool(own))
-
-
-def _site(settings: Settings | None, name: str | None) -> tuple[str | None, SiteSettings]:
-    if settings is None and name is not None:
-        raise InputError("--site names a site of the settings. Give --config too.")
-    if settings is None or not (settings.sites or name):
-        return None, SiteSettings()
-    name = settings.pick_site(name)
-    return name, settings.sites[name]
 
 
 def _checked(methods: Sequence[str]) -> list[str]:
@@ -148,29 +134,9 @@ def _checked(methods: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(methods))
 
 
-def _play(
-    study: Study[Summary],
-    recordings: Iterable[Recording],
-    expected: int,
-    workers: Workers,
-    reading: Reading,
-    folder: OutFolder | None,
-) -> tuple[list[Summary], list[Summary]]:
-    """The summaries with the site's own battery, and with those of --sizes."""
-    own: list[Summary] = []
-    resized: list[Summary] = []
-    with progress_bar("Playing", expected) as show:
-        results = study.run(recordings, workers, show)
-        for result in reading.sound(results):
-            (own if result.trial.capacity_kwh is None else resized).append(result.summary)
-            if folder is not None and result.output is not None:
-                folder.add(result.output)
-    return own, resized
-
-
-def _write_report(folder: OutFolder, settings: Settings | None) -> None:
+def _write_report(folder: OutFolder, currency: str | None) -> None:
     path = folder.path / "report.html"
     with progress_bar("Reporting", None):
-        page = render_report(folder, settings.currency if settings else None)
+        page = render_report(folder, currency)
     path.write_text(page, encoding="utf-8", errors="replace")
     click.echo(f"\nOpen {path} to see more.")

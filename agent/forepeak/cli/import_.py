@@ -1,7 +1,7 @@
 """forepeak import"""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 from pathlib import Path
 
@@ -11,12 +11,11 @@ from forepeak.cli.file_options import file_options
 from forepeak.cli.meter_files import Reading, sum_option
 from forepeak.cli.options import config_option, site_option
 from forepeak.cli.signal_options import SignalFiles, complete_import, refetch_option, signal_options
-from forepeak.errors import InputError
 from forepeak.files import Hints
 from forepeak.history.importing import Tally, importing
 from forepeak.settings.loading import load_settings
-from forepeak.studies.filling import files_by_site, no_site_for
-from forepeak.studies.recordings import Failure, Recording, meter_files
+from forepeak.studies.filling import files_by_site, goes_by_name, make_site, shared_out
+from forepeak.studies.recordings import Recording, meter_files
 from forepeak.studies.sums import check_one_meter
 from forepeak.timeline import DAY_S
 
@@ -41,9 +40,9 @@ def command(
 ) -> None:
     """Add meter files, such as a supplier's download, to the history.
 
-    With several sites and no --site, each file goes to the site that it, or its
-    folder, is named after. If any of a site's files cannot be read, nothing is
-    stored for that site. Importing twice changes nothing.
+    With several sites and no --site, each meter goes to the site that it, its
+    file or its folder is named after. If any of a site's files cannot be read,
+    nothing is stored for that site. Importing twice changes nothing.
 
     Files of prices or weather go to --site, or else to every site. A site that
     takes either from the web then fetches what its history lacks.
@@ -57,39 +56,35 @@ def command(
     if not (paths or prices or weather or refetch_from):
         raise click.UsageError("Name a file or folder to import.")
     settings = load_settings(config)
-    sites = [settings.pick_site(site)] if site or len(settings.sites) < 2 else list(settings.sites)
+    by_name = goes_by_name(settings, site)
+    if not by_name and settings.fleet is None:
+        site = settings.pick_site(site)
     signal_files = SignalFiles.of(prices, weather, among=paths)
-    signals = signal_files.for_import(settings, sites, hints)
+    signals = signal_files.for_import(settings, [n for n in settings.sites if site in (None, n)], hints)
     files = meter_files((path for path in paths if path not in signal_files.names), signal_files.names)
-    by_name = site is None and len(settings.sites) > 1
-    groups = files_by_site(settings, files) if by_name else {settings.pick_site(site): files}
+    groups = files_by_site(settings, files, paths) if site is None else {site: files}
     reading, has_results = Reading(len(files), settings.timeline, hints), False
     with importing(settings) as add:
-        for name, group in groups.items() if files else ():
-            if name is None:
-                reading.failures += [Failure(str(no_site_for(settings, str(path)))) for path in group]
-                continue
-            try:
-                recordings = [reading.summed(group, name)] if summed else _of_one_meter(reading, group)
-            except InputError as error:
-                reading.failures.append(Failure(str(error)))
-                continue
-            tally = add(name, [recording.series for recording in recordings])
-            click.echo(_summary(name, recordings, tally, settings.keep_days))
-            has_results = True
+        for group, members in groups.items() if files else ():
+            found = _summed(reading, members, group) if summed else reading.silently(members)
+            for name, recordings in reading.sound(shared_out(settings, group, found, by_meter=by_name)):
+                with reading.noting_failure():
+                    check_one_meter(recordings)
+                    make_site(settings, name, recordings[0].source)
+                    tally = add(name, [recording.series for recording in recordings])
+                    reading.tell(
+                        [] if summed else recordings, _summary(name, recordings, tally, settings.keep_days)
+                    )
+                    has_results = True
     if has_results or not files:
+        sites = list(settings.sites) if site is None else [settings.pick_site(site)]
         complete_import(settings, sites, signals, refetch_from)
     reading.finish(has_results=has_results)
 
 
-def _of_one_meter(reading: Reading, files: Sequence[Path]) -> list[Recording]:
-    recordings: list[Recording] = []
-    for recording in reading.each(files):
-        if isinstance(recording, Failure):
-            raise InputError(recording.reason)
-        check_one_meter(recordings, recording)
-        recordings.append(recording)
-    return recordings
+def _summed(reading: Reading, files: Sequence[Path], name: str) -> Iterator[Recording]:
+    with reading.noting_failure():
+        yield reading.summed(files, name)
 
 
 def _summary(name: str, recordings: Sequence[Recording], tally: Tally, keep_days: int) -> str:

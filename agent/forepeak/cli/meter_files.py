@@ -1,6 +1,7 @@
 """What `import` and `backtest` share: many files, said briefly, and of which some may be bad."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeVar
 
@@ -30,14 +31,25 @@ class Reading:
         self._is_brief = file_count > MOST_DESCRIBED
         self.failures: list[Failure] = []
 
-    def each(self, files: Sequence[Path], timeline: Timeline | None = None) -> Iterator[Recording | Failure]:
-        for recording in read_recordings(files, timeline or self._timeline, self._hints):
+    def silently(
+        self, files: Sequence[Path], timeline: Timeline | None = None
+    ) -> Iterator[Recording | Failure]:
+        return read_recordings(files, timeline or self._timeline, self._hints)
+
+    def aloud(self, files: Sequence[Path], timeline: Timeline | None = None) -> Iterator[Recording | Failure]:
+        for recording in self.silently(files, timeline):
             if isinstance(recording, Recording):
-                click.echo(described(recording, briefly=self._is_brief))
+                self.tell([recording])
             yield recording
 
+    def tell(self, recordings: Sequence[Recording], outcome: str = "") -> None:
+        """Where a lone recording gets one line, the outcome shares it."""
+        texts = [described(each, briefly=self._is_brief or bool(each.meter)) for each in recordings]
+        joint = ". " if len(texts) == 1 and "\n" not in texts[0] else "\n"
+        click.echo(joint.join(filter(None, [*texts, outcome])))
+
     def summed(self, files: Sequence[Path], name: str) -> Recording:
-        total = add_up(name, self.each(files, self._timeline or own_timeline(files[0], self._hints)))
+        total = add_up(name, self.aloud(files, self._timeline or own_timeline(files[0], self._hints)))
         click.echo(described(total, briefly=False))
         return total
 
@@ -47,6 +59,13 @@ class Reading:
                 self.failures.append(item)
             else:
                 yield item
+
+    @contextmanager
+    def noting_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self.failures.append(Failure(str(error)))
 
     def finish(self, *, has_results: bool) -> None:
         """Fail, if anything did."""

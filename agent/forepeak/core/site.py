@@ -15,6 +15,7 @@ from forepeak.core.battery.planner import HISTORY_DAYS
 from forepeak.core.battery.planning import PlanJob
 from forepeak.core.days import Days, Outbox
 from forepeak.core.forecasting import DECIMALS, ForecastJob, usable
+from forepeak.core.limits import latest_slot, with_limit_chances
 from forepeak.core.phases import phases
 from forepeak.core.scoring import ScoreJob
 from forepeak.history.archive import Archive
@@ -90,7 +91,7 @@ class Site:
 
     def finish(self, job: Job, result: Any) -> None:
         if isinstance(job, ForecastJob):
-            if self.days.take_forecasts(result):
+            if self.days.take_forecasts(with_limit_chances(result, job)):
                 self._outdate_plans()
         elif isinstance(job, ScoreJob):
             self.days.take_score(self._with_savings(result, job))
@@ -139,6 +140,7 @@ class Site:
             start=timeline.local(start_s),
             slot_minutes=timeline.slot_minutes,
             load_kw=[None if np.isnan(value) else value for value in load_kw.tolist()],
+            latest=latest_slot(self.settings, self.archive, timeline.floor(now_s)),
         )
 
     def history_problems(self, now_s: float) -> list[str]:

@@ -27,7 +27,7 @@ class BrokerState:
         return home_assistant.discovery(self._settings)
 
     def arrive(self) -> list[Publication]:
-        """On the first connection: clear what earlier settings left, and announce what there is now."""
+        """At first, and as a fleet grows: clear what earlier settings left, and announce what there is."""
         announced, topics = self.announcements(), self._retained_topics()
         removals = home_assistant.removals(self._before.get("discovery", {}), announced)
         removals += [

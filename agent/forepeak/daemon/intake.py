@@ -39,18 +39,22 @@ class Intake:
         self._throttles: dict[LiveSite, Throttle] = {}
         self._own_topics = {f"{prefix}/status"}
         self._routes: dict[str, list[tuple[LiveSite, Handler]]] = {}
-        by_filter: dict[str, list[tuple[LiveSite, Handler]]] = {}
+        self._prefix, self._limits_rate = prefix, limit_rate
+        self._by_filter: dict[str, list[tuple[LiveSite, Handler]]] = {}
         for live_site in live_sites:
-            self._own_topics.update(
-                f"{prefix}/{live_site.name}/{leaf}" for leaf in (*RETAINED_TOPICS, "command")
-            )
-            if limit_rate:
-                self._throttles[live_site] = Throttle(MESSAGES_PER_SECOND, MESSAGE_BURST)
-            for topic, qos, handler in live_site.routes():
-                self.subscriptions[topic] = max(qos, self.subscriptions.get(topic, 0))
-                by_filter.setdefault(topic, []).append((live_site, handler))
-        for topic, routes in by_filter.items():
-            self._matcher[topic] = routes
+            self.add(live_site)
+
+    def add(self, live_site: LiveSite) -> None:
+        self._routes.clear()
+        self._own_topics.update(
+            f"{self._prefix}/{live_site.name}/{leaf}" for leaf in (*RETAINED_TOPICS, "command")
+        )
+        if self._limits_rate:
+            self._throttles[live_site] = Throttle(MESSAGES_PER_SECOND, MESSAGE_BURST)
+        for topic, qos, handler in live_site.routes():
+            self.subscriptions[topic] = max(qos, self.subscriptions.get(topic, 0))
+            self._by_filter.setdefault(topic, []).append((live_site, handler))
+            self._matcher[topic] = self._by_filter[topic]
 
     def take(self, deliveries: list[Delivery]) -> None:
         for delivery in deliveries:

@@ -10,6 +10,7 @@ import time
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import TYPE_CHECKING
 
 from forepeak.broker.link import Delivery, Link
@@ -27,6 +28,7 @@ from forepeak.daemon.wall_clock_site import WallClockSite
 from forepeak.daemon.worker import Worker
 from forepeak.errors import InputError
 from forepeak.publication import Publication
+from forepeak.settings.fleet import ANY_SITE
 from forepeak.settings.root import Settings
 from forepeak_solver.forecasting import catalog
 
@@ -44,7 +46,7 @@ _FIRST_CONNECTION_WAIT_S = 10
 class Service:
     def __init__(self, settings: Settings, *, readings_clock: bool = False) -> None:
         _require_runnable(settings)
-        self._stopping = False
+        self._settings, self._stopping = settings, False
         self._notices, self._notifier, self._worker = Notices(), Notifier(), Worker()
         self._disk_guard = DiskGuard(settings, self._notices)
         self._traceback_throttle = Throttle(per_second=1 / 600, burst=3)
@@ -101,7 +103,13 @@ class Service:
         self._intake = Intake(
             self._live_sites, settings.mqtt.prefix, self._guard, limit_rate=not readings_clock
         )
-        self._broker_state = BrokerState(settings, self._own, self._intake.subscriptions)
+        self._fleet, subscriptions = None, self._intake.subscriptions
+        if settings.fleet is not None:
+            from forepeak.daemon.fleet import Fleet
+
+            self._fleet = Fleet(settings, self._notices, partial(kind, publish=self._publish))
+            subscriptions = self._fleet.widened(subscriptions)
+        self._broker_state = BrokerState(settings, self._own, subscriptions)
         self._fetcher = None if readings_clock else _fetcher_for(self._live_sites, settings)
 
     def _turn(self) -> None:
@@ -115,6 +123,7 @@ class Service:
         if was_in_doubt and self._doubt is None:
             self._link.start_over()
         elif self._doubt is None:
+            self._grow_fleet(deliveries)
             self._intake.take(deliveries)
         self._collect_reply()
         if time.monotonic() >= self._tick_at:
@@ -122,6 +131,21 @@ class Service:
         self._steer()
         self._work()
         self._commit()
+
+    def _grow_fleet(self, deliveries: list[Delivery]) -> None:
+        if self._fleet is None:
+            return
+        for live_site in self._fleet.newcomers(deliveries, self._disk_guard.store):
+            self._live_sites.append(live_site)
+            self._asking.append(live_site)
+            self._intake.add(live_site)
+        if self._link.connected and self._fleet.take_growth():
+            self._link.subscribe_again()
+            for publication in self._broker_state.arrive():
+                self._publish(publication)
+            if self._fetcher is not None:
+                self._fetcher.stop()
+            self._fetcher = None if self._clock is None else _fetcher_for(self._live_sites, self._settings)
 
     def _watch_connection(self, deliveries: list[Delivery]) -> None:
         link = self._link
@@ -303,12 +327,13 @@ def _fetcher_for(live_sites: list[LiveSite], settings: Settings) -> "Fetcher | N
 
 
 def _require_runnable(settings: Settings) -> None:
-    if not settings.sites:
+    if not settings.sites and settings.fleet is None:
         raise InputError('The settings have no site. Add [sites.home.meter] with topic = "...".')
-    for name, site in settings.sites.items():
+    tables = {"defaults": settings.site_from_defaults(ANY_SITE)} if settings.fleet else {}
+    for key, site in (tables | {f"sites.{name}": site for name, site in settings.sites.items()}).items():
         if site.meter is None:
-            raise InputError(f'sites.{name}.meter is missing. Add [sites.{name}.meter] with topic = "...".')
+            raise InputError(f'{key}.meter is missing. Add [{key}.meter] with topic = "...".')
         if catalog.METHODS[site.forecast.method].backtest_only:
             raise InputError(
-                f"sites.{name}.forecast.method: {site.forecast.method} is for backtests only. Choose auto."
+                f"{key}.forecast.method: {site.forecast.method} is for backtests only. Choose auto."
             )

@@ -1,6 +1,6 @@
 """A site's past as one value, for reports and summaries."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 
 from forepeak.history.series import Series
@@ -28,6 +28,8 @@ class Record:
     """As published, for each slot of the series; NaN where none was."""
     schedule: Schedule | None = None
     """The newest."""
+    tomorrows: dict[date, Forecast] = field(default_factory=dict)
+    """As forecast a day ahead. Only a backtest keeps them, for their chances of passing a limit."""
 
 
 def stored_series(settings: Settings, name: str) -> Series:

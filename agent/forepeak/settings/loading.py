@@ -15,7 +15,8 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from forepeak.errors import InputError
-from forepeak.settings.root import Settings
+from forepeak.settings.fleet import ANY_SITE, NAME_MARK, read_roster
+from forepeak.settings.root import SITE_NAME, Settings
 
 ENVIRONMENT_PREFIX = "FOREPEAK_"
 MAX_SETTINGS_BYTES = 4 << 20
@@ -37,10 +38,14 @@ def _validate(table: dict[str, Any], environment: Mapping[str, str], source: str
     try:
         settings = Settings.model_validate(table)
     except ValidationError as failure:
-        lines = [_explain(error, overridden) for error in failure.errors()[:_MOST_ERRORS_SHOWN]]
-        raise InputError("\n  ".join([f"Bad settings in {source}:", *lines])) from None
+        lines = list(dict.fromkeys(_explain(error, table, overridden) for error in failure.errors()))
+        raise InputError("\n  ".join([f"Bad settings in {source}:", *lines[:_MOST_ERRORS_SHOWN]])) from None
     mqtt = settings.mqtt.model_copy(update=_anchored(settings.mqtt, folder))
-    return settings.model_copy(update={**_anchored(settings, folder), "mqtt": mqtt})
+    settings = settings.model_copy(update={**_anchored(settings, folder), "mqtt": mqtt})
+    for name in read_roster(settings.state_dir) if settings.fleet else ():
+        if name not in settings.sites and SITE_NAME.fullmatch(name):
+            settings.add_site(name)
+    return settings
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -96,8 +101,9 @@ def _anchored(section: BaseModel, folder: Path) -> dict[str, Path]:
     return {name: folder / value.expanduser() for name, value in section if isinstance(value, Path)}
 
 
-def _explain(error: ErrorDetails, overridden: Mapping[str, str]) -> str:
-    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in error["loc"])[1:]
+def _explain(error: ErrorDetails, table: dict[str, Any], overridden: Mapping[str, str]) -> str:
+    place = _as_written(error["loc"], table)
+    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in place)[1:]
     where = f"{key} (from {overridden[key]})" if key in overridden else key
     match error["type"]:
         case "extra_forbidden":
@@ -113,7 +119,26 @@ def _explain(error: ErrorDetails, overridden: Mapping[str, str]) -> str:
             advice = error["msg"].removeprefix("Input ")
             if "password" not in key and not isinstance(error["input"], dict | list):
                 advice += f", not {error['input']!r}"
-    return f"{where}: {advice}" if where else advice
+    text = f"{where}: {advice}" if where else advice
+    return text.replace(f"sites.{ANY_SITE}", "defaults").replace(ANY_SITE, NAME_MARK)
+
+
+def _as_written(location: tuple[int | str, ...], table: dict[str, Any]) -> tuple[int | str, ...]:
+    """What a site has inherited is found under `defaults`."""
+    if location[:1] == ("sites",) and len(location) > 2:
+        inherited = ("defaults", *location[2:])
+        if _depth_in(table, inherited) > max(_depth_in(table, location) - 1, 1):
+            return inherited
+    return location
+
+
+def _depth_in(table: Any, location: tuple[int | str, ...]) -> int:
+    """How many of these keys lead somewhere."""
+    for depth, key in enumerate(location):
+        if not (isinstance(table, dict) and key in table):
+            return depth
+        table = table[key]
+    return len(location)
 
 
 def _advise_on_unknown(location: tuple[int | str, ...]) -> str:

@@ -3,12 +3,13 @@
 import re
 from functools import cached_property
 from pathlib import Path
-from typing import Literal, Self
+from typing import Any, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import Field, field_validator, model_validator
 
 from forepeak.errors import InputError
+from forepeak.settings.fleet import ANY_SITE, NAME_MARK, FleetSettings, with_defaults
 from forepeak.settings.mqtt import HomeAssistantSettings, MqttSettings
 from forepeak.settings.section import Section
 from forepeak.settings.site import SiteSettings
@@ -35,6 +36,10 @@ class Settings(Section):
     """MQTT discovery."""
     sites: dict[str, SiteSettings] = Field(default_factory=dict)
     """By name: up to 64 letters, digits, `_` and `-`."""
+    defaults: dict[str, Any] = Field(default_factory=dict)
+    """Keys as for a site, which each site has unless it sets its own. `{site}` stands for its name."""
+    fleet: FleetSettings | None = None
+    """With it, a site is made from `defaults` for each new name in a meter's topic or an imported file."""
 
     @cached_property
     def timeline(self) -> Timeline:
@@ -43,7 +48,8 @@ class Settings(Section):
     def pick_site(self, name: str | None) -> str:
         """The site that `--site` names, or the only one."""
         if not self.sites:
-            raise InputError("The settings have no site. Add a table such as [sites.home].")
+            advice = "Import or send its readings" if self.fleet else "Add a table such as [sites.home]"
+            raise InputError(f"The settings have no site. {advice}.")
         if name is None and len(self.sites) == 1:
             return next(iter(self.sites))
         if name is None or name not in self.sites:
@@ -57,6 +63,33 @@ class Settings(Section):
         if isinstance(table, dict) and isinstance(inner := table.get("home_assistant"), dict):
             return {"currency": inner.get("currency")} | table
         return table
+
+    def site_from_defaults(self, name: str) -> SiteSettings:
+        return SiteSettings.model_validate(with_defaults(self.defaults, name, {}))
+
+    def check_room_for(self, name: str) -> None:
+        """In the fleet."""
+        if not SITE_NAME.fullmatch(name):
+            raise InputError(f"{_bad_name(name[:80])}.")
+        if self.fleet is None or len(self.sites) >= self.fleet.max_sites:
+            raise InputError(f"the fleet is full, with {len(self.sites):,} sites. Raise fleet.max_sites.")
+
+    def add_site(self, name: str) -> None:
+        """The one change that settings allow: all that hold them see the fleet grow."""
+        self.sites[name] = self.site_from_defaults(name)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _lay_sites_over_defaults(cls, table: Any) -> Any:
+        """Defaults that must make a whole site are checked as one, which `_drop_any_site` then takes away."""
+        if not isinstance(table, dict):
+            return table
+        defaults, sites = table.get("defaults"), table.get("sites", {})
+        if not (isinstance(defaults, dict) and isinstance(sites, dict)):
+            return table
+        if table.get("fleet") is not None or not sites:
+            sites = {ANY_SITE: {}} | sites
+        return table | {"sites": {name: with_defaults(defaults, name, own) for name, own in sites.items()}}
 
     @field_validator("timezone")
     @classmethod
@@ -77,7 +110,7 @@ class Settings(Section):
     def _safe_names(cls, sites: dict[str, SiteSettings]) -> dict[str, SiteSettings]:
         for name in sites:
             if not SITE_NAME.fullmatch(name):
-                raise ValueError(f"{name!r} cannot name a site; use up to 64 letters, digits, _ and -")
+                raise ValueError(_bad_name(name))
         return sites
 
     @model_validator(mode="after")
@@ -97,3 +130,17 @@ class Settings(Section):
                 except ValueError as error:
                     raise ValueError(f"sites.{name}.{key}: {error}") from None
         return self
+
+    @model_validator(mode="after")
+    def _drop_any_site(self) -> Self:
+        meter = self.sites.pop(ANY_SITE, SiteSettings()).meter
+        if self.fleet is not None and meter is not None and ANY_SITE not in meter.model_dump_json():
+            raise ValueError(
+                f"defaults.meter.topic: a fleet's meters are told apart by {NAME_MARK}; "
+                f'write it in, as in topic = "meters/{NAME_MARK}"'
+            )
+        return self
+
+
+def _bad_name(name: str) -> str:
+    return f"{name!r} cannot name a site; use up to 64 letters, digits, _ and -"

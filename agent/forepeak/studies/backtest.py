@@ -20,7 +20,7 @@ from forepeak.signals import PRICES
 from forepeak.studies.inputs import Inputs, Newsfeed
 from forepeak.studies.requests import Arrivals
 
-Reusable = dict[tuple[str, date, int], Issued]
+Reusable = dict[tuple[str, date, int, float | None], Issued]
 """Forecasts, for plays of one recording that differ only in the battery."""
 
 
@@ -83,6 +83,7 @@ def play(
     site = Site(settings, timeline, archive)
     playback = Playback(site, start_s)
     forecasts: dict[date, Forecast] = {}
+    tomorrows: dict[date, Forecast] = {}
     scores: dict[date, Score] = {}
     commands, newsfeed = [], Newsfeed(inputs or Inputs(), timeline)
     flexible_commands, arrivals = [], Arrivals((inputs or Inputs()).requests, site.flexible, start_s)
@@ -97,6 +98,8 @@ def play(
             elif isinstance(message, Forecast) and topic == "forecast" and playback.now_s < series.end_s:
                 forecasts[message.day] = message
                 on_day()
+            elif isinstance(message, Forecast) and topic != "forecast" and message.limit_chance is not None:
+                tomorrows[message.day] = message
         site.outbox.clear()
         if playback.now_s >= series.end_s:
             break
@@ -106,14 +109,16 @@ def play(
     played = archive.read(series.start_s, series.end_s)
     record = Record(name, settings, played, forecasts, scores, settings.battery is not None, backtest=True)
     import_price = archive.read_signal(PRICES[0], series.start_s, series.end_s)
-    record = replace(record, import_price=import_price, schedule=site.schedule(series.end_s))
+    record = replace(
+        record, import_price=import_price, tomorrows=tomorrows, schedule=site.schedule(series.end_s)
+    )
     return Outcome(record, method, start_s, commands, flexible_commands, arrivals.missed_kwh)
 
 
 def _result_of(job: Job, reusable: Reusable | None) -> Any:
     if reusable is None or not isinstance(job, ForecastJob):
         return job.run()
-    key = (job.settings.forecast.method, job.day, job.days_ahead)
+    key = (job.settings.forecast.method, job.day, job.days_ahead, job.issued_s)
     if key not in reusable:
         reusable[key] = job.run()
     return reusable[key]

@@ -9,9 +9,11 @@ from math import isnan
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from forepeak.core.limits import has_limits
 from forepeak.errors import InputError
 from forepeak.history.record import Record
 from forepeak.studies.backtest import Outcome
+from forepeak.studies.overloads import Excesses
 from forepeak_solver.forecasting.method import LEVELS
 
 FORECAST_COLUMNS = ["load_kw", "mean_kw", *(f"q{round(level * 100):02}" for level in LEVELS)]
@@ -21,6 +23,7 @@ _HEADINGS = {
     "forecasts.csv": ["timestamp", *FORECAST_COLUMNS],
     "dispatch.csv": ["timestamp", *DISPATCH_COLUMNS],
     "flexible.csv": ["load", "timestamp", "power_kw", "load_max_kw"],
+    "limits.csv": ["day", "chance", "time", "passed", "chance_with_battery", "passed_with_battery"],
 }
 """After `meter` and `method`."""
 
@@ -42,6 +45,8 @@ def output_of(outcome: Outcome) -> Output:
         tables["dispatch.csv"] = _stamped(stamps, _dispatch_rows(outcome))
     if outcome.record.settings.flexible:
         tables["flexible.csv"] = _flexible_rows(outcome, stamps)
+    if has_limits(outcome.record.settings):
+        tables["limits.csv"] = _limit_rows(outcome)
     texts = {name: _csv_text(outcome, rows) for name, rows in tables.items()}
     return Output(texts, pickle.dumps(outcome.record))
 
@@ -120,3 +125,12 @@ def _flexible_rows(outcome: Outcome, stamps: Sequence[str]) -> Iterator[_Row]:
     for stamp, commands in zip(stamps, outcome.flexible_commands, strict=True):
         for name, command in commands.items():
             yield name, stamp, command.power_kw, command.load_max_kw
+
+
+def _limit_rows(outcome: Outcome) -> Iterator[_Row]:
+    words = {True: "true", False: "false", None: None}
+    for forecast, passed, passed_with_battery in Excesses(outcome.record).verdicts():
+        if forecast.limit_chance is not None and forecast.start.timestamp() < outcome.record.series.end_s:
+            time = forecast.limit_time.isoformat() if forecast.limit_time else None
+            with_battery = forecast.limit_chance_with_battery, words[passed_with_battery]
+            yield str(forecast.day), forecast.limit_chance, time, words[passed], *with_battery

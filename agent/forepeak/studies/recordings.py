@@ -2,16 +2,17 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
 from forepeak.errors import InputError
-from forepeak.files import Hints, find_zone, read_meter_file
+from forepeak.files import SUFFIXES, Hints, MeterFile, find_zone, read_meter_file, read_meters
 from forepeak.history.series import Series
-from forepeak.timeline import Timeline
+from forepeak.timeline import DAY_S, Timeline
 
-SUFFIXES = (".gz", ".zip", ".csv", ".tsv", ".txt", ".dat", ".xml", ".xlsx")
 _USUAL_SLOT_MINUTES = 30
 
 
@@ -24,6 +25,11 @@ class Recording:
     series: Series
     summary: tuple[str, ...]
     """What was understood, as lines of `Topic: text`."""
+    path: Path | None = None
+    """None for a sum."""
+    meter: str | None = None
+    """Which of its file's meters it is, if there are several."""
+    identifiers: frozenset[str] = frozenset()
 
 
 class Failure(NamedTuple):
@@ -51,15 +57,17 @@ def read_recordings(
     files: Sequence[Path], timeline: Timeline | None, hints: Hints
 ) -> Iterator[Recording | Failure]:
     """Without a timeline, each file has half hours in its own zone."""
-    stems = Counter(map(stem_of, files))
+    stems, names = Counter(map(stem_of, files)), set()
     for path in files:
-        try:
-            meter_file = read_meter_file(path, timeline or own_timeline(path, hints), hints)
-        except InputError as error:
-            yield Failure(str(error))
-        else:
-            name = meter_file.name if stems[stem_of(path)] == 1 else str(path)
-            yield Recording(name, str(path), meter_file.series, meter_file.summary)
+        for found in _meters_in(path, timeline, hints):
+            if isinstance(found, InputError):
+                yield Failure(str(found).replace(path.name, str(path), stems[stem_of(path)] > 1))
+                continue
+            source = str(path) if found.meter is None else f"{path}, {found.meter}"
+            is_taken = found.name in names or (found.meter is None and stems[found.name] > 1)
+            names.add(found.name)
+            name = source if is_taken else found.name
+            yield Recording(name, source, found.series, found.summary, path, found.meter, found.identifiers)
 
 
 def own_timeline(path: Path, hints: Hints) -> Timeline:
@@ -70,6 +78,29 @@ def stem_of(path: Path) -> str:
     while path.suffix.lower() in SUFFIXES:
         path = path.with_suffix("")
     return path.name
+
+
+def _meters_in(path: Path, timeline: Timeline | None, hints: Hints) -> Sequence[MeterFile | InputError]:
+    try:
+        timeline = timeline or own_timeline(path, hints)
+        found = list(read_meters(path, timeline, hints))
+    except InputError as error:
+        return [error]
+    if len(found) > 1 and not _run_side_by_side(found):
+        # A meter and its replacement, or one for each direction, are one site's.
+        with suppress(InputError):
+            return [read_meter_file(path, timeline, hints)]
+    return found
+
+
+def _run_side_by_side(found: Sequence[MeterFile | InputError]) -> bool:
+    spans_s = sorted(
+        (each.series.start_s, each.series.end_s) for each in found if isinstance(each, MeterFile)
+    )
+    return any(
+        end_s - next_start_s > min(DAY_S, (end_s - start_s) / 2)
+        for (start_s, end_s), (next_start_s, _) in pairwise(spans_s)
+    )
 
 
 def _files_in(folder: Path, left_out: set[Path]) -> Iterator[Path]:

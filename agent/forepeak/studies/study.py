@@ -8,19 +8,26 @@ from math import ceil
 from typing import Generic, NamedTuple, TypeVar
 
 from forepeak.errors import InputError
-from forepeak.settings.battery import BatterySettings
 from forepeak.settings.site import SiteSettings
 from forepeak.studies.backtest import Outcome, Reusable, first_day_of, play
 from forepeak.studies.backtest_files import Output, output_of
 from forepeak.studies.inputs import Inputs
 from forepeak.studies.recordings import Failure, Recording
+from forepeak.studies.sizing import with_battery_of
 from forepeak.studies.workers import Workers
 
 Summary = TypeVar("Summary")
 
 
+class Case(NamedTuple):
+    recording: Recording
+    site: SiteSettings
+    inputs: Inputs
+
+
 class Trial(NamedTuple):
-    method: str
+    method: str | None
+    """None is the site's own."""
     capacity_kwh: float | None = None
     """In place of the site's own battery."""
 
@@ -32,18 +39,16 @@ class Result(NamedTuple, Generic[Summary]):
 
 
 class Task(NamedTuple):
-    recording: Recording
+    case: Case
     trials: Sequence[Trial]
 
 
 @dataclass(frozen=True)
 class Study(Generic[Summary]):
-    site: SiteSettings
     methods: Sequence[str]
     sizes_kwh: Sequence[float]
     """Tried with the first method."""
     first_day: date | None
-    inputs: Inputs
     summarize: Callable[[Outcome], Summary]
     """Runs in the worker, and keeps of an outcome only the few numbers that the tables need."""
     writes_files: bool
@@ -51,23 +56,23 @@ class Study(Generic[Summary]):
     @property
     def trials(self) -> list[Trial]:
         """Those of one method stand together, since they share its forecasts."""
-        first, *others = map(Trial, self.methods)
+        first, *others = [Trial(method) for method in self.methods] or [Trial(None)]
         return [first, *(Trial(first.method, size_kwh) for size_kwh in self.sizes_kwh), *others]
 
     def run(
         self,
-        recordings: Iterable[Recording],
+        cases: Iterable[Case],
         workers: Workers,
         on_progress: Callable[[float], None] = lambda _: None,
     ) -> Iterator[Result[Summary] | Failure]:
-        """In the order of the recordings and of `trials`. Progress counts recordings, and parts of one."""
-        trials, rest = self.trials, iter(recordings)
+        """In the order of the cases and of `trials`. Progress counts cases, and parts of one."""
+        trials, rest = self.trials, iter(cases)
         ahead = list(islice(rest, workers.count))
-        # Only where there are too few recordings for the cores is it worth making the forecasts twice.
+        # Only where there are too few cases for the cores is it worth making the forecasts twice.
         each = ceil(len(trials) / (workers.count // max(len(ahead), 1)))
         tasks = (
-            Task(recording, trials[first : first + each])
-            for recording in chain(ahead, rest)
+            Task(case, trials[first : first + each])
+            for case in chain(ahead, rest)
             for first in range(0, len(trials), each)
         )
         finished = 0
@@ -81,7 +86,8 @@ class Study(Generic[Summary]):
             if isinstance(results, InputError):
                 yield Failure(str(results))
             elif isinstance(results, Exception):
-                yield Failure(f"{task.recording.source} could not be played: {results!r}", is_input=False)
+                source = task.case.recording.source
+                yield Failure(f"{source} could not be played: {results!r}", is_input=False)
             else:
                 yield from results
 
@@ -89,33 +95,19 @@ class Study(Generic[Summary]):
         self, task: Task, on_progress: Callable[[float], None] = lambda _: None
     ) -> list[Result[Summary]]:
         """Progress counts trials."""
-        name, series = task.recording.name, task.recording.series
-        first_day = first_day_of(name, series, self.site, self.first_day)
+        recording, own_site, inputs = task.case
+        name, series = recording.name, recording.series
+        first_day = first_day_of(name, series, own_site, self.first_day)
         days, played_days = (series.timeline.day_of(series.end_s - 1) - first_day).days + 1, count(1)
 
         def on_day() -> None:
             on_progress(next(played_days) / days)
 
-        reusable: Reusable = {}
+        reusable: Reusable | None = {} if len(task.trials) > 1 else None
         results = []
         for trial in task.trials:
-            site = self.site if trial.capacity_kwh is None else with_battery_of(self.site, trial.capacity_kwh)
-            outcome = play(name, series, site, trial.method, first_day, on_day, self.inputs, reusable)
+            site = own_site if trial.capacity_kwh is None else with_battery_of(own_site, trial.capacity_kwh)
+            outcome = play(name, series, site, trial.method, first_day, on_day, inputs, reusable)
             output = output_of(outcome) if self.writes_files and trial.capacity_kwh is None else None
             results.append(Result(trial, self.summarize(outcome), output))
         return results
-
-
-def with_battery_of(site: SiteSettings, capacity_kwh: float) -> SiteSettings:
-    """The site's battery with every energy and power in proportion; without one, a two-hour battery."""
-    if site.battery is None:
-        battery = BatterySettings(capacity_kwh=capacity_kwh, power_kw=capacity_kwh / 2)
-    else:
-        scale = capacity_kwh / site.battery.capacity_kwh
-        sizes = {
-            name: value * scale
-            for name, value in site.battery
-            if name.endswith(("_kw", "_kwh")) and "_per_" not in name and value is not None
-        }
-        battery = site.battery.model_copy(update=sizes)
-    return site.model_copy(update={"battery": battery})

@@ -1,8 +1,10 @@
 """Add meters up into one site, and tell different meters from downloads of the same one."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import combinations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from forepeak.errors import InputError
 from forepeak.history.series import Series
@@ -13,6 +15,7 @@ _LEAST_MEASURED = 0.99
 
 # Two honest records of one meter, such as a logger's and the supplier's, differ by less than this.
 _SAME_SHARE, _SAME_KWH = 0.05, 0.002
+# A supplier may revise the last few days, so a short overlap counts only in a short file.
 _LEAST_HOURS, _AMPLE_HOURS = 3, 72
 
 
@@ -34,13 +37,23 @@ def add_up(name: str, recordings: Iterable[Recording | Failure]) -> Recording:
     return total.as_recording(name)
 
 
-def check_one_meter(earlier: Iterable[Recording], recording: Recording) -> None:
-    for other in earlier:
-        if _differ(other.series, recording.series):
+def check_one_meter(recordings: Sequence[Recording]) -> None:
+    """Meters that follow one another pass, since one may have replaced the other."""
+    for one, other in combinations(recordings, 2):
+        hourly_kwh = _shared_hours_kwh(one.series, other.series)
+        shortest_hours = min(len(one.series), len(other.series)) * one.series.timeline.slot_hours
+        if hourly_kwh.shape[1] < np.clip(shortest_hours / 2, _LEAST_HOURS, _AMPLE_HOURS):
+            continue
+        both = f"{one.source} and {other.source} are different meters"
+        if one.path == other.path:
+            raise InputError(f"{both}. Give --sum to add them up, or --select to keep one.")
+        if one.identifiers - other.identifiers and other.identifiers - one.identifiers:
+            raise InputError(f"{both}, by the numbers that they state. Give --sum to add them up.")
+        allowed_kwh = _SAME_SHARE * np.abs(hourly_kwh).max(axis=0) + _SAME_KWH
+        if np.mean(np.abs(hourly_kwh[0] - hourly_kwh[1]) > allowed_kwh) > 0.5:
             raise InputError(
-                f"{other.source} and {recording.source} are different meters: they disagree in most of the "
-                "hours that they share. Give --sum to add them up. If one corrects the other, import it by "
-                "itself afterwards."
+                f"{both}: they disagree in most of the hours that they share. Give --sum to add them up. "
+                "If one corrects the other, import it by itself afterwards."
             )
 
 
@@ -82,17 +95,12 @@ class _Total:
         self._counts = np.pad(self._counts, ((0, 0), (before, len(self._series) - len(old) - before)))
 
 
-def _differ(one: Series, other: Series) -> bool:
-    """By the hour, since one download may be coarser. A supplier may revise the last few days."""
+def _shared_hours_kwh(one: Series, other: Series) -> NDArray[np.float64]:
+    """A row for each, of the hours that both measured and either used. One download may be the coarser."""
     timeline = one.timeline
     start_s = timeline.day_start(timeline.day_of(max(one.start_s, other.start_s)))
     hours = max(0, (min(one.end_s, other.end_s) - start_s) // 3600)
     parts = [series.between(start_s, start_s + hours * 3600) for series in (one, other)]
     hourly_kwh = np.array([np.where(part.estimated, np.nan, part.kwh) for part in parts])
     hourly_kwh = hourly_kwh.reshape(2, hours, 3600 // timeline.slot_s).sum(axis=2)
-    hourly_kwh = hourly_kwh[:, ~np.isnan(hourly_kwh).any(axis=0) & hourly_kwh.any(axis=0)]
-    shortest_hours = min(len(one), len(other)) * timeline.slot_hours
-    if hourly_kwh.shape[1] < np.clip(shortest_hours / 2, _LEAST_HOURS, _AMPLE_HOURS):
-        return False
-    allowed_kwh = _SAME_SHARE * np.abs(hourly_kwh).max(axis=0) + _SAME_KWH
-    return bool(np.mean(np.abs(hourly_kwh[0] - hourly_kwh[1]) > allowed_kwh) > 0.5)
+    return hourly_kwh[:, ~np.isnan(hourly_kwh).any(axis=0) & hourly_kwh.any(axis=0)]

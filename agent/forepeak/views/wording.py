@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from datetime import date
+from datetime import date, datetime
 
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 
@@ -52,6 +52,15 @@ def short_date(day: date) -> str:
 
 def long_date(day: date) -> str:
     return f"{short_date(day)} {day.year}"
+
+
+def age(then: datetime, now: datetime) -> str:
+    seconds = (now - then).total_seconds()
+    if not -120 < seconds < 48 * 3600:
+        return f"{then:%Y-%m-%d %H:%M}"
+    if seconds < 120:
+        return f"{max(seconds, 0):.0f} s ago"
+    return f"{seconds // 60:.0f} min ago" if seconds < 7200 else f"{seconds // 3600:.0f} h ago"
 
 
 def printable(text: str) -> str:

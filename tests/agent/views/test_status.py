@@ -8,7 +8,7 @@ from rich.console import Console
 
 from forepeak.cli.status import command
 from forepeak.errors import InputError
-from forepeak.messages import Health
+from forepeak.messages import Health, Latest, Today
 from forepeak.settings.mqtt import MqttSettings
 from forepeak.views.status.board import Board
 from forepeak.views.status.follow import changes, follow_board
@@ -91,9 +91,35 @@ def test_a_stopped_daemon_is_never_called_free_of_problems():
 
 def test_several_sites_get_a_line_each():
     lines = shown(board_of(home=samples.full_messages(), barn=samples.sparse_messages())).splitlines()
-    assert " ".join(lines[2].split()) == "barn none 3.00 kW 18:00 14.5 kWh ok"
-    assert " ".join(lines[3].split()) == "home 5 min ago 3.00 kW 18:00 14.5 kWh 23% problem"
-    assert lines[4] == 'home: A "<b>" fault.'
+    assert " ".join(lines[3].split()) == "home 5 min ago 5% Mon 18:00 3.00 18:00 23% problem"
+    assert " ".join(lines[4].split()) == "barn none 3.00 18:00 ok"
+    assert lines[5] == 'home: A "<b>" fault.'
+
+
+def test_a_fleet_is_listed_worst_first_and_a_shared_problem_once():
+    def site(grid_kw, chance, soc_percent=None):
+        figures = {"load_kw": grid_kw, "grid_kw": grid_kw, "headroom_kw": 400 - grid_kw}
+        latest = Latest(start=samples.START, soc_percent=soc_percent, **figures)
+        return {
+            "today": Today(
+                day=samples.START.date(), start=samples.START, slot_minutes=30, load_kw=[], latest=latest
+            ),
+            "forecast/tomorrow": samples.forecast(
+                limit_chance=chance, limit_time=samples.START.replace(hour=18)
+            ),
+            "health": Health(
+                last_reading=None, history_days=9, rejected=0, problems=["Disk full."], ok=False
+            ),
+        }
+
+    board = board_of(a=site(100, 0), b=site(390, 0), c=site(200, 0.6, 55), d=site(420, 0.1))
+    assert [" ".join(line.split()) for line in shown(board).splitlines()[3:8]] == [
+        "d none 420 -20.0 10% Mon 18:00 problem",
+        "c none 200 55% 200 60% Mon 18:00 problem",
+        "b none 390 10.0 0% problem",
+        "a none 100 300 0% problem",
+        "4 sites: Disk full.",
+    ]
 
 
 def test_text_from_the_broker_stays_text():

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from forepeak.views.limits import limit_sentences
 from forepeak.views.money import Money, savings_sentences
 from forepeak.views.report.findings import ENOUGH_DAYS, Findings, Peaks
 from forepeak.views.report.summary import Summary, money_caveats, pooled_average, pooled_money, pooled_peaks
@@ -61,12 +62,13 @@ def fleet_answer(fleet: Sequence[Summary], noun: str, currency: str | None) -> A
 
 
 def equipment_sentences(group: Sequence[Summary], noun: str, currency: str | None) -> list[str]:
-    """What the battery and the flexible loads did for the bill, and then for the peak."""
+    """How the limits fared, and what the battery and the flexible loads did for the bill and the peak."""
     total, paying = pooled_money(group), [each for each in group if each.money.days]
     when = f"in {counted(total.days, 'day')}" if len(group) == 1 else f"over {counted(len(paying), noun)}"
     loads = list(dict.fromkeys(name for each in group for name in each.loads))
     simulated = any(each.simulated or each.backtest for each in paying)
-    sentences = savings_sentences(total, when, loads, currency, simulated=simulated)
+    sentences = limit_sentences([each.limits for each in group if each.limits], noun)
+    sentences += savings_sentences(total, when, loads, currency, simulated=simulated)
     if peaks := pooled_peaks(group):
         sentences.append(_peak_sentence([each for each in group if each.peaks], peaks))
     return sentences

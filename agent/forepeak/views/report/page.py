@@ -14,6 +14,7 @@ from forepeak.views.report import day_plots, period_plots
 from forepeak.views.report.answer import fleet_answer, forecast_sentence, site_answer
 from forepeak.views.report.calendar import calendar
 from forepeak.views.report.findings import Findings
+from forepeak.views.report.limits import limit_section
 from forepeak.views.report.outlook import outlook
 from forepeak.views.report.plot import SIDE
 from forepeak.views.report.savings import savings
@@ -90,6 +91,7 @@ def _site(found: Findings, summary: Summary, why: str, currency: str | None) -> 
         "found": found,
         "why": why,
         "answer": site_answer(found, summary, currency),
+        "limits": limit_section(found.record, summary.limits),
         "outlook": outlook(found, currency),
         "savings": savings(found, currency),
         "batteries": day_plots.battery_plots(found, currency),

@@ -9,6 +9,7 @@ import numpy as np
 
 from forepeak.messages import Averages
 from forepeak.settings.battery import BatterySettings
+from forepeak.studies.overloads import LimitFigures, limit_figures
 from forepeak.views.money import Money, money_of, stand_in_note, summed
 from forepeak.views.report.findings import Findings, Peaks, mean_peaks
 
@@ -39,6 +40,7 @@ class Summary:
     """What has been taken off `money` for it."""
     has_price_feed: bool
     credits: tuple[str, ...]
+    limits: LimitFigures | None
 
     @property
     def provenance(self) -> str:
@@ -68,6 +70,7 @@ def summary_of(found: Findings) -> Summary:
         wear=settings.battery.wear_price * delivered_kwh if settings.battery else 0.0,
         has_price_feed="prices" in settings.feeds,
         credits=tuple(settings.credits),
+        limits=limit_figures(record),
     )
 
 

@@ -5,6 +5,7 @@ from functools import partial
 from statistics import fmean
 from typing import NamedTuple
 
+from forepeak.studies.overloads import LimitFigures
 from forepeak.views.report.summary import Summary, pooled_average, pooled_peaks
 from forepeak.views.wording import amount, money, percent
 
@@ -40,7 +41,21 @@ def _over_self_consumption(group: _Group) -> float | None:
     return fmean(totals) if totals else None
 
 
+def _over_limit(group: _Group, read: Callable[[LimitFigures], float | None]) -> float | None:
+    figures = [figure for each in group if each.limits and (figure := read(each.limits)) is not None]
+    return fmean(figures) if figures else None
+
+
 _COLUMNS = (
+    _Column("Hours over the limit", partial(_over_limit, read=lambda found: found.before.hours), amount),
+    _Column(
+        "With the battery", partial(_over_limit, read=lambda found: found.after and found.after.hours), amount
+    ),
+    _Column(
+        "Least battery, kWh",
+        partial(_over_limit, read=lambda found: found.least.capacity_kwh if found.least else None),
+        amount,
+    ),
     _Column("Skill", partial(pooled_average, name="skill"), percent),
     _Column("Peak cut", _cut, percent),
     _Column("Saved", _saved, money),

@@ -9,16 +9,18 @@ from rich.text import Text
 
 from forepeak.messages import Averages, Command, Forecast, Health, Score
 from forepeak.views.chart import day_chart
+from forepeak.views.limits import risk_words
 from forepeak.views.status.board import Board, SiteState
+from forepeak.views.status.fleet import overview, problems
 from forepeak.views.status.plan import Row, plan_rows
 from forepeak.views.wording import (
+    age,
     amount,
     counted,
     kilowatts,
     margin,
     money,
     more_or_less,
-    percent,
     printable,
     short_date,
 )
@@ -39,37 +41,12 @@ def screen(board: Board, now: datetime, width: int) -> RenderableType:
     heading = _heading(printable(board.prefix), board.status)
     if not board.sites:
         return Group(heading, Text("No site has published anything yet."))
-    problems = [
-        Text(f"{name}: {printable(problem)}", "red")
-        for name, site in sorted(board.sites.items())
-        if site.needs_attention
-        for problem in site.problems
-    ]
-    return Group(heading, _overview(board, now), *problems, Text("Add --site NAME for a chart.", "dim"))
+    return Group(heading, overview(board, now), *problems(board), Text("Add --site NAME for a chart.", "dim"))
 
 
 def _heading(name: str, status: str | None) -> Text:
     colour = "green" if status == "online" else "red"
     return Text.assemble((name, "bold"), "  ", (f"● {_STATUS_WORDS[status]}", colour))
-
-
-def _overview(board: Board, now: datetime) -> Table:
-    table = Table(box=None, pad_edge=False, header_style="dim")
-    table.add_column("Site", overflow="fold")
-    for title in ("Last reading", "Expected peak", "Energy", "28-day skill", "Health"):
-        table.add_column(title, justify="right", no_wrap=True)
-    for name, site in sorted(board.sites.items()):
-        forecast, health = site.forecast, site.health
-        skill = site.score.last_28_days.skill if site.score and site.score.last_28_days else None
-        table.add_row(
-            Text(name),
-            _age(health.last_reading, now) if health and health.last_reading else "none",
-            f"{kilowatts(forecast.peak_kw)} {forecast.peak_time:%H:%M}" if forecast else "",
-            f"{amount(forecast.energy_kwh)} kWh" if forecast else "",
-            "" if skill is None else percent(skill),
-            Text("problem", "red") if site.needs_attention else Text("ok" if health else "", "green"),
-        )
-    return table
 
 
 def _site(name: str, site: SiteState, status: str | None, now: datetime, width: int) -> Group:
@@ -117,6 +94,8 @@ def _details(site: SiteState) -> Iterator[Row]:
         yield "Forecast", Text("None yet. The first comes after a day of readings, or an import.")
     for forecast in filter(None, (site.forecast, site.tomorrow)):
         yield f"{forecast.day:%a} {short_date(forecast.day)}", _outlook(forecast)
+        if risk := risk_words(forecast):
+            yield "", Text(risk)
     if site.forecast and site.forecast.weather_used:
         yield "Weather", _weather(site.score.last_28_days if site.score else None)
     if site.score:
@@ -128,20 +107,11 @@ def _details(site: SiteState) -> Iterator[Row]:
 
 
 def _readings(health: Health, now: datetime) -> str:
-    parts = [f"read {_age(health.last_reading, now)}" if health.last_reading else "no reading yet"]
+    parts = [f"read {age(health.last_reading, now)}" if health.last_reading else "no reading yet"]
     parts.append(f"{counted(health.history_days, 'day')} of history")
     if health.rejected:
         parts.append(f"{health.rejected:,} rejected")
     return " · ".join(parts)
-
-
-def _age(then: datetime, now: datetime) -> str:
-    seconds = (now - then).total_seconds()
-    if not -120 < seconds < 48 * 3600:
-        return f"{then:%Y-%m-%d %H:%M}"
-    if seconds < 120:
-        return f"{max(seconds, 0):.0f} s ago"
-    return f"{seconds // 60:.0f} min ago" if seconds < 7200 else f"{seconds // 3600:.0f} h ago"
 
 
 def _outlook(forecast: Forecast) -> Text:

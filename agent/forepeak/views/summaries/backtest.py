@@ -18,6 +18,7 @@ from forepeak.views.report.summary import (
     pooled_peaks,
     summary_of,
 )
+from forepeak.views.summaries.limits import limit_tables
 from forepeak.views.summaries.table import blank_table, figure, label
 from forepeak.views.wording import counted, money, printable
 
@@ -44,6 +45,7 @@ def tables(
     first_method = [each for each in own if each.method == own[0].method]
     if sentences := [printable(each) for each in equipment_sentences(first_method, "meter", currency)]:
         yield Text.assemble((sentences[0], "bold"), *(f"\n{each}" for each in sentences[1:]))
+    yield from limit_tables(own, resized)
     trials = resized or own
     if paying := [each for each in trials if each.money.days]:
         yield _money_table(paying, currency, price, yearly=bool(resized or price))

@@ -1,0 +1,75 @@
+"""The site and the inputs that each meter of a backtest is played with."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from forepeak.cli.costing import with_stored_signals
+from forepeak.cli.signal_options import SignalFiles
+from forepeak.errors import InputError
+from forepeak.files import Hints
+from forepeak.files.request_file import read_request_file
+from forepeak.settings.fleet import ANY_SITE
+from forepeak.settings.root import Settings
+from forepeak.settings.site import SiteSettings
+from forepeak.settings.tariff import TariffSettings
+from forepeak.studies.filling import goes_by_name, known_site, no_site_for
+from forepeak.studies.inputs import Inputs
+from forepeak.studies.recordings import Failure, Recording
+from forepeak.studies.study import Case
+
+
+class InputFiles(NamedTuple):
+    prices: Path | None
+    weather: Path | None
+    requests: Path | None
+
+
+class Cases:
+    def __init__(
+        self, settings: Settings | None, site: str | None, files: InputFiles, meter_file: Path, hints: Hints
+    ) -> None:
+        if settings is None and site is not None:
+            raise InputError("--site names a site of the settings. Give --config too.")
+        self._settings, self._files, self._hints = settings, files, hints
+        self._by_name = settings is not None and goes_by_name(settings, site)
+        self.name = None
+        """The one site, if there is one."""
+        if settings is not None and (settings.sites or site) and not self._by_name:
+            self.name = settings.pick_site(site)
+        signal_files = SignalFiles.of(files.prices, files.weather)
+        self._signals = signal_files.for_backtest(settings, self._site(self.name), meter_file, hints)
+        has_fallback = not self._by_name or (settings is not None and settings.fleet is not None)
+        self._shared = self._of(self.name) if has_fallback else None
+
+    def of(self, recordings: Iterable[Recording]) -> Iterator[Case | Failure]:
+        """Among several sites, a meter has the one that it is named after, or else its fleet's defaults."""
+        for recording in recordings:
+            try:
+                yield Case(recording, *self._chosen(recording))
+            except InputError as error:
+                yield Failure(str(error))
+
+    def _chosen(self, recording: Recording) -> tuple[SiteSettings, Inputs]:
+        settings, path = self._settings, recording.path
+        if self._by_name and settings and path and (name := known_site(settings, path, recording.meter)):
+            return self._of(name)
+        if self._shared is None:
+            raise no_site_for(settings.sites if settings else (), recording.source)
+        return self._shared
+
+    def _of(self, name: str | None) -> tuple[SiteSettings, Inputs]:
+        settings, site, requests = self._settings, self._site(name), self._files.requests
+        zone = settings.timeline.zone if settings else ZoneInfo("UTC")
+        filed = read_request_file(requests, site.flexible, zone, self._hints) if requests else ()
+        if self._files.prices and site.tariff is None:
+            site = site.model_copy(update={"tariff": TariffSettings()})
+        return site, Inputs(with_stored_signals(self._signals, settings, name), filed)
+
+    def _site(self, name: str | None) -> SiteSettings:
+        settings = self._settings
+        if settings is not None and name is not None:
+            return settings.sites[name]
+        has_whole_defaults = settings is not None and (settings.fleet or not settings.sites)
+        return settings.site_from_defaults(ANY_SITE) if settings and has_whole_defaults else SiteSettings()

@@ -1,0 +1,113 @@
+"""A site's limits in words and rows, for the terminal and the report alike."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+from forepeak.messages import Forecast
+from forepeak.settings.battery import BatterySettings, LimitSettings
+from forepeak.studies.overloads import CHANCE_EDGES, Band, LimitFigures, Overload, pooled_bands
+from forepeak.views.wording import amount, counted, kilowatts, long_date, percent
+
+Rows = list[tuple[str, list[str]]]
+
+LEAST_NOTE = "The least size is of a battery kept for the limit alone, on this very load: leave a margin."
+
+
+def limit_sentences(group: Sequence[LimitFigures], noun: str) -> list[str]:
+    """Whether the limits were passed, what the battery did about it, and which would have been enough."""
+    if len(group) != 1:
+        return _fleet_sentences(group, noun) if group else []
+    [found] = group
+    limit, days = _limit_words(found.limits), counted(found.days, "day")
+    if not found.before.hours:
+        sentences = [f"The load stayed within {limit} for all {days}."]
+        return sentences + ([_battery_sentence(found.after)] if found.after and found.after.hours else [])
+    sentences = [f"In {days}, the load passed {limit} {_extent(found.before)}."]
+    if found.after is not None:
+        sentences.append(_battery_sentence(found.after))
+    if found.least is None:
+        return [*sentences, "No battery could hold it: it would have no time to recover."]
+    return [*sentences, f"The least battery that can hold it has {size_words(found.least)}."]
+
+
+def size_words(battery: BatterySettings) -> str:
+    return f"{amount(battery.capacity_kwh)} kWh and {kilowatts(battery.power_kw)}"
+
+
+def overload_cells(overload: Overload) -> list[str]:
+    return [f"{overload.days:,}", _hours(overload.hours), amount(overload.kwh), amount(overload.worst_kw)]
+
+
+def chance_rows(group: Sequence[LimitFigures]) -> tuple[list[str], Rows]:
+    """Headings, and a row for each band of chances that was ever given. No rows if none was."""
+    kinds = [pooled_bands(each.bands for each in group)]
+    headings = ["Chance given", "Days", "Mean chance", "Passed"]
+    if any(band.days for each in group for band in each.bands_with_battery):
+        kinds.append(pooled_bands(each.bands_with_battery for each in group))
+        headings += ["Days, battery", "Mean chance", "Passed"]
+    rows = [
+        (f"{100 * low:.0f}-{high:.0%}", [cell for band in bands for cell in _band_cells(band)])
+        for (low, high), *bands in zip(pairwise(CHANCE_EDGES), *kinds, strict=True)
+        if any(band.days for band in bands)
+    ]
+    return headings, rows
+
+
+def risk_words(forecast: Forecast) -> str:
+    """Empty if the forecast gives no chance."""
+    if forecast.limit_chance is None:
+        return ""
+    words = f"{percent(forecast.limit_chance)} chance of passing a limit"
+    if forecast.limit_time and percent(forecast.limit_chance) != percent(0):
+        words += f", most at {forecast.limit_time:%H:%M}"
+        if forecast.limit_chance_with_battery is not None:
+            words += f"; {percent(forecast.limit_chance_with_battery)} with the battery"
+    return words
+
+
+def _fleet_sentences(group: Sequence[LimitFigures], noun: str) -> list[str]:
+    over = [each for each in group if each.before.hours]
+    if not over:
+        return [f"The load stayed within the limits at all {counted(len(group), noun)}."]
+    hours = _hours(sum(each.before.hours for each in over))
+    sentences = [
+        f"The load passed a limit at {len(over):,} of {counted(len(group), noun)}, for {hours} h in all."
+    ]
+    if any(each.after for each in group):
+        left = [overload.hours for each in group if (overload := each.after or each.before).hours]
+        sentences.append(
+            f"With the batteries it still did at {len(left):,}, for {_hours(sum(left))} h."
+            if left
+            else "The batteries held every one."
+        )
+    return sentences
+
+
+def _battery_sentence(after: Overload) -> str:
+    return (
+        f"With the battery, the grid passed it {_extent(after)}." if after.hours else "The battery held it."
+    )
+
+
+def _limit_words(limits: LimitSettings) -> str:
+    kinds = {"import": limits.import_kw, "export": limits.export_kw}
+    return " or ".join(f"the {kind} limit of {kilowatts(kw)}" for kind, kw in kinds.items() if kw is not None)
+
+
+def _extent(overload: Overload) -> str:
+    words = (
+        f"on {counted(overload.days, 'day')}, for {_hours(overload.hours)} h and {amount(overload.kwh)} kWh"
+    )
+    if (time := overload.worst_time) is not None:
+        words += f", at worst by {kilowatts(overload.worst_kw)} on {long_date(time.date())} at {time:%H:%M}"
+    return words
+
+
+def _hours(hours: float) -> str:
+    return f"{hours:,.2f}".rstrip("0").rstrip(".")
+
+
+def _band_cells(band: Band) -> list[str]:
+    if not band.days:
+        return ["0", "-", "-"]
+    return [f"{band.days:,}", percent(band.expected / band.days), percent(band.passed / band.days)]
