@@ -21,7 +21,7 @@ from forepeak.files.sheets.workbook import read_workbook
 from forepeak.files.tables.finding import Table, find_tables
 from forepeak.files.tables.timing import read_times
 from forepeak.files.text.cells import Column, Floats, Rows
-from forepeak.files.text.numbers import decimal_mark, read_numbers
+from forepeak.files.text.numbers import decimal_mark, is_number, read_numbers
 from forepeak.files.text.vocabulary import TIME, units_in
 from forepeak.quality.signals import is_possible, weather_doubt
 from forepeak.signals import PRICES, WEATHER, Period, Signals
@@ -31,6 +31,8 @@ _LONGEST_WEATHER_S = 6 * 3600
 """Weather does not stand still for longer, so rows that are further apart have a gap between them."""
 _LARGEST_PRICE = 1e9
 _HEAD_BYTES = 4096
+_SYMBOLS = re.compile(" ?(?:[$€£%]|°C) ?")
+"""What a spreadsheet adds to the cells of a formatted column."""
 _PRICE_UNITS = {"mwh": 0.001, "ct": 0.01, "c": 0.01, "cent": 0.01, "cents": 0.01, "p": 0.01, "pence": 0.01}
 
 
@@ -97,7 +99,7 @@ def _read(path: Path, names: Sequence[str], context: Context) -> SignalFile:
         raise InputError("it holds several tables that would do. Save each as a file of its own.")
     if not found:
         raise InputError(
-            f"it needs a column of times, and one headed {' or '.join(names)}. Write its first line as "
+            f"it needs rows of times, with a column headed {' or '.join(names)}. Write its first line as "
             f"timestamp,{','.join(names)}"
         )
     rows = _without_repeats(_rows(*found[0], names, context), context)
@@ -139,6 +141,12 @@ def _rows(table: Table, separator: str, names: Sequence[str], context: Context) 
     for column in table.columns:
         if (name := _name_of(column.heading, names)) and columns.setdefault(name, column) is not column:
             raise InputError(f"two columns are headed {name}. Remove one.")
+    for column in table.columns[1:]:
+        if not column.heading and (is_extra := column.shapes.where(is_number)).any():
+            raise InputError(
+                f"line {table.lines[np.argmax(is_extra)]} has more numbers than there are headings. If its "
+                "commas mark decimals, write points instead."
+            )
     try:
         others = [column for column in table.columns if column not in columns.values()]
         times, _ = read_times(replace(table, columns=others), context)
@@ -159,6 +167,8 @@ def _rows(table: Table, separator: str, names: Sequence[str], context: Context) 
 
 
 def _numbers(name: str, column: Column, table: Table, separator: str, context: Context) -> Floats:
+    if column.shapes.where(_SYMBOLS.search).any():
+        column = Column.of(column.heading, [_SYMBOLS.sub("", text) for text in column.cells.tolist()])
     values = read_numbers(column, decimal_mark(column, table.columns, separator, context), table.lines)
     if name in PRICES:
         if (wild := np.abs(values) > _LARGEST_PRICE).any():

@@ -62,12 +62,13 @@ def test_a_row_holds_until_the_next_and_an_empty_cell_is_a_gap(read):
         "Date\tTime\tImport Price (€/kWh)\n23.03.2026\t02:00\t0,31\n23.03.2026\t01:00\t-0,02\n"
         "23.03.2026\t00:00\t0,25\n",
         PLAIN + PLAIN.split("\n")[1] + "\n",
+        hourly("import_price", ["£0.25", "-£0.02", "0.31 £"]),
         hourly("import_price (ct/kWh)", [25, -2, 31]),
         hourly("import_price [EUR/MWh]", [250, -20, 310]),
         hourly("import_price", [0.25, -0.02, 0.31], [1, 2, 3]).replace("timestamp", "period end"),
         "time,import_price\n" + "".join(f"{MIDNIGHT_S + 3600 * a:.0f},{value}\n" for a, _, value in IMPORTS),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_files_as_people_save_them_give_the_same_prices(read, content):
     assert in_hours(read(content)) == IMPORTS
@@ -107,6 +108,11 @@ def test_rows_that_state_their_ends_leave_gaps(read):
     assert in_hours(read("start,end,import_price\n" + rows)) == [(0, 0.25, 0.2), (3, 4, 0.3)]
 
 
+def test_a_row_that_ends_as_it_starts_is_as_long_as_the_others(read):
+    rows = "2026-03-23 00:00,2026-03-23 01:00,0.2\n2026-03-23 01:00,2026-03-23 01:00,0.3\n"
+    assert in_hours(read("start,end,import_price\n" + rows)) == [(0, 1, 0.2), (1, 2, 0.3)]
+
+
 def test_weather_is_not_carried_over_a_gap_and_fillers_are_left_out(read):
     values, hours = [-999, *range(1, 30)], [*range(28), 100, 101]
     file = read(hourly("temperature_c", values, hours), WEATHER)
@@ -139,13 +145,14 @@ def test_a_wrong_unit_is_refused_but_extreme_weather_is_not(read, name, right, w
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        ("", "needs a column of times"),
+        ("", "needs rows of times"),
         (
             PLAIN.replace("import_", "").replace("export_", "other "),
-            "one headed import_price or",
+            "column headed import_price or",
         ),
         (PLAIN.replace("export_price", "Import price"), "two columns"),
         (PLAIN.replace("0.31", "dear"), 'line 4: "dear"'),
+        (PLAIN.replace("0.31", "0,31"), "line 4 has more numbers than there are headings"),
         (PLAIN.replace("0.31", "1e999"), "line 4: inf is no price"),
         (PLAIN.replace("T02", "T01"), "lines 3 and 4 give one time two values"),
         (PLAIN.replace("+01:00", "").replace("-23", "-29"), "line 4: the clocks of Europe/Berlin skip"),

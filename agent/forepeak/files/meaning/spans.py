@@ -30,7 +30,7 @@ def stated_lengths(times: Times, starts_s: Floats, context: Context) -> Floats |
     lengths_s = np.where(options > 0, options, np.inf).min(axis=0)
     if np.isinf(lengths_s).mean() > 0.5:
         return None
-    usual_s = np.median(lengths_s)
+    usual_s = np.median(lengths_s[np.isfinite(lengths_s)])
     if (is_an_hour_over := lengths_s == usual_s + HOUR_S).any():
         is_an_hour_over &= np.isin(starts_s + usual_s, starts_s)
     lengths_s[np.isinf(lengths_s) | is_an_hour_over] = usual_s
