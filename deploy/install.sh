@@ -73,7 +73,7 @@ start() {
         systemctl --quiet enable --now forepeak
         echo "It is running. See: sudo forepeak status --config $CONFIG"
     fi
-    [ -e $CONFIG ] || printf '%s\n' "Next, find your meter and start the service:" \
+    [ -e $CONFIG ] || printf '%s\n' "Next, set up your site and start the service:" \
         "  sudo forepeak init --config $CONFIG" "  sudo systemctl enable --now forepeak"
 }
 

@@ -3,6 +3,7 @@
 import os
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from forepeak.broker.client import Received
@@ -19,8 +20,8 @@ from forepeak.settings.root import Settings
 from forepeak.setup.feed_checks import check_feeds
 from forepeak.setup.finding import Finding
 from forepeak.setup.listening import Listener
-from forepeak.setup.sighting import Sighting
-from forepeak.setup.survey import Find, Survey
+from forepeak.setup.sighting import Find, Sighting
+from forepeak.setup.survey import Survey
 
 # A device sends its values on several topics in one burst, so the rest of it is waited for.
 _BURST_S = 0.5
@@ -33,6 +34,7 @@ class Probe:
 
     def __init__(self, site: str, source: Source) -> None:
         self.subject, self.source, self.sighting = f"{site}.{source.name}", source, Sighting()
+        self.site = site
         self._refusal: tuple[str, str] | None = None
         self._unread: Received | None = None
         self._lag_s = 0.0
@@ -50,17 +52,23 @@ class Probe:
         elif self.source.unread_topic == message.topic:
             self._unread = message
 
-    def findings(self, seconds: float, others: list[Find]) -> Iterator[Finding]:
+    @property
+    def supply_kw(self) -> float:
+        """What it shows that the site could be exporting."""
+        power_kw = sum(self.sighting.power.values())
+        return max({"solar": power_kw, "battery": -power_kw}.get(self.source.role, 0), 0)
+
+    def findings(self, seconds: float, others: list[Find], supply_kw: float) -> Iterator[Finding]:
         if self.sighting.is_live:
             yield Finding("ok", self.subject, f"reads {self.sighting}")
-            yield from self._doubts()
+            yield from self._doubts(supply_kw)
             return
         # Panels at night and a charger without a car are silent, and that is no fault.
         may_rest = self.source.role in ("solar", "exclude") and not (self._refusal or self._unread)
         text = self._failure(seconds) + ("" if may_rest else self._suggestion(others))
         yield Finding("note" if may_rest else "FAIL", self.subject, text)
 
-    def _doubts(self) -> Iterator[Finding]:
+    def _doubts(self, supply_kw: float) -> Iterator[Finding]:
         if self._refusal is not None:
             yield Finding("note", self.subject, self._refused(*self._refusal))
         if abs(self._lag_s) > AHEAD_S:
@@ -74,7 +82,8 @@ class Probe:
         power_kw = sum(self.sighting.power.values())
         if self.source.role == "meter" and 0 < abs(power_kw) < 0.01:
             yield Finding("note", self.subject, "That is very little for a whole site. Check the unit.")
-        if power_kw < -0.05 and self.source.role != "battery":
+        least_kw = -0.05 - (supply_kw if self.source.role == "meter" else 0)
+        if power_kw < least_kw and self.source.role != "battery":
             unless = ", unless the site is exporting" if self.source.role == "meter" else ""
             yield Finding("note", self.subject, f"The power is negative. Set scale = -1{unless}.")
 
@@ -135,7 +144,8 @@ def diagnose(settings: Settings, sites: list[str], seconds: float) -> Iterator[F
         yield Finding("FAIL", "broker", str(error))
         return
     for probe in probes:
-        yield from probe.findings(seconds, others)
+        supply_kw = sum(other.supply_kw for other in probes if other.site == probe.site)
+        yield from probe.findings(seconds, others, supply_kw)
     yield from check_feeds(settings, sites, seconds)
 
 
@@ -151,7 +161,7 @@ def _listen(session: Session, settings: Settings, probes: list[Probe], seconds: 
     decoders = [probe.source.decoder for probe in probes]
     filters = {wanted: None for decoder in decoders for wanted in decoder.subscriptions}
     listener = Listener(session, {decoder.preset_name for decoder in decoders}, filters)
-    survey, deadline = Survey(settings.timeline.zone), time.monotonic() + seconds
+    survey, deadline = Survey(settings.timeline.zone, settings.mqtt.prefix), time.monotonic() + seconds
     while (left_s := deadline - time.monotonic()) > 0:
         all_heard = all(probe.sighting.is_live for probe in probes)
         for message in listener.messages(min(left_s, _BURST_S)):
@@ -160,5 +170,6 @@ def _listen(session: Session, settings: Settings, probes: list[Probe], seconds: 
                 probe.hear(message)
         if all_heard:
             return []
-    survey.listen(session, min(seconds, _SURVEY_S))
+    with suppress(InputError):  # a user who may read only its own meters gets no suggestions
+        survey.listen(session, min(seconds, _SURVEY_S))
     return survey.meters()

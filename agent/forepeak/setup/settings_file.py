@@ -1,122 +1,111 @@
-"""Write a first settings file, with comments that say what else it can hold."""
+"""Write a table of settings as a file, with comments on what the keys mean and what else it can hold."""
 
 import json
 import os
-import tomllib
+import re
+from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
-
-from pydantic import ValidationError
+from typing import Any
 
 from forepeak.errors import InputError
-from forepeak.settings.meter import SourceSettings
-from forepeak.settings.mqtt import MqttSettings
 from forepeak.settings.root import Settings
+from forepeak.setup.interview.asking import Table, valid
 
-_BATTERY_EXAMPLE = """\
+HEADING = "forepeak's settings. After a change, test them with `forepeak check`."
+
+_INLINE = ("power", "import_counter", "export_counter", "soc_percent", "interval", "import", "export")
+# By the end of a key's path.
+_COMMENTS = {
+    "slot_minutes": "5, 10, 15, 30 or 60",
+    "state_dir": "where the history is kept, relative to this file",
+    "meter.measures": '"grid" if it also sees the battery, else "load"',
+    "meter.sees_solar": "it reads consumption alone",
+    "battery.capacity_kwh": "what 0-100% of its charge spans",
+    "battery.power_kw": "on the AC side, both ways",
+    "controller.enabled": "try `forepeak check --drive`, then write true",
+    "charger.enabled": "nothing is sent to it until this is true",
+    "tariff.import_price": "per kWh, wherever no rate or feed gives a price",
+    "tariff.peak_price": "per kW of each month's peak",
+    "tariff.peak_steps": "a month's charge, by the step that its peak falls in",
+    "prices.import": "you pay (the feed's price * factor + fee) * (1 + tax_percent / 100)",
+}
+# Shown in the table of that name, while the key is absent.
+_HINTS = {
+    "meter": {"scale": "scale = -1  # if it reads negative while you draw from the grid"},
+    "battery": {"reserve_percent": "reserve_percent = 10  # charge that is never used"},
+}
+# Shown after a site that lacks the table.
+_EXAMPLES = {
+    "battery": """\
 # Without a battery, the site is only forecast and scored.
 # [{site}.battery]
 # capacity_kwh = 5.0
-# power_kw = 2.5
-"""
-_TARIFF_EXAMPLE = """\
+# power_kw = 2.5""",
+    "tariff": """\
 # Without a tariff, a battery aims for the lowest peak each day.
 # [{site}.tariff]
 # import_price = 0.25  # per kWh
 # export_price = 0.05
 # peak_price = 4.5  # per kW of each month's highest slot
-# rates = [{{ from = "00:30", to = "05:30", import_price = 0.09 }}]
-"""
+# rates = [{{ from = "00:30", to = "05:30", import_price = 0.09 }}]""",
+    "limits": """\
+# A fuse's rating is kept ahead of every other aim.
+# [{site}.limits]
+# import_kw = 9.2""",
+}
 
 
-class Battery(NamedTuple):
-    capacity_kwh: float
-    power_kw: float
-    measures: str | None
-    state: SourceSettings | None
-
-
-class Choices(NamedTuple):
-    timezone: str
-    mqtt: MqttSettings
-    site: str
-    meter: SourceSettings
-    battery: Battery | None
-
-
-def write_settings(path: Path, choices: Choices) -> None:
+def write_settings(path: Path, table: Table, heading: str = HEADING) -> None:
     """A password goes in a file of its own beside the settings, which only its owner can read."""
-    mqtt = choices.mqtt
-    password_path = path.with_suffix(".password") if mqtt.password else None
-    text = _text(choices, password_path)
     try:
-        Settings.model_validate(tomllib.loads(text))
-    except ValidationError as failure:
-        error = failure.errors()[0]
-        raise InputError(f"{error['msg'].removeprefix('Value error, ')}. Nothing was written.") from None
+        valid(Settings, table)
+    except InputError as error:
+        raise InputError(f"{error} Nothing was written.") from None
     path.parent.mkdir(parents=True, exist_ok=True)
-    if mqtt.password and password_path:
-        password_path.unlink(missing_ok=True)
-        with open(
-            password_path, "x", encoding="utf-8", opener=lambda p, flags: os.open(p, flags, 0o600)
-        ) as file:
-            file.write(mqtt.password.get_secret_value() + "\n")
-    path.write_text(text, encoding="utf-8")
+    mqtt = dict(table["mqtt"])
+    if password := mqtt.pop("password", None):
+        mqtt["password_file"] = path.with_suffix(".password").name
+        write_secret(path.with_suffix(".password"), password)
+    blocks = [f"# {heading}", *_blocks((), table | {"mqtt": mqtt})]
+    path.write_text("\n\n".join(blocks) + "\n", encoding="utf-8")
 
 
-def _text(choices: Choices, password_path: Path | None) -> str:
-    site, battery = f"sites.{_key(choices.site)}", choices.battery
-    meter = f"[{site}.meter]\n{_source(choices.meter)}"
-    if battery and battery.measures:
-        meter += f'measures = "{battery.measures}"  # "grid" if it also sees the battery, else "load"\n'
-    meter += "# scale = -1  # if it reads negative while you draw from the grid\n"
-    return "\n".join(
-        [
-            "# forepeak's settings. After a change, test them with `forepeak check`.\n",
-            f"timezone = {_toml(choices.timezone)}\n"
-            "slot_minutes = 30  # 5, 10, 15, 30 or 60\n"
-            'state_dir = "state"  # where the history is kept, relative to this file\n',
-            _mqtt(choices.mqtt, password_path),
-            meter,
-            _battery(site, battery) if battery else _BATTERY_EXAMPLE.format(site=site),
-            _TARIFF_EXAMPLE.format(site=site),
-        ]
-    )
+def write_secret(path: Path, secret: str) -> None:
+    path.unlink(missing_ok=True)
+    with open(path, "x", encoding="utf-8", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+        file.write(secret + "\n")
 
 
-def _mqtt(mqtt: MqttSettings, password_path: Path | None) -> str:
-    table = {"host": mqtt.host, "port": mqtt.effective_port}
-    for name, value in mqtt.model_dump(exclude_defaults=True, exclude={"password"}).items():
-        table[name] = str(value.absolute()) if isinstance(value, Path) else value
-    if password_path is not None:
-        table["password_file"] = password_path.name
-    return "[mqtt]\n" + "".join(f"{name} = {_toml(value)}\n" for name, value in table.items())
-
-
-def _battery(site: str, battery: Battery) -> str:
-    text = (
-        f"[{site}.battery]\n"
-        f"capacity_kwh = {battery.capacity_kwh}  # what 0-100% of its charge spans\n"
-        f"power_kw = {battery.power_kw}  # on the AC side, both ways\n"
-        "# Commands are only published. No hardware is driven until a controller is set up.\n"
-    )
-    if battery.state is None:
-        return text + '# state_topic = "battery"  # where it reports {"soc_percent": 55, "power_kw": -1.2}\n'
-    return f"{text}\n[{site}.battery.state]\n{_source(battery.state)}"
-
-
-def _source(source: SourceSettings) -> str:
-    table = {"topic": source.topic, "preset": source.preset} | source.model_dump(exclude_defaults=True)
-    return "".join(f"{name} = {_toml(value)}\n" for name, value in table.items())
+def _blocks(path: tuple[str, ...], table: Table) -> Iterator[str]:
+    """A table's own keys, and then each table in it."""
+    inner = {key: value for key, value in table.items() if isinstance(value, dict) and key not in _INLINE}
+    name, dotted = path[-1] if path else "", ".".join(map(_key, path))
+    lines = [
+        f"{_key(key)} = {_toml(value)}"
+        + (f"  # {text}" if (text := _COMMENTS.get(f"{name}.{key}".lstrip("."))) else "")
+        for key, value in table.items()
+        if key not in inner
+    ]
+    if lines or not inner:
+        hints = [f"# {hint}" for key, hint in _HINTS.get(name, {}).items() if key not in table]
+        yield "\n".join([*([f"[{dotted}]"] if path else []), *lines, *hints])
+    for key, value in inner.items():
+        yield from _blocks((*path, key), value)
+    if len(path) == 2 and path[0] == "sites":
+        yield from (example.format(site=dotted) for key, example in _EXAMPLES.items() if key not in table)
 
 
 def _key(name: str) -> str:
-    return name if name.isascii() and name.replace("-", "_").isidentifier() else _toml(name)
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _toml(name)
 
 
-def _toml(value: object) -> str:
+def _toml(value: Any) -> str:
     if isinstance(value, list):
-        return _toml(value[0]) if len(value) == 1 else f"[{', '.join(map(_toml, value))}]"
+        items = list(map(_toml, value))
+        is_short = len(items) < 2 or not isinstance(value[0], dict)
+        return (
+            f"[{', '.join(items)}]" if is_short else "[\n" + "".join(f"  {item},\n" for item in items) + "]"
+        )
     if isinstance(value, dict):
-        return f"{{ {', '.join(f'{name} = {_toml(item)}' for name, item in value.items())} }}"
+        return f"{{ {', '.join(f'{_key(name)} = {_toml(item)}' for name, item in value.items())} }}"
     return json.dumps(value, ensure_ascii=False)

@@ -1,9 +1,13 @@
 """The newest values of a meter, for a person to recognise it by."""
 
 from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
+from forepeak.meters.decoding.preset import load_preset
 from forepeak.meters.decoding.reading import Reading
 from forepeak.meters.decoding.routes import FALLBACK
+from forepeak.settings.meter import SourceSettings
+from forepeak.setup.bare_sensors import Sensor
 
 _Register = tuple[str, int]
 
@@ -46,3 +50,17 @@ class Sighting:
         if interval := self.newest.interval:
             parts.append(f"{interval.kwh:,.3f} kWh in {interval.length_s / 60:g} min")
         return ", ".join(parts) + ("" if self.is_live else " (retained)")
+
+
+class Find(NamedTuple):
+    """A device, with the settings that read it."""
+
+    table: dict[str, Any]
+    source: SourceSettings
+    sighting: Sighting
+    topics: frozenset[str]
+    sensor: Sensor | None = None
+
+    @property
+    def title(self) -> str:
+        return load_preset(self.source.preset).title

@@ -1,8 +1,8 @@
-"""Recognise the meters and batteries among all that a broker carries."""
+"""Recognise the meters, batteries, chargers and feeds among all that a broker carries."""
 
+from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 from zoneinfo import ZoneInfo
 
 from pydantic import ValidationError
@@ -10,79 +10,113 @@ from pydantic import ValidationError
 from forepeak.broker.client import Received
 from forepeak.broker.session import Session
 from forepeak.errors import RejectedError
+from forepeak.feeds.recognition import FeedFind, FeedSurvey
 from forepeak.meters.decoding import payload as wire
 from forepeak.meters.decoding.decoder import Decoder
 from forepeak.meters.decoding.preset import Role, load_preset
 from forepeak.meters.decoding.reading import Reading
-from forepeak.meters.decoding.topics import has_wildcard, levels, passes
+from forepeak.meters.decoding.topics import has_wildcard
+from forepeak.presets import preset_names
+from forepeak.settings.charger_preset import load_charger_preset
 from forepeak.settings.meter import PRESET_NAMES, SourceSettings
+from forepeak.setup import bare_sensors, roles
+from forepeak.setup.filters import EVERYTHING, widest_filters
 from forepeak.setup.listening import Listener
-from forepeak.setup.sighting import Sighting
+from forepeak.setup.sighting import Find, Sighting
 
-_NAMED_PRESETS = ("esphome", "home-assistant")
-_BATTERY_PRESETS = ("forepeak", "evcc", "victron")
-_QUANTITY_BY_UNIT = dict.fromkeys(("W", "kW", "MW"), "power") | dict.fromkeys(
-    ("Wh", "kWh", "MWh"), "import_counter"
-)
 _MOST_TOPICS = 20_000
 
 
-class Find(NamedTuple):
-    """A device, with the settings that read it."""
-
-    source: SourceSettings
-    sighting: Sighting
-    topics: frozenset[str] = frozenset()
-
-    @property
-    def title(self) -> str:
-        return load_preset(self.source.preset).title
-
-    def lies_under(self, topic: str) -> bool:
-        return any(passes((*levels(topic.removesuffix("/#")), "#"), levels(own)) for own in self.topics)
+def _presets_with(role: Role) -> list[str]:
+    """Those that know such a device by more than the name of a sensor."""
+    return [
+        name
+        for name in PRESET_NAMES
+        if name not in bare_sensors.PRESETS and any(each.role == role for each in load_preset(name).layouts)
+    ]
 
 
-@dataclass
+BATTERY_PRESETS = (*_presets_with("battery"), *bare_sensors.PRESETS)
+
+
 class Survey:
-    zone: ZoneInfo
-    _heard: dict[str, list[Received]] = field(default_factory=dict)
+    def __init__(self, zone: ZoneInfo, own_prefix: str = "forepeak") -> None:
+        self.zone, self._own_prefix = zone, own_prefix
+        self.is_partial = False
+        """The broker would not show every topic."""
+        self._heard: dict[str, list[Received]] = {}
+        self._feeds = FeedSurvey(zone)
 
     @property
     def topic_count(self) -> int:
         return len(self._heard)
 
-    def listen(self, session: Session, seconds: float) -> None:
-        for message in Listener(session, PRESET_NAMES, ["#"]).messages(seconds):
+    def listen(self, session: Session, seconds: float, named: Iterable[str] = ()) -> None:
+        filters = widest_filters(session, named)
+        self.is_partial = filters[0] not in EVERYTHING
+        for message in Listener(session, PRESET_NAMES, filters).messages(seconds):
             self.add(message)
 
     def add(self, message: Received) -> None:
         """The last few of a topic are kept, since one message may hold only some of a device's values."""
-        usable = message.topic.isprintable() and not has_wildcard(message.topic)
-        if usable and len(message.payload) <= wire.MAX_PAYLOAD_BYTES and len(self._heard) < _MOST_TOPICS:
-            self._heard[message.topic] = [*self._heard.get(message.topic, [])[-3:], message]
+        topic = message.topic
+        is_command = topic.startswith(f"{self._own_prefix}/") and topic.endswith("/command")
+        if is_command or not topic.isprintable() or has_wildcard(topic):
+            return
+        self._feeds.add(topic, message.payload)
+        if len(message.payload) <= wire.MAX_PAYLOAD_BYTES and len(self._heard) < _MOST_TOPICS:
+            self._heard[topic] = [*self._heard.get(topic, [])[-3:], message]
 
     def meters(self) -> list[Find]:
         """The likeliest to be the site's own meter comes first."""
-        taken = {topic for battery in self.batteries() for topic in battery.topics}
-        presets = [name for name in PRESET_NAMES if name not in _NAMED_PRESETS]
-        finds = self._devices(presets, "meter", [topic for topic in self._heard if topic not in taken])
-        finds += self._sensors()
-        return sorted(finds, key=lambda find: (find.sighting.is_live, find.sighting.size), reverse=True)
+        batteries = {topic for battery in self.batteries() for topic in battery.topics}
+        finds = self._devices("meter", [topic for topic in self._heard if topic not in batteries])
+        finds += self._other_clamps(finds)
+        newest = {topic: messages[-1].payload for topic, messages in self._heard.items()}
+        for sensor in bare_sensors.bare_sensors(newest, self.zone):
+            if find := self._read(sensor.table, "meter", {sensor.topic, sensor.opposite or sensor.topic}):
+                finds.append(find._replace(sensor=sensor))
+        return sorted(
+            finds,
+            key=lambda find: (roles.mains_evidence(find), find.sighting.is_live, find.sighting.size),
+            reverse=True,
+        )
+
+    def solar_parts(self) -> list[Find]:
+        """What systems such as evcc report as their solar power."""
+        return self._devices("solar", self._heard)
 
     def batteries(self) -> list[Find]:
-        finds = self._devices(list(_BATTERY_PRESETS), "battery", list(self._heard))
-        return [find for find in finds if find.sighting.soc_percent is not None]
+        return [
+            find for find in self._devices("battery", self._heard) if find.sighting.soc_percent is not None
+        ]
 
-    def _devices(self, presets: list[str], role: Role, topics: list[str]) -> list[Find]:
+    def chargers(self) -> list[tuple[str, str]]:
+        """The preset and the base topic of each."""
+        presets = {name: load_charger_preset(name) for name in preset_names("chargers")}
+        return sorted(
+            {
+                (name, base)
+                for name, preset in presets.items()
+                for base in map(preset.base_topic, self._heard)
+                if base
+            }
+        )
+
+    def feeds(self, kind: str) -> list[FeedFind]:
+        return [find for find in self._feeds.finds() if find.kind == kind]
+
+    def _devices(self, role: Role, topics: Iterable[str]) -> list[Find]:
         decoders = {
-            name: Decoder(SourceSettings(topic="#", preset=name), role, self.zone) for name in presets
+            name: Decoder(SourceSettings(topic="#", preset=name), role, self.zone)
+            for name in _presets_with(role)
         }
         devices: dict[tuple[str, str], set[str]] = {}
         for topic in topics:
             if claim := self._best_claim(decoders, topic):
                 devices.setdefault(claim, set()).add(topic)
         found = (
-            self._read({"preset": preset, "topic": base}, role, own)
+            self._read({"topic": base, "preset": preset}, role, own)
             for (preset, base), own in devices.items()
         )
         return [find for find in found if find]
@@ -99,40 +133,19 @@ class Survey:
                 claims.append(((route.base != topic, values), (name, route.base or topic)))
         return max(claims)[1] if claims else None
 
-    def _sensors(self) -> list[Find]:
-        """Bare numbers, each a meter of its own. A unit that is announced beats a guess from the name."""
-        units, finds = self._announced_units(), []
-        for topic in self._heard:
-            parts = levels(topic)
-            if parts[-3::2] != ("sensor", "state") or parts[-2].startswith("forepeak"):
-                continue
-            has_will = "/".join((*parts[:-3], "status")) in self._heard
-            table: dict[str, Any] = {"preset": "esphome" if has_will else "home-assistant", "topic": topic}
-            if topic in units:
-                if units[topic] not in _QUANTITY_BY_UNIT:
-                    continue
-                table[_QUANTITY_BY_UNIT[units[topic]]] = {"unit": units[topic]}
-            elif any(word in parts[-2] for word in ("export", "return", "factor", "gas", "water", "cost")):
-                continue
-            if find := self._read(table, "meter", {topic}):
-                finds.append(find)
+    def _other_clamps(self, devices: list[Find]) -> list[Find]:
+        """Channels that a preset reads only if they are named. A second clamp is often on solar panels."""
+        taken = {topic for find in devices for topic in find.topics}
+        finds = []
+        for device in (device for device in devices if not roles.meters_whole_sites(device)):
+            base, preset = device.source.topic, device.source.preset
+            unread = {topic for topic in self._heard if topic.startswith(f"{base}/") and topic not in taken}
+            for topic in sorted(unread) if load_preset(preset).skip else []:
+                find = self._read({"topic": topic, "preset": preset}, "meter", unread)
+                if find and topic in find.topics and not find.topics & taken:
+                    finds.append(find)
+                    taken |= find.topics
         return finds
-
-    def _announced_units(self) -> dict[str, str]:
-        """By state topic, from statestream's attributes and from Home Assistant discovery."""
-        units = {}
-        for topic, messages in self._heard.items():
-            if not topic.endswith(("/unit_of_measurement", "/config")):
-                continue
-            with suppress(RejectedError):
-                document = wire.parse(messages[-1].payload, "json", self.zone)
-                if isinstance(document, str):
-                    units[topic.rpartition("/")[0] + "/state"] = document
-                state = wire.find_first(document, ["stat_t", "state_topic"])
-                unit = wire.find_first(document, ["unit_of_meas", "unit_of_measurement"])
-                if isinstance(state, str):
-                    units[state] = unit if isinstance(unit, str) else ""
-        return units
 
     def _read(self, table: dict[str, Any], role: Role, topics: set[str]) -> Find | None:
         """What is shown is read with the very settings that would be written."""
@@ -141,10 +154,11 @@ class Survey:
         except ValidationError:
             return None
         decoder, sighting = Decoder(source, role, self.zone), Sighting()
-        readings = [pair for topic in sorted(topics) for pair in self._readings(decoder, topic)]
-        for reading, retained in readings:
-            sighting.add(reading, retained=retained)
-        return Find(source, sighting, frozenset(topics)) if readings else None
+        readings = {topic: found for topic in sorted(topics) if (found := self._readings(decoder, topic))}
+        for found in readings.values():
+            for reading, retained in found:
+                sighting.add(reading, retained=retained)
+        return Find(table, source, sighting, frozenset(readings)) if readings else None
 
     def _readings(self, decoder: Decoder, topic: str) -> list[tuple[Reading, bool]]:
         readings = []

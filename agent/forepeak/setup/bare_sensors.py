@@ -1,0 +1,99 @@
+"""What each sensor that sends a bare number is, as ESPHome's and Home Assistant's do, and its unit."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
+
+from forepeak.errors import RejectedError
+from forepeak.meters.decoding import payload as wire
+from forepeak.meters.decoding.decoder import Decoder
+from forepeak.meters.decoding.topics import levels
+from forepeak.settings.meter import SourceSettings
+
+PRESETS = ("esphome", "home-assistant")
+UNITS = dict.fromkeys(("W", "kW", "MW"), "power") | dict.fromkeys(("Wh", "kWh", "MWh"), "import_counter")
+
+# A meter that counts both ways often has a sensor for each, whose names differ in one word.
+_OPPOSITES = {
+    "consumed": ("produced", "returned"),
+    "consumption": ("production", "injection"),
+    "delivered": ("returned",),
+    "import": ("export",),
+}
+_NOT_IMPORT = ("export", "return", "factor", "gas", "water", "cost")
+
+
+class Sensor(NamedTuple):
+    """One sensor, or one of import with its opposite."""
+
+    preset: str
+    topic: str
+    opposite: str | None
+    unit: str
+    is_guess: bool
+    """Only its name suggests the unit."""
+
+    @property
+    def table(self) -> dict[str, Any]:
+        """The settings that read it."""
+        table: dict[str, Any] = {"topic": self.topic, "preset": self.preset}
+        own, other = {"unit": self.unit}, {"topic": self.opposite, "unit": self.unit}
+        if self.opposite is None:
+            return table | {UNITS[self.unit]: own}
+        if UNITS[self.unit] == "power":
+            return table | {"power": [own, other | {"scale": -1}]}
+        return table | {"import_counter": own, "export_counter": other}
+
+
+def bare_sensors(payloads: Mapping[str, bytes], zone: ZoneInfo) -> Iterator[Sensor]:
+    """Each is a meter of its own, but for one that counts export beside another's import."""
+    announced = dict(_announced_units(payloads, zone))
+    topics = [topic for topic in payloads if levels(topic)[-3::2] == ("sensor", "state")]
+    opposites = {
+        topic: other
+        for topic in topics
+        for other in _opposites(topic)
+        if other in payloads and announced.get(other) == announced.get(topic)
+    }
+    for topic in topics:
+        if topic in opposites.values() or levels(topic)[-2].startswith("forepeak"):
+            continue
+        has_will = "/".join((*levels(topic)[:-3], "status")) in payloads
+        preset = "esphome" if has_will else "home-assistant"
+        unit = announced[topic] if topic in announced else _guessed_unit(topic, preset, zone)
+        if unit in UNITS:
+            yield Sensor(preset, topic, opposites.get(topic), unit, topic not in announced)
+
+
+def _opposites(topic: str) -> Iterator[str]:
+    start, name, end = topic.rsplit("/", 2)
+    for word, others in _OPPOSITES.items():
+        yield from (f"{start}/{name.replace(word, other)}/{end}" for other in others if word in name)
+
+
+def _guessed_unit(topic: str, preset: str, zone: ZoneInfo) -> str:
+    """As the preset would read it, if that is as a power or as import."""
+    if any(word in levels(topic)[-2] for word in _NOT_IMPORT) or len(topic.encode()) > 1024:
+        return ""
+    route = Decoder(SourceSettings(topic=topic, preset=preset), "meter", zone).route(topic)
+    return getattr(route.terms[0].value, "unit", "") if route else ""
+
+
+def _announced_units(payloads: Mapping[str, bytes], zone: ZoneInfo) -> Iterator[tuple[str, str]]:
+    """By state topic, from statestream's attributes and from Home Assistant discovery."""
+    for topic, payload in payloads.items():
+        if not topic.endswith(("/unit_of_measurement", "/config")):
+            continue
+        with suppress(RejectedError):
+            document = wire.parse(payload, "json", zone)
+            if isinstance(document, str):
+                yield topic.rpartition("/")[0] + "/state", document
+            state = wire.find_first(document, ["stat_t", "state_topic"])
+            unit = wire.find_first(document, ["unit_of_meas", "unit_of_measurement"])
+            base = wire.find_first(document, ["~"])
+            if isinstance(state, str):
+                yield (
+                    state.replace("~", base if isinstance(base, str) else "~"),
+                    unit if isinstance(unit, str) else "",
+                )

@@ -1,0 +1,72 @@
+"""What a meter is likely to be on, from its kind, its name and what it has counted.
+
+Its size says little: panels often make more in a year than their house draws.
+"""
+
+import re
+from collections.abc import Sequence
+
+from forepeak.setup.sighting import Find
+
+# These read the supplier's own meter, or a system that knows which of its meters is the grid's.
+_WHOLE_SITE_PRESETS = ("amsreader", "dsmr-reader", "evcc", "glow", "p1", "victron")
+_SOLAR_NAME = re.compile(
+    r"solar|solaire|solcell|photovolt|zonne|sonne|balkon|opwek|inverter|omvormer|wechselrichter|onduleur"
+    r"|(?<![a-z])(pv|zon|sol|sun|panels|panelen)(?![a-z])"
+)
+_MAINS_NAME = re.compile(
+    r"mains|grid|3em|dsmr|linky|hoofd|netz|smart.?meter|(?<![a-z])(p1|han|net|house)(?![a-z])"
+)
+_ONE_WAY_SHARE = 0.02  # an inverter draws a little at night
+_TELLING_KWH = 1.0
+_TELLING_KW = 0.05
+
+
+def meters_whole_sites(find: Find) -> bool:
+    return find.source.preset in _WHOLE_SITE_PRESETS
+
+
+def is_at_grid(find: Find) -> bool:
+    """Only there does much energy flow both ways."""
+    less_kwh, more_kwh = sorted(_counted_kwh(find))
+    has_both_ways = find.sensor is not None and find.sensor.opposite is not None
+    return (
+        meters_whole_sites(find) or has_both_ways or less_kwh > max(_TELLING_KWH, _ONE_WAY_SHARE * more_kwh)
+    )
+
+
+def runs_backwards(find: Find) -> bool:
+    """If it is on solar panels, it takes their output for export."""
+    in_kwh, out_kwh = _counted_kwh(find)
+    if max(in_kwh, out_kwh) > _TELLING_KWH and find.sighting.export_counter:
+        return out_kwh > in_kwh
+    return sum(find.sighting.power.values()) < -_TELLING_KW
+
+
+def looks_solar(find: Find) -> bool:
+    if is_at_grid(find):
+        return False
+    return _is_named(find, _SOLAR_NAME) or (runs_backwards(find) and not _is_named(find, _MAINS_NAME))
+
+
+def mains_evidence(find: Find) -> int:
+    """Below zero for what looks like something else."""
+    if looks_solar(find):
+        return -1
+    return 2 * meters_whole_sites(find) + 2 * is_at_grid(find) + _is_named(find, _MAINS_NAME)
+
+
+def clearly_mains(finds: Sequence[Find]) -> Find | None:
+    """Of finds with the likeliest first: that one, unless the next is as likely."""
+    if not finds or mains_evidence(finds[0]) < 0:
+        return None
+    is_tied = any(mains_evidence(other) >= mains_evidence(finds[0]) for other in finds[1:])
+    return None if is_tied else finds[0]
+
+
+def _counted_kwh(find: Find) -> tuple[float, float]:
+    return sum(find.sighting.import_counter.values()), sum(find.sighting.export_counter.values())
+
+
+def _is_named(find: Find, name: re.Pattern[str]) -> bool:
+    return name.search((find.source.topic or "").lower()) is not None

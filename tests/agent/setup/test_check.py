@@ -1,0 +1,41 @@
+"""`check`, against a real broker."""
+
+import pytest
+
+from forepeak.cli import check, init
+from forepeak.demo.broker import free_port
+from tests.agent.setup.homes import MAINS, QUICK, run, talking
+from tests.brokers import Watcher
+
+
+@pytest.mark.parametrize(
+    ("topic", "preset", "messages", "words"),
+    [
+        ("tele/main", "tasmota", MAINS, 'topic = "tele/mains", preset = "tasmota"'),
+        ("tele/mains/SENSOR", "forepeak", MAINS, 'preset = "tasmota"'),
+        ("meter", "forepeak", {"meter": {"power_kw": True}}, "not a finite number"),
+        ("meter", "glow", {"meter": {"watts": 5}}, "hold no reading"),
+        ("meter", "forepeak", {"meter": {"power_kw": 1, "time": "2070-01-01T00:00Z"}}, "minutes ahead"),
+    ],
+)
+def test_check_says_what_is_wrong_with_the_meter(broker, config, topic, preset, messages, words):
+    run(init, config, "--no-check", "--port", broker.port, "--topic", topic, "--preset", preset)
+    with talking(broker, messages):
+        status, said = run(check, config, *QUICK)
+    assert (status, words in said) == (1, True), said
+
+
+def test_check_does_not_take_a_retained_message_for_a_working_meter(broker, config):
+    run(init, config, "--no-check", "--port", broker.port, "--topic", "meter", "--preset", "forepeak")
+    with Watcher(broker.port, "meter") as device:
+        device.publish("meter", {"power_kw": 1}, retain=True)
+        device.wait_for("meter")
+    status, said = run(check, config, *QUICK)
+    assert (status, "old reading" in said) == (1, True)
+
+
+def test_check_names_a_broker_that_is_down_and_a_state_folder_that_cannot_be(config):
+    run(init, config, "--no-check", "--port", free_port(), "--topic", "meter", "--preset", "forepeak")
+    config.with_name("state").touch()
+    status, said = run(check, config)
+    assert (status, "FAIL broker: Cannot reach" in said, "FAIL state" in said) == (1, True, True)
