@@ -3,17 +3,26 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+SOURCE := LICENSE README.md agent constraints.txt pyproject.toml solver
 
-.PHONY: help demo test lint clean
+.PHONY: help demo app test lint clean
 
 help:
 	@echo "make demo    watch forepeak at work on a simulated home, or on yours with FILE=meter.csv"
+	@echo "make app     put the Home Assistant app together in dist/forepeak"
 	@echo "make test    run the tests; pass options to pytest with ARGS='-k victron'"
 	@echo "make lint    check the style, the format, the layers and the types"
 	@echo "make clean   remove .venv"
 
 demo: .venv/demo.installed
 	@$(BIN)/forepeak demo $(if $(FILE),"$(FILE)")
+
+# Only what the wheel is built from, so that no settings, password or history goes along.
+app:
+	@rm -rf dist/forepeak && mkdir -p dist/forepeak/source
+	@cp -R deploy/home-assistant/app/. dist/forepeak
+	@tar -cf - --exclude __pycache__ $(SOURCE) | tar -xf - -C dist/forepeak/source
+	@echo "Copy the folder dist/forepeak into Home Assistant's addons folder. See docs/home-assistant.md."
 
 test: .venv/test.installed
 	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal $(ARGS)

@@ -44,7 +44,7 @@ def find_sensors(home: Connection, named: Sensors) -> Sensors:
     if not sensors.imported:
         raise InputError(
             "Home Assistant's energy settings name no sensor of grid consumption. Add one under Settings > "
-            "Dashboards > Energy, or give --import-sensor."
+            "Dashboards > Energy; at a command line, you can instead give --import-sensor."
         )
     listed = home.ask("recorder/list_statistic_ids", statistic_type="sum")
     known = [each["statistic_id"] for each in listed if each.get("unit_class") == "energy"]

@@ -1,0 +1,60 @@
+name: forepeak
+version: "0.1.0"
+slug: forepeak
+description: Forecasts your home's load, and plans its battery and car for the lowest peak and bill.
+arch: [aarch64, amd64]
+stage: experimental
+
+homeassistant_api: true
+services: ["mqtt:want"]
+map:
+  # Newer Supervisors also know it as app_config.
+  - type: addon_config
+    read_only: false
+# The broker's password is kept there.
+tmpfs: true
+# Time to release the battery and close the history.
+timeout: 30
+# The history is a database, whose copy is sound only while nothing writes to it.
+backup: cold
+backup_exclude: ["*/cache"]
+
+options:
+  tariff: none
+  weather: false
+
+# But for weather and car_sensor, these are the flags of `forepeak init`.
+schema:
+  tariff: list(none|flat|night-rate|day-ahead|flanders|norway)
+  weather: bool
+  import_price: float?
+  export_price: float?
+  night_price: float?
+  night_hours: str?
+  peak_price: float(0,)?
+  peak_steps: str?
+  battery_kwh: float(0,)?
+  battery_kw: float(0,)?
+  measures: list(grid|load)?
+  charger_kw: float(0,)?
+  ready_by: str?
+  car_sensor: str?
+  area: str?
+  product: str?
+  factor: float(0,)?
+  fee: float?
+  tax_percent: float(0,100)?
+  export_fee: float?
+  topic: str?
+  preset: str?
+  unit: list(W|kW|MW|Wh|kWh|MWh)?
+  solar_topic: str?
+  solar_preset: str?
+  solar_unit: list(W|kW|MW|Wh|kWh|MWh)?
+  battery_topic: str?
+  battery_preset: str?
+  charger_topic: str?
+  charger_preset: str?
+  prices_topic: str?
+  prices_preset: str?
+  listen_seconds: float(1,600)?
