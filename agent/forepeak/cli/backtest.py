@@ -120,7 +120,7 @@ def command(
                     folder.add(result.output)
         for table in tables(own, resized, currency, battery_price) if own else ():
             Console().print("", table, sep="\n")
-        if folder:
+        if folder and own:
             _write_report(folder, currency)
     reading.finish(has_results=bool(own))
 
@@ -137,6 +137,6 @@ def _checked(methods: Sequence[str]) -> list[str]:
 def _write_report(folder: OutFolder, currency: str | None) -> None:
     path = folder.path / "report.html"
     with progress_bar("Reporting", None):
-        page = render_report(folder, currency)
+        page = render_report(folder.records, currency)
     path.write_text(page, encoding="utf-8", errors="replace")
     click.echo(f"\nOpen {path} to see more.")

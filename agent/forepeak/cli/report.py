@@ -1,6 +1,6 @@
 """`forepeak report`."""
 
-import sys
+from contextlib import closing
 from functools import partial
 from pathlib import Path
 
@@ -27,9 +27,11 @@ def command(config: Path, out: Path, site: str | None) -> None:
       forepeak report --config forepeak.toml --out report.html
     """
     from forepeak.settings.loading import load_settings
+    from forepeak.studies.spool import Spool
+    from forepeak.studies.workers import Workers
     from forepeak.views.progress import progress_bar
     from forepeak.views.report import render_report
-    from forepeak.views.report.stored import record_to_report
+    from forepeak.views.report.stored import pickled_record
 
     settings = load_settings(config)
     names = list(settings.sites) if settings.sites and site is None else [settings.pick_site(site)]
@@ -38,18 +40,20 @@ def command(config: Path, out: Path, site: str | None) -> None:
     # A slip of the shell's completion must not write a page over the settings or the history.
     if out.is_file() and out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{out} exists and is not a web page. Give --out a name that ends in .html.")
-    with progress_bar("Reporting", len(names) + _DRAWING) as show:
-
-        def on_backtest(index: int, share: float) -> None:
-            if not share:
-                news = "has less than a week of scores, so its stored readings are being backtested."
-                click.echo(f"{names[index]} {news}", file=sys.stderr)  # which the bar keeps clear of
-            show(index + min(share, 1))
-
-        records = []
-        for index, name in enumerate(names):
-            records.append(record_to_report(settings, name, partial(on_backtest, index)))
-            show(index + 1)
+    each_alone = (settings.model_copy(update={"sites": {name: settings.sites[name]}}) for name in names)
+    done, failures = 0, []
+    with closing(Spool(out.parent)) as records, progress_bar("Reporting", len(names) + _DRAWING) as show:
+        here = partial(pickled_record, on_backtest=lambda share: show(done + min(share, 1)))
+        for done, (_, result) in enumerate(Workers().map(pickled_record, each_alone, here), 1):
+            show(done)
+            if isinstance(result, Exception):
+                failures.append((names[done - 1], result))
+            else:
+                records.append(result)
+        if not records:
+            raise failures[0][1]
         page = render_report(records, settings.currency)
     out.write_text(page, encoding="utf-8")
     click.echo(f"Wrote {out}.", err=True)
+    if failures:
+        raise click.ClickException("\n".join(f"{name} is left out: {error}" for name, error in failures))

@@ -7,6 +7,7 @@ from forepeak.history.series import Series
 from forepeak.history.signal_days import Floats
 from forepeak.history.store import open_store
 from forepeak.messages import Forecast, Schedule, Score
+from forepeak.settings.battery import BatterySettings
 from forepeak.settings.root import Settings
 from forepeak.settings.site import SiteSettings
 from forepeak.signals import PRICES
@@ -30,6 +31,8 @@ class Record:
     """The newest."""
     tomorrows: dict[date, Forecast] = field(default_factory=dict)
     """As forecast a day ahead. Only a backtest keeps them, for their chances of passing a limit."""
+    proven_battery: BatterySettings | None = None
+    """The least with which forepeak holds the site's limits, if a study has looked for it."""
 
 
 def stored_series(settings: Settings, name: str) -> Series:

@@ -3,17 +3,16 @@
 import csv
 import io
 import pickle
-import tempfile
 from collections.abc import Iterator, Sequence
 from math import isnan
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from forepeak.core.limits import has_limits
 from forepeak.errors import InputError
-from forepeak.history.record import Record
 from forepeak.studies.backtest import Outcome
 from forepeak.studies.overloads import Excesses
+from forepeak.studies.spool import Spool
 from forepeak_solver.forecasting.method import LEVELS
 
 FORECAST_COLUMNS = ["load_kw", "mean_kw", *(f"q{round(level * 100):02}" for level in LEVELS)]
@@ -51,20 +50,17 @@ def output_of(outcome: Outcome) -> Output:
     return Output(texts, pickle.dumps(outcome.record))
 
 
-class OutFolder(Sequence[Record]):
-    """Also the records that were added, for the report. They wait on the disk, in a file with no name."""
-
+class OutFolder:
     def __init__(self, path: Path) -> None:
         try:
             path.mkdir(parents=True, exist_ok=True)
-            self._spool = tempfile.TemporaryFile(dir=path)  # noqa: SIM115
+            self.records = Spool(path)
         except OSError as error:
             raise InputError(f"--out: cannot make {path}: {error.strerror}. Choose another folder.") from None
         self.path = path
-        self._offsets: list[int] = []
 
     def add(self, output: Output) -> None:
-        if not self._offsets:
+        if not self.records:
             for name in _HEADINGS:
                 (self.path / name).unlink(missing_ok=True)  # an earlier run's would pass for this one's
         for name, text in output.csv_texts.items():
@@ -72,18 +68,10 @@ class OutFolder(Sequence[Record]):
                 if not file.tell():
                     file.write(",".join(["meter", "method", *_HEADINGS[name]]) + "\n")
                 file.write(text)
-        self._offsets.append(self._spool.seek(0, io.SEEK_END))
-        self._spool.write(output.pickled_record)
+        self.records.append(output.pickled_record)
 
     def close(self) -> None:
-        self._spool.close()
-
-    def __len__(self) -> int:
-        return len(self._offsets)
-
-    def __getitem__(self, index: Any) -> Any:
-        self._spool.seek(self._offsets[index])
-        return pickle.load(self._spool)
+        self.records.close()
 
 
 def _stamped(stamps: Sequence[str], rows: Iterator[_Row]) -> Iterator[_Row]:

@@ -44,7 +44,7 @@ class Band(NamedTuple):
 
 
 class Verdict(NamedTuple):
-    """One day's forecast, and whether a limit was passed: None if too much of the day is missing."""
+    """One day's forecast, and whether a limit was passed: None if the gaps leave that open."""
 
     forecast: Forecast
     passed: bool | None
@@ -60,6 +60,8 @@ class LimitFigures:
     """With the battery, if there is one."""
     least: BatterySettings | None
     """The least that can hold the limits. None if no battery is needed, or none can."""
+    proven: BatterySettings | None
+    """The least with which forepeak held them on the hardest days, where that was tried."""
     bands: list[Band]
     bands_with_battery: list[Band]
 
@@ -79,8 +81,8 @@ class Excesses:
     def verdicts(self) -> Iterator[Verdict]:
         """On the forecasts that were made a day ahead, where the record has kept those."""
         for day, forecast in sorted((self._record.tomorrows or self._record.forecasts).items()):
-            after = self._passed(self.after_kw, day) if self._record.settings.battery else None
-            yield Verdict(forecast, self._passed(self.before_kw, day), after)
+            after = self.passed(self.after_kw, day) if self._record.settings.battery else None
+            yield Verdict(forecast, self.passed(self.before_kw, day), after)
 
     def overload(self, excess_kw: Floats) -> Overload:
         timeline, over = self.series.timeline, np.flatnonzero(excess_kw > _WATT_KW)
@@ -100,10 +102,12 @@ class Excesses:
         timeline = self.series.timeline
         return replace(self.series, kwh=powers_kw).between(timeline.day_start(day), timeline.day_end(day)).kwh
 
-    def _passed(self, excess_kw: Floats, day: date) -> bool | None:
+    def passed(self, excess_kw: Floats, day: date) -> bool | None:
         day_kw = self.on(day, excess_kw)
+        if (day_kw > _WATT_KW).any():
+            return True
         is_known = np.count_nonzero(~np.isnan(day_kw)) >= _LEAST_COVERED * len(day_kw)
-        return bool((day_kw > _WATT_KW).any()) if is_known else None
+        return False if is_known else None
 
 
 def limit_figures(record: Record) -> LimitFigures | None:
@@ -121,6 +125,7 @@ def limit_figures(record: Record) -> LimitFigures | None:
         before=before,
         after=found.overload(found.after_kw) if has_run else None,
         least=least_battery(record.settings, timeline, found.load_kw) if before.hours else None,
+        proven=record.proven_battery,
         bands=_bands((each.forecast.limit_chance, each.passed) for each in verdicts),
         bands_with_battery=_bands(
             (each.forecast.limit_chance_with_battery, each.passed_with_battery) for each in verdicts

@@ -1,6 +1,6 @@
 """Batteries of other sizes than the site's, and the least that can hold its limits."""
 
-from math import floor, log10
+from math import ceil, floor, log10
 
 import numpy as np
 from numpy.typing import NDArray
@@ -51,5 +51,10 @@ def least_battery(
     while high_kwh - low_kwh > _PRECISION * high_kwh:
         middle_kwh = (low_kwh + high_kwh) / 2
         low_kwh, high_kwh = (low_kwh, middle_kwh) if is_enough(middle_kwh) else (middle_kwh, high_kwh)
-    third_figure = 10.0 ** (floor(log10(high_kwh)) - 2)
-    return with_battery_of(site, third_figure * np.ceil(high_kwh / third_figure)).battery
+    return with_battery_of(site, rounded_up(high_kwh)).battery
+
+
+def rounded_up(capacity_kwh: float) -> float:
+    """To the three figures that are shown, so that what is shown is enough."""
+    decimals = 2 - floor(log10(capacity_kwh))
+    return round(ceil(round(capacity_kwh * 10.0**decimals, 6)) / 10.0**decimals, decimals)

@@ -1,7 +1,7 @@
 """A backtest of many meters, methods and battery sizes, shared out among workers."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from itertools import chain, count, islice
 from math import ceil
@@ -12,6 +12,7 @@ from forepeak.settings.site import SiteSettings
 from forepeak.studies.backtest import Outcome, Reusable, first_day_of, play
 from forepeak.studies.backtest_files import Output, output_of
 from forepeak.studies.inputs import Inputs
+from forepeak.studies.proving import with_proven_size
 from forepeak.studies.recordings import Failure, Recording
 from forepeak.studies.sizing import with_battery_of
 from forepeak.studies.workers import Workers
@@ -108,6 +109,8 @@ class Study(Generic[Summary]):
         for trial in task.trials:
             site = own_site if trial.capacity_kwh is None else with_battery_of(own_site, trial.capacity_kwh)
             outcome = play(name, series, site, trial.method, first_day, on_day, inputs, reusable)
+            if trial == self.trials[0]:
+                outcome = replace(outcome, record=with_proven_size(outcome.record, inputs, reusable))
             output = output_of(outcome) if self.writes_files and trial.capacity_kwh is None else None
             results.append(Result(trial, self.summarize(outcome), output))
         return results

@@ -10,7 +10,11 @@ from forepeak.views.wording import amount, counted, kilowatts, long_date, percen
 
 Rows = list[tuple[str, list[str]]]
 
-LEAST_NOTE = "The least size is of a battery kept for the limit alone, on this very load: leave a margin."
+LEAST_NOTE = (
+    "No battery under the least could hold the limit, even if kept for that alone. The one that is needed "
+    "held it on the hardest days under forepeak's plan, which also cuts other peaks. Both fit this very "
+    "load: leave a margin."
+)
 
 
 def limit_sentences(group: Sequence[LimitFigures], noun: str) -> list[str]:
@@ -27,7 +31,14 @@ def limit_sentences(group: Sequence[LimitFigures], noun: str) -> list[str]:
         sentences.append(_battery_sentence(found.after))
     if found.least is None:
         return [*sentences, "No battery could hold it: it would have no time to recover."]
-    return [*sentences, f"The least battery that can hold it has {size_words(found.least)}."]
+    if found.proven is not None:
+        sentences.append(
+            f"Under forepeak's plan, it takes a battery of {size_words(found.proven)} to hold it."
+        )
+    return [
+        *sentences,
+        f"The least that could hold it, if kept for that alone, has {size_words(found.least)}.",
+    ]
 
 
 def size_words(battery: BatterySettings) -> str:

@@ -67,5 +67,5 @@ def test_a_backtest_names_the_least_size_that_held_and_shows_the_chances(tmp_pat
     with (tmp_path / "out" / "limits.csv").open() as file:
         assert [row["passed"] for row in csv.DictReader(file)] == ["true"] * 4
     page = (tmp_path / "out" / "report.html").read_text()
-    assert "The least battery that can hold it" in page
+    assert "it takes a battery of" in page
     assert "The hardest hours" in page

@@ -47,7 +47,7 @@ def _earlier(record: Record, found: LimitFigures) -> list[str]:
     """The readings from before the first forecast may hold a harder season."""
     series = record.series
     unplayed = replace(series, battery_kwh=np.full(len(series), np.nan))
-    whole = limit_figures(replace(record, series=unplayed, forecasts={}, tomorrows={}))
+    whole = limit_figures(replace(record, series=unplayed, forecasts={}, tomorrows={}, proven_battery=None))
     if whole is None or whole.before.hours == found.before.hours:
         return []
     return ["The readings go further back.", *limit_sentences([whole], "site")]

@@ -1,5 +1,6 @@
 """The record to report for a site of the settings."""
 
+import pickle
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import count
@@ -8,6 +9,8 @@ from forepeak.errors import InputError
 from forepeak.history.record import Record, stored_record
 from forepeak.settings.root import Settings
 from forepeak.studies.backtest import first_day_of, play
+from forepeak.studies.inputs import Inputs
+from forepeak.studies.proving import with_proven_size
 from forepeak.studies.stored_inputs import stored_inputs
 from forepeak.timeline import ONE_DAY
 
@@ -15,14 +18,20 @@ BACKTEST_DAYS = 90
 _WEEK_DAYS = 7
 
 
-def record_to_report(settings: Settings, name: str, on_backtest: Callable[[float], None]) -> Record:
+def pickled_record(settings: Settings, on_backtest: Callable[[float], None] = lambda _: None) -> bytes:
+    """Of the settings' one site, as a worker hands it over."""
+    name = settings.pick_site(None)
+    inputs = stored_inputs(settings, name)
+    return pickle.dumps(with_proven_size(_record(stored_record(settings, name), inputs, on_backtest), inputs))
+
+
+def _record(live: Record, inputs: Inputs, on_backtest: Callable[[float], None]) -> Record:
     """What was published or, until that amounts to a week, a backtest on the stored readings.
 
     A backtest stands in only where it has more to tell, which is mostly after an import.
-    `on_backtest` is told the share of it that is done, first with zero.
+    `on_backtest` is told the share of it that is done.
     """
-    live = stored_record(settings, name)
-    series = live.series
+    name, series = live.name, live.series
     if len(live.scores) >= _WEEK_DAYS or not len(series):
         return live
     try:
@@ -34,8 +43,7 @@ def record_to_report(settings: Settings, name: str, on_backtest: Callable[[float
     needed_days = len(live.scores) + _WEEK_DAYS if live.scores else 1
     if (days := (end_day - first_day).days) < needed_days:
         return live
-    on_backtest(0.0)
-    done, inputs = count(1), stored_inputs(settings, name)
+    done = count(1)
     played = play(
         name, series, live.settings, None, first_day, lambda: on_backtest(next(done) / days), inputs
     ).record

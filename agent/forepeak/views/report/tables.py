@@ -52,8 +52,8 @@ _COLUMNS = (
         "With the battery", partial(_over_limit, read=lambda found: found.after and found.after.hours), amount
     ),
     _Column(
-        "Least battery, kWh",
-        partial(_over_limit, read=lambda found: found.least.capacity_kwh if found.least else None),
+        "Battery needed, kWh",
+        partial(_over_limit, read=lambda found: found.proven.capacity_kwh if found.proven else None),
         amount,
     ),
     _Column("Skill", partial(pooled_average, name="skill"), percent),

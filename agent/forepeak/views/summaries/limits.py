@@ -48,14 +48,12 @@ def _overload_table(meters: Sequence[_Played]) -> Table:
         "kWh\nover",
         "Worst\nkW over",
         "Least\nkWh",
-        "Least\nkW",
+        "Needed\nkWh",
     ]
     table = blank_table("Over the limit", LEAST_NOTE, "Meter, method", figures)
     for group in meters:
         first, found = group[0]
-        least = (
-            [amount(found.least.capacity_kwh), amount(found.least.power_kw)] if found.least else ["-", "-"]
-        )
+        least = [amount(size.capacity_kwh) if size else "-" for size in (found.least, found.proven)]
         table.add_row(label(first.name), "none", *overload_cells(found.before), *least)
         trials = {
             (each.battery.capacity_kwh, each.method): figures.after
