@@ -129,7 +129,7 @@ cards:
     state_filter: *has_value
     card:
       type: entities
-      title: Battery
+      title: Battery and grid
     entities:
       - { entity: sensor.forepeak_home_battery_setpoint, name: Setpoint }
       - { entity: sensor.forepeak_home_grid_cap, name: Grid cap }
@@ -137,3 +137,5 @@ cards:
       - { entity: sensor.forepeak_home_period_peak, name: Peak so far }
       - { entity: sensor.forepeak_home_peak_cut, name: Peak cut yesterday }
       - { entity: sensor.forepeak_home_limit_risk, name: Limit risk }
+      - { entity: sensor.forepeak_home_limit_risk_tomorrow, name: Limit risk tomorrow }
+      - { entity: sensor.forepeak_home_headroom, name: Headroom }

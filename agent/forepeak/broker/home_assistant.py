@@ -109,6 +109,8 @@ def _site_entities(settings: Settings, site: SiteSettings) -> Iterator[Entity]:
     yield from _forecast_entities()
     yield from _score_entities()
     yield from _health_entities()
+    if site.limits.import_kw is not None or site.limits.export_kw is not None:
+        yield from _limit_entities(has_battery=site.battery is not None)
     if site.battery is not None or site.flexible:
         yield from _plan_entities(settings, is_priced=site.tariff is not None)
     if site.battery is None:
@@ -117,9 +119,6 @@ def _site_entities(settings: Settings, site: SiteSettings) -> Iterator[Entity]:
     if site.tariff is not None:
         yield _saving("Saving", "money_saved", settings.currency)
         yield _saving("Saving over self consumption", "saved_over_self_consumption", settings.currency)
-    if site.limits.import_kw is not None or site.limits.export_kw is not None:
-        risk = _sensor("Limit risk", "schedule", _percent("value_json.limit_chance"), _PERCENT)
-        yield risk | _attributes(["limit_time"])
 
 
 def _forecast_entities() -> Iterator[Entity]:
@@ -155,6 +154,16 @@ def _health_entities() -> Iterator[Entity]:
     yield problem | _attributes(["problems"])
     days = {"unit_of_measurement": "d", "icon": "mdi:history"}
     yield _sensor("History", "health", "value_json.history_days", days | _DIAGNOSTIC)
+
+
+def _limit_entities(*, has_battery: bool) -> Iterator[Entity]:
+    chance = _percent("value_json.get('limit_chance')")
+    if has_battery:
+        yield _sensor("Limit risk", "schedule", chance, _PERCENT) | _attributes(["limit_time"])
+    tomorrow = _sensor("Limit risk tomorrow", "forecast/tomorrow", chance, _PERCENT)
+    yield tomorrow | _attributes(["limit_time", "limit_chance_with_battery"])
+    headroom = "(value_json.get('latest') or {}).get('headroom_kw')"
+    yield _sensor("Headroom", "today", headroom, _POWER | _MEASURED)
 
 
 def _plan_entities(settings: Settings, *, is_priced: bool) -> Iterator[Entity]:

@@ -12,6 +12,7 @@ from jinja2 import StrictUndefined
 from jinja2.sandbox import ImmutableSandboxedEnvironment
 
 from forepeak.broker.home_assistant import birth_topic, discovery, removals
+from forepeak.messages import Latest
 from forepeak.settings.root import Settings
 from tests.agent.views import samples
 
@@ -20,6 +21,7 @@ RECORDER_LIMIT_BYTES = 16_384
 EVERYTHING = {"battery": samples.BATTERY, "tariff": {"import_price": 0.3}, "limits": {"import_kw": 9}}
 SAVINGS = {"saving", "saving_over_self_consumption"}
 PRICED = SAVINGS | {"price", "expected_cost"}
+LIMITED = {"limit_risk", "limit_risk_tomorrow", "headroom"}
 # For each device class: its unit, and the state classes that it allows.
 CLASSES = {
     "power": ("kW", {None, "measurement"}),
@@ -107,7 +109,11 @@ def test_only_running_stays_available_when_the_daemon_stops():
 
 
 def test_states_on_full_payloads():
-    assert rendered("value_template", samples.full_messages()) == {
+    messages = samples.full_messages()
+    latest = Latest(start=samples.START, load_kw=0.6, grid_kw=1.2, soc_percent=50, headroom_kw=7.8)
+    for topic, more in (("today", {"latest": latest}), ("forecast/tomorrow", {"limit_chance": 0.25})):
+        messages[topic] = messages[topic].model_copy(update=more)
+    assert rendered("value_template", messages) == {
         "expected_peak": "3.0",
         "expected_peak_time": "2026-03-02T18:00:00Z",
         "energy_today": "14.5",
@@ -129,6 +135,8 @@ def test_states_on_full_payloads():
         "price": "0.09",
         "expected_cost": "1.5",
         "limit_risk": "5.0",
+        "limit_risk_tomorrow": "25.0",
+        "headroom": "7.8",
         "away": "ON",
     }
     assert rendered("last_reset_value_template", samples.full_messages()) == dict.fromkeys(
@@ -139,9 +147,25 @@ def test_states_on_full_payloads():
 def test_a_null_makes_its_state_unknown():
     states = rendered("value_template", samples.sparse_messages())
     unknown = {key for key, state in states.items() if state == "None"}
-    assert unknown == {"load", "skill", "grid_cap", "peak_cut", "limit_risk", "plan", "planned_grid"} | PRICED
+    assert unknown == {"load", "skill", "grid_cap", "peak_cut", "plan", "planned_grid"} | PRICED | LIMITED
     assert states["problem"] == "OFF"
     assert attributes(samples.sparse_messages())["expected_peak"]["high_kw"] == []
+
+
+def test_messages_that_the_first_release_retained_break_no_template():
+    released = (Path(__file__).parents[2] / "public/a02ea82.txt").read_text()
+    environment, messages = ImmutableSandboxedEnvironment(undefined=StrictUndefined), samples.full_messages()
+    for key, entity in entities().items():
+        if (topic := entity["state_topic"].removeprefix("forepeak/home/")) in messages:
+            fields = messages[topic].model_dump(mode="json").items()
+            old = {
+                name: value for name, value in fields if f"payload {topic.split('/')[0]} {name}" in released
+            }
+            state = environment.from_string(entity["value_template"]).render(value_json=old)
+            assert state == "None" or f"forepeak_home_{key} " in released or entity["platform"] == "switch"
+            assert environment.from_string(entity.get("json_attributes_template", "{}")).render(
+                value_json=old
+            )
 
 
 def test_a_cleared_topic_leaves_no_state_and_no_attributes():
@@ -190,7 +214,7 @@ def test_what_is_no_longer_configured_is_removed():
     current = discovery(settings({"home": {"battery": samples.BATTERY}}))
     home, barn = removals(before, current)
     assert barn == ("homeassistant/device/forepeak_barn/config", "", True)
-    gone = {key: {"platform": "sensor"} for key in PRICED | {"limit_risk"}}
+    gone = {key: {"platform": "sensor"} for key in PRICED | LIMITED}
     assert json.loads(home.payload)["components"] == json.loads(current[0].payload)["components"] | gone
     assert removals({message.topic: message.payload for message in current}, current) == []
 

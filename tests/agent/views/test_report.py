@@ -233,3 +233,4 @@ def test_the_weather_is_valued_on_the_days_that_had_it(without_kw, verdict):
     text = words(record)
     assert "used on 1 of 2 days" in text
     assert verdict in text
+    assert "Weather data by Open-Meteo.com" in text
