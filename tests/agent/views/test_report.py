@@ -204,6 +204,12 @@ def test_a_name_stays_text():
         assert "&lt;script&gt;alert(1)&lt;/script&gt; &amp;" in page
 
 
+@pytest.mark.parametrize(("limit_kw", "opening"), [(50, "The battery would have saved"), (2, "In 9 days")])
+def test_a_limit_comes_before_the_money_only_if_it_was_passed(limit_kw, opening):
+    settings = SiteSettings.model_validate(dict(played().settings) | {"limits": {"import_kw": limit_kw}})
+    assert f"method auto {opening}" in words(replace(played(), settings=settings))
+
+
 def test_a_car_without_a_battery_has_its_saving_its_peak_and_its_plan():
     figures = {"flexible_saved": 2.0, "bill_without_battery": 5.0, "published_price_share": 1.0}
     peaks = {"peak_at_once_kw": 8.0, "peak_without_battery_kw": 4.0}

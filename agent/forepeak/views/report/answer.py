@@ -67,8 +67,11 @@ def equipment_sentences(group: Sequence[Summary], noun: str, currency: str | Non
     when = f"in {counted(total.days, 'day')}" if len(group) == 1 else f"over {counted(len(paying), noun)}"
     loads = list(dict.fromkeys(name for each in group for name in each.loads))
     simulated = any(each.simulated or each.backtest for each in paying)
-    sentences = limit_sentences([each.limits for each in group if each.limits], noun)
-    sentences += savings_sentences(total, when, loads, currency, simulated=simulated)
+    limits = [each.limits for each in group if each.limits]
+    sentences = savings_sentences(total, when, loads, currency, simulated=simulated)
+    # A fuse that was never in danger is no headline beside the money.
+    place = 0 if any(each.before.hours for each in limits) else len(sentences)
+    sentences[place:place] = limit_sentences(limits, noun)
     if peaks := pooled_peaks(group):
         sentences.append(_peak_sentence([each for each in group if each.peaks], peaks))
     return sentences

@@ -20,7 +20,7 @@ from forepeak.views.report.summary import (
 )
 from forepeak.views.summaries.limits import limit_tables
 from forepeak.views.summaries.table import blank_table, figure, label
-from forepeak.views.wording import counted, money, printable
+from forepeak.views.wording import counted, margin, money, printable
 
 _ERRORS = ("adjusted_error", "biased_error", "mae_kw", "rmse_kw", "crps_kw", "marpe_percent")
 _YEAR_DAYS = 365.25
@@ -52,6 +52,12 @@ def tables(
     if with_battery := [each for each in trials if each.battery]:
         yield _peak_table(with_battery)
     yield _forecast_table(own)
+    if (gain := pooled_average(first_method, "weather_skill")) is not None:
+        yield Text(
+            f"With the weather, the expected load had {margin(gain, 'less', 'more', 'no less')} error."
+        )
+    if own[0].credits:
+        yield Text(" ".join(own[0].credits), "dim")
 
 
 def _money_table(
