@@ -133,7 +133,8 @@ class Feedback:
         """Hold the reports to this power."""
         is_ours = power_kw is not None and not self._is_left_off
         self._reports.asked(now_s, _within(power_kw or 0.0, *range_kw) if is_ours else None)
-        if (departure := self._reports.take_departure(now_s)) is None:
+        is_being_tested = self._is_metered and (self._meter.move is not None or self._meter.is_busy)
+        if is_being_tested or (departure := self._reports.take_departure(now_s)) is None:
             return
         by_rule_kw = _within(_wanted_kw(rule, self.raw_load_kw(now_s)), *range_kw)
         if not self._is_driven and self._reports.agree(by_rule_kw, departure.reported_kw):

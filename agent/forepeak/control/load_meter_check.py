@@ -52,6 +52,6 @@ class LoadMeterCheck:
             self._rest_until_s = -inf if move.has_arrived else now_s + _REST_S
             return move.has_arrived
         self.held_kw = held_kw - copysign(step_kw, held_kw) if move is None else move.from_kw
-        self._move = Move(now_s, held_kw, self.held_kw, load_kw, is_clean=True)
+        self._move = Move(now_s, held_kw, self.held_kw, load_kw)
         self._turned_s, self._steps = now_s, self._steps + 1
         return None

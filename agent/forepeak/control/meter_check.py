@@ -66,7 +66,8 @@ class MeterCheck:
         """`range_kw` is what a probe may ask for."""
         move, sent_kw = self.move, self._regulator.sent_kw
         if self._probe_kw is None and move is None and self._wants_probe(wanted_kw):
-            if not self._regulator.is_at_rest(now_s) or now_s - self._known_s < self._response.delay_s:
+            is_still = self._regulator.is_at_rest(now_s) and now_s - self._known_s >= self._response.delay_s
+            if not is_still and (self._is_test_due or self._evidence is None):
                 return 0.0 if self._is_test_due else sent_kw
             self._probe_kw = self._choose_probe(range_kw)
         if self._probe_kw is not None:
@@ -83,18 +84,13 @@ class MeterCheck:
         if self._is_probe_out:
             return
         if move is not None and not move.is_answered and move.sign * (power_kw - move.to_kw) > clear_kw / 2:
-            move.to_kw, move.moved_s = power_kw, now_s
+            move.lengthen(now_s, power_kw)
             return
         self._is_probe_out = self._probe_kw is not None and abs(power_kw - self._probe_kw) < clear_kw / 4
         if self._is_probe_out or abs(power_kw - (sent_kw if move is None else move.to_kw)) >= clear_kw:
-            is_steady = abs(self._grid_kw - self._earlier_grid_kw) < abs(power_kw - sent_kw) / 4
-            is_clean = is_steady and self._regulator.is_at_rest(now_s)
-            self._anchor_kw = power_kw
             if move is not None and move.is_answered:
                 self._trust(now_s)
-            self.move = (
-                Move(now_s, sent_kw, power_kw, self._grid_kw, is_clean) if power_kw != sent_kw else None
-            )
+            self._anchor_kw, self.move = power_kw, self._begin(now_s, power_kw) if power_kw != sent_kw else None
 
     def read(self, now_s: float, grid_kw: float) -> Verdict | None:
         """A verdict other than `ANSWERED` or `FLAT` comes only from a probe; see `is_busy`."""
@@ -121,11 +117,19 @@ class MeterCheck:
         """The last miss has been accounted for."""
         self._trust(now_s)
 
+    def _begin(self, now_s: float, power_kw: float) -> Move:
+        regulator = self._regulator
+        change_kw = power_kw - regulator.sent_kw
+        low_kw, high_kw = regulator.span_kw(now_s)
+        coming_kw = high_kw - regulator.sent_kw if change_kw > 0 else regulator.sent_kw - low_kw
+        against_kw = copysign(1.0, change_kw) * (self._earlier_grid_kw - self._grid_kw)
+        is_unmasked = max(coming_kw, against_kw) < abs(change_kw) / 4
+        return Move(now_s, regulator.sent_kw, power_kw, self._grid_kw, is_unmasked, regulator.is_at_rest(now_s))
+
     def _is_over(self, now_s: float, move: Move) -> bool:
-        if self._is_probe_out and not move.has_arrived:  # a probe is also a measurement, so it must settle
-            return now_s - move.moved_s >= self._response.settling_s(move.size_kw) and move.is_over(
-                now_s, self._response, self._repeat_s
-            )
+        if self._is_probe_out and self._evidence is not None and not move.has_arrived:
+            is_heard = now_s - move.started_s >= min(self._response.delay_s + self._repeat_s, self._response.cautious_delay_s)
+            return is_heard and move.has_stalled(now_s, self._response)
         return move.is_over(now_s, self._response, self._repeat_s)
 
     def _wants_probe(self, wanted_kw: float) -> bool:
@@ -150,7 +154,7 @@ class MeterCheck:
 
     def _note_miss(self, move: Move) -> Verdict | None:
         sign = Sign.MIRRORED if move.is_mirrored else Sign.FLAT if move.is_flat else None
-        self._misses += 2 if sign is Sign.MIRRORED or (sign and move.is_clean) else 1
+        self._misses += 2 if sign is Sign.MIRRORED or (sign and move.is_unmasked) else 1
         self._evidence = sign or self._evidence
         if self._misses >= 2 * _MOST_MISSES:
             return self._conclude(Verdict(Sign.FLAT, self._known_s, move.to_kw))

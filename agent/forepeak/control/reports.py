@@ -14,7 +14,9 @@ _LEARNING = 0.2
 
 class Departure(NamedTuple):
     asked_kw: float
+    """The nearest of the recent setpoints."""
     reported_kw: float
+    is_opposite: bool
 
 
 class ReportCheck:
@@ -52,13 +54,15 @@ class ReportCheck:
         asked_kw = [self._asked_kw, *(kw for replaced_s, kw in self._earlier if replaced_s >= since_s)]
         low_kw, high_kw = min(asked_kw), max(asked_kw)
         nearest_kw = min(max(power_kw, low_kw), high_kw)
-        if abs(power_kw) > self._response.clear_kw and self.agree(nearest_kw, power_kw):
-            self.matched_s = now_s
+        agrees, is_clear = self.agree(nearest_kw, power_kw), abs(power_kw) > self._response.clear_kw
+        is_opposite = is_clear and self.agree(min(max(-power_kw, low_kw), high_kw), -power_kw)
+        if is_clear and agrees != is_opposite:
+            self.matched_s = now_s if agrees else -inf
         if since_s < self._asked_since_s:
             return
-        if not self.agree(nearest_kw, power_kw):
+        if not agrees:
             self._departed_s = now_s if self._departure is None else self._departed_s
-            self._departure = Departure(nearest_kw, power_kw)
+            self._departure = Departure(nearest_kw, power_kw, is_opposite)
             return
         self._departure = None
         if max(low_kw, -high_kw) > self._response.clear_kw:

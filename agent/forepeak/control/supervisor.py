@@ -39,7 +39,7 @@ class Supervisor:
     def range_kw(self, now_s: float) -> tuple[float, float]:
         """What may be asked now."""
         for reach in (self.charging, self.discharging):
-            reach.note_charge(self._dispatcher.charge_percent)
+            reach.note_charge(now_s, self._dispatcher.charge_percent)
         return -self.discharging.allowed_kw(now_s), self.charging.allowed_kw(now_s)
 
     def believed_kw(self, asked_kw: float) -> float:
@@ -71,12 +71,12 @@ class Supervisor:
 
     def take_departure(self, now_s: float, departure: Departure, *, is_metered: bool) -> None:
         """`is_metered`: the meter tests each move, and so is a second witness."""
-        asked_kw, reported_kw = departure
+        asked_kw, reported_kw, is_opposite = departure
         since_s = max(self._reports.confirmed_s, now_s - 3 * _LONGEST_REPORT_S)
         if self.fault in (Fault.REPORT_SIGN, Fault.FALSE_REPORT):
             return
-        is_vouched_for = is_metered and not self._meter.is_busy and self._answered_s > since_s
-        if asked_kw * reported_kw < 0 and self._reports.agree(-asked_kw, reported_kw):
+        is_vouched_for = is_metered and self._answered_s > since_s
+        if is_opposite:
             self._raise(now_s, since_s, Fault.REPORT_SIGN if is_vouched_for else Fault.BATTERY_SIGN)
         elif not self._falls_short(now_s, since_s, asked_kw, reported_kw):
             is_false = is_vouched_for and self._reports.matched_s < since_s
@@ -99,11 +99,15 @@ class Supervisor:
                 (self.charging, "charges", "charge_kw"),
                 (self.discharging, "discharges", "discharge_kw"),
             )
-            if reach.is_weak(now_s)
+            if self._is_weak(now_s, reach)
         ]
 
     def _reach(self, power_kw: float) -> Reach:
         return self.charging if power_kw > 0 else self.discharging
+
+    def _is_weak(self, now_s: float, reach: Reach) -> bool:
+        """Without its charge, slow charging cannot be told from a taper."""
+        return reach.is_weak(now_s) and (reach is self.discharging or self._dispatcher.is_charge_reported(now_s))
 
     def _is_at_an_end(self, asked_kw: float) -> bool:
         return self._reach(asked_kw).is_near_its_end(self._dispatcher.charge_percent)
@@ -141,7 +145,7 @@ class Supervisor:
         if abs(reach.believed_kw - reached_kw) > clear_kw:
             self._doubt(max(since_s, now_s - _UNSURE_S), now_s)
         reach.find(now_s, reached_kw, dispatcher.charge_percent)
-        if reach is self.charging and reach.is_weak(now_s) and reached_kw:
+        if reach is self.charging and self._is_weak(now_s, reach) and reached_kw:
             dispatcher.planner.note_charge_limit(now_s, reached_kw)
         return True
 

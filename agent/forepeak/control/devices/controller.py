@@ -20,7 +20,7 @@ ANSWER_S = 2.0
 """How long a device is given to say that something else is driving it."""
 
 _MODE_SETTLING_S = 3.0  # a passing spike is not worth a change of mode
-_LEAST_CHANGE = 0.002  # of the battery's power
+_LEAST_CHANGE = 0.002  # of the battery's power; more under a long interval, which noise must not use up
 _REPEATED_CHANGE = 0.05
 
 
@@ -133,7 +133,7 @@ class Controller:
 
     def _choose(self, wanted: Order, now_s: float) -> Order:
         order = self.in_force
-        least = _LEAST_CHANGE if self._budget is None else self._budget.least_change(now_s)
+        least = _LEAST_CHANGE * min(max(self.interval_s, 1), 5) if self._budget is None else self._budget.least_change(now_s)
         if order is None:
             return wanted
         self._unwanted_since_s = inf if wanted == order else min(self._unwanted_since_s, now_s)

@@ -112,7 +112,7 @@ class ChargeTracker:
         battery_kwh, moved_kwh = self._outcome(tally, slot)
         # A report already holds whatever happened before it.
         unreported = min(max((end_s - self.reported_s) / slot_s, 0.0), 1.0)
-        self.moved_kwh += moved_kwh - tally.moved_kwh
+        self.moved_kwh += 0.0 if tally.live_s else moved_kwh - tally.moved_kwh
         change_kwh, tally.moved_kwh = unreported * (moved_kwh - tally.moved_kwh), moved_kwh
         if isnan(tally.end_kwh):
             change_kwh -= unreported * self._battery.standby_kw * self._timeline.slot_hours

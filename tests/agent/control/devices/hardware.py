@@ -143,3 +143,67 @@ class NumberInverter:
 
     def battery_kw(self, load_kw):
         return self.watts / 1000
+
+
+class SofarBridge:
+    """After the README of cmcgerty/Sofar2mqtt. It keeps the inverter alive itself, so nothing lapses."""
+
+    filters = ("Sofar2mqtt/set/#",)
+
+    def __init__(self):
+        self.outbox, self.watts = [], None
+
+    @property
+    def is_released(self):
+        return self.watts is None
+
+    def receive(self, topic, payload):
+        command = topic.removeprefix("Sofar2mqtt/set/")
+        if command in ("charge", "discharge") and payload.isdecimal() and 0 < int(payload) <= 3000:
+            self.watts = int(payload) * (1 if command == "charge" else -1)
+        elif command in ("standby", "auto") and payload == "true":
+            self.watts = 0 if command == "standby" else None
+
+    def advance(self, now_s):
+        pass
+
+    def battery_kw(self, load_kw):
+        return -load_kw if self.is_released else self.watts / 1000
+
+
+class ZendureHub:
+    """After zenSDK's list of properties. It reports only what has changed, unless asked for all."""
+
+    PREFIX = "BC8B7F/a1b2c3"
+    filters = (f"iot/{PREFIX}/#",)
+
+    def __init__(self):
+        self.properties = {"smartMode": 0, "acMode": 2, "inputLimit": 0, "outputLimit": 0}
+        self.outbox, self.flash_writes = [], 0
+
+    @property
+    def is_released(self):
+        return not self.battery_kw(0)
+
+    def receive(self, topic, payload):
+        if topic == f"iot/{self.PREFIX}/properties/read":
+            self._report(self.properties)
+        elif topic == f"iot/{self.PREFIX}/properties/write":
+            written = json.loads(payload)["properties"]
+            self.flash_writes += not written.get("smartMode", self.properties["smartMode"])
+            self.change(written)
+
+    def change(self, values):
+        if changed := {name: value for name, value in values.items() if self.properties.get(name) != value}:
+            self.properties |= changed
+            self._report(changed)
+
+    def advance(self, now_s):
+        pass
+
+    def battery_kw(self, load_kw):
+        limits = self.properties
+        return (limits["inputLimit"] if limits["acMode"] == 1 else -limits["outputLimit"]) / 1000
+
+    def _report(self, values):
+        self.outbox.append(Publication(f"/{self.PREFIX}/properties/report", json.dumps({"properties": values})))
