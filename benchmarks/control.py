@@ -56,10 +56,15 @@ class Played(NamedTuple):
 def read_minutes(path: Path, timeline: Timeline) -> tuple[int, Floats]:
     """Whole days, with any gap bridged."""
     with gzip.open(path, "rt") as file:
-        rows = [(datetime.fromisoformat(r["timestamp"]).timestamp(), float(r["kwh"])) for r in csv.DictReader(file)]
+        rows = [
+            (datetime.fromisoformat(r["timestamp"]).timestamp(), float(r["kwh"]))
+            for r in csv.DictReader(file)
+        ]
     times_s, kwh = np.transpose(rows)
     start_s = timeline.day_end(timeline.day_of(times_s[0] - 1))
-    return start_s, 60 * np.interp(np.arange(start_s, timeline.day_start(timeline.day_of(times_s[-1] + 60)), 60), times_s, kwh)
+    return start_s, 60 * np.interp(
+        np.arange(start_s, timeline.day_start(timeline.day_of(times_s[-1] + 60)), 60), times_s, kwh
+    )
 
 
 def by_the_second(minutes_kw: Floats, seed: int = 0) -> Floats:
@@ -83,7 +88,9 @@ def by_the_second(minutes_kw: Floats, seed: int = 0) -> Floats:
 def play(case: str, timeline: Timeline, start_s: int, load_kw: Floats, days: int) -> Played:
     traits, controller, hardware, changes = CASES[case]
     battery = BATTERY | changes | {"state_topic": BATTERY_TOPIC, "controller": controller | {"enabled": True}}
-    settings = SiteSettings.model_validate({"meter": {"topic": METER_TOPIC, "measures": "grid"}, "battery": battery})
+    settings = SiteSettings.model_validate(
+        {"meter": {"topic": METER_TOPIC, "measures": "grid"}, "battery": battery}
+    )
     quarters_kw = load_kw.reshape(-1, QUARTER_S)
     series = Series.blank(timeline, start_s - len(load_kw), start_s + len(load_kw))
     series.kwh[: len(quarters_kw)] = quarters_kw.mean(axis=1) / 4
@@ -98,14 +105,20 @@ def play(case: str, timeline: Timeline, start_s: int, load_kw: Floats, days: int
             least_percent = min(least_percent, plant.soc_percent)
             alarms += [problem for problem in home.problems() if problem not in alarms]
         imports_kw.append(np.maximum(grid_kw, 0).mean())
-        cap_kw = decision.state.banked_kw + decision.state.open_share * decision.rule.grid_max_kw if decision else np.inf
+        cap_kw = (
+            decision.state.banked_kw + decision.state.open_share * decision.rule.grid_max_kw
+            if decision
+            else np.inf
+        )
         could_hold = least_percent > 2 and np.maximum(quarter_kw - BATTERY["power_kw"], 0).mean() < cap_kw
         if 0 < cap_kw < quarter_kw.mean() and could_hold:
             over_caps.append(imports_kw[-1] / cap_kw - 1)
     home.play([load_kw[-1]] * 60)
     slots = [home.slots.get(start_s + QUARTER_S * place) for place in range(len(quarters_kw))]
     learnt_kwh = np.array([np.nan if slot is None or slot.estimated else slot.kwh for slot in slots])
-    before_kw, after_kw = (np.reshape(kw, (-1, 96)).max(axis=1).mean() for kw in (quarters_kw.mean(axis=1), imports_kw))
+    before_kw, after_kw = (
+        np.reshape(kw, (-1, 96)).max(axis=1).mean() for kw in (quarters_kw.mean(axis=1), imports_kw)
+    )
     return Played(before_kw - after_kw, over_caps, quarters_kw.mean(axis=1) / 4, learnt_kwh, alarms)
 
 

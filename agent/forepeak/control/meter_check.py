@@ -90,7 +90,10 @@ class MeterCheck:
         if self._is_probe_out or abs(power_kw - (sent_kw if move is None else move.to_kw)) >= clear_kw:
             if move is not None and move.is_answered:
                 self._trust(now_s)
-            self._anchor_kw, self.move = power_kw, self._begin(now_s, power_kw) if power_kw != sent_kw else None
+            self._anchor_kw, self.move = (
+                power_kw,
+                self._begin(now_s, power_kw) if power_kw != sent_kw else None,
+            )
 
     def read(self, now_s: float, grid_kw: float) -> Verdict | None:
         """A verdict other than `ANSWERED` or `FLAT` comes only from a probe; see `is_busy`."""
@@ -124,11 +127,15 @@ class MeterCheck:
         coming_kw = high_kw - regulator.sent_kw if change_kw > 0 else regulator.sent_kw - low_kw
         against_kw = copysign(1.0, change_kw) * (self._earlier_grid_kw - self._grid_kw)
         is_unmasked = max(coming_kw, against_kw) < abs(change_kw) / 4
-        return Move(now_s, regulator.sent_kw, power_kw, self._grid_kw, is_unmasked, regulator.is_at_rest(now_s))
+        return Move(
+            now_s, regulator.sent_kw, power_kw, self._grid_kw, is_unmasked, regulator.is_at_rest(now_s)
+        )
 
     def _is_over(self, now_s: float, move: Move) -> bool:
         if self._is_probe_out and self._evidence is not None and not move.has_arrived:
-            is_heard = now_s - move.started_s >= min(self._response.delay_s + self._repeat_s, self._response.cautious_delay_s)
+            is_heard = now_s - move.started_s >= min(
+                self._response.delay_s + self._repeat_s, self._response.cautious_delay_s
+            )
             return is_heard and move.has_stalled(now_s, self._response)
         return move.is_over(now_s, self._response, self._repeat_s)
 

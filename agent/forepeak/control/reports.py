@@ -27,7 +27,7 @@ class ReportCheck:
         self._asked_since_s = self._departed_s = inf
         self._departure: Departure | None = None
         self.reported_s, self.reported_kw = -inf, 0.0
-        self.confirmed_s = -inf
+        self.changed_s = self.confirmed_s = -inf
         """When a report last showed a power that only a battery that follows could have."""
         self.matched_s = -inf
         """The same, by any recent setpoint at all: enough to say where a fault lies, but not to clear one."""
@@ -47,6 +47,8 @@ class ReportCheck:
                 self._earlier.popleft()
 
     def report(self, now_s: float, power_kw: float) -> None:
+        if abs(power_kw - self.reported_kw) > self._response.clear_kw and self.reported_s > -inf:
+            self.changed_s = now_s
         self.reported_s, self.reported_kw = now_s, power_kw
         since_s = now_s - self._window_s
         if self._asked_since_s == inf:
@@ -82,7 +84,7 @@ class ReportCheck:
 
     def delivered_kw(self, asked_kw: float) -> float:
         """What a battery that follows has been reporting, when asked for such a power."""
-        return asked_kw * self._gains[asked_kw > 0] if asked_kw else self._idle_kw
+        return asked_kw * self._gains[asked_kw > 0] + self._idle_kw
 
     @property
     def _window_s(self) -> float:
@@ -92,4 +94,6 @@ class ReportCheck:
         if not asked_kw:
             self._idle_kw += _LEARNING * (power_kw - self._idle_kw)
         elif abs(asked_kw) > 2 * self._response.clear_kw:
-            self._gains[asked_kw > 0] += _LEARNING * (power_kw / asked_kw - self._gains[asked_kw > 0])
+            self._gains[asked_kw > 0] += _LEARNING * (
+                (power_kw - self._idle_kw) / asked_kw - self._gains[asked_kw > 0]
+            )

@@ -107,7 +107,9 @@ class Supervisor:
 
     def _is_weak(self, now_s: float, reach: Reach) -> bool:
         """Without its charge, slow charging cannot be told from a taper."""
-        return reach.is_weak(now_s) and (reach is self.discharging or self._dispatcher.is_charge_reported(now_s))
+        return reach.is_weak(now_s) and (
+            reach is self.discharging or self._dispatcher.is_charge_reported(now_s)
+        )
 
     def _is_at_an_end(self, asked_kw: float) -> bool:
         return self._reach(asked_kw).is_near_its_end(self._dispatcher.charge_percent)
@@ -155,7 +157,9 @@ class Supervisor:
     def _whose_silence(self, now_s: float, since_s: float) -> Fault:
         if now_s - self._reports.reported_s > _LONGEST_REPORT_S:
             return Fault.NO_ANSWER
-        is_moving = self._reports.matched_s > max(since_s, now_s - 2 * self._response.cautious_delay_s - 30)
+        is_moving = min(self._reports.matched_s, self._reports.changed_s) > max(
+            since_s, now_s - 2 * self._response.cautious_delay_s - 30
+        )
         return Fault.BLIND_METER if is_moving else Fault.NOT_FOLLOWING
 
     def _raise(self, now_s: float, since_s: float, fault: Fault, evidence: Sign | None = None) -> None:

@@ -1,6 +1,7 @@
 """All the meters of one site: messages and the time go in, slots come out."""
 
 from collections import deque
+from functools import cached_property
 from math import inf
 from typing import Any, NamedTuple
 
@@ -63,7 +64,7 @@ class SiteMeters:
         self._reported_s = -inf
         self._charge: tuple[float, float] | None = None
         self._rows_kept = 0
-        self._arrived_s = self._lag_s = 0.0
+        self._arrived_s = self._lag_s = self._assumed_kw = 0.0
         self._heard = self._averaged = self.is_recording = False
         self._latest: Slot | None = None
         self.newest_s: float | None = None
@@ -93,6 +94,7 @@ class SiteMeters:
         backlog: bool = False,
     ) -> Intake:
         """Raises RejectedError, but only if no source could use the message."""
+        self._forget_the_present()
         used = durable = False
         refusal, self.is_recording = None, now_s is None
         for source in self._sources:
@@ -124,6 +126,7 @@ class SiteMeters:
 
     def clock_jumped(self, by_s: float) -> None:
         """After a step forward, the time that was skipped is a gap like any other."""
+        self._forget_the_present()
         if by_s > 0:
             for source in self._sources:
                 source.awaits_clock = bool(source.state.held)
@@ -141,12 +144,13 @@ class SiteMeters:
         """Take the end of the stored history as the present, until a reading says otherwise."""
         if newest_s is not None:
             self.newest_s = max(newest_s, self.newest_s or 0.0)
+        self._forget_the_present()
 
     def note_import(self) -> None:
         """The stored slots may no longer be the sums that were made here."""
         self._balance.stored.spans.clear()
 
-    @property
+    @cached_property
     def stale_after_s(self) -> float:
         sources = self._balance.meters
         waits_s = [meter.stale_after_s for source in sources for meter in source.meters.values()]
@@ -154,7 +158,7 @@ class SiteMeters:
         # A meter whose clock runs a little slow is always that much behind.
         return max(quiet_s, *waits_s) + min(self._lag_s, ON_TIME_S) if waits_s else Cadence().stale_s
 
-    @property
+    @cached_property
     def sample(self) -> Sample | None:
         """None until each meter has given a power, and while any is silent: it must not be taken as zero."""
         balance, time_s = self._balance, self.newest_s
@@ -176,7 +180,7 @@ class SiteMeters:
             power_kw -= self.solar_kw
         return Sample(power_kw, max(period_s, RATE_WINDOW_S) if is_mean else period_s, is_mean)
 
-    @property
+    @cached_property
     def live(self) -> Live | None:
         """For a grid meter, the load is only a first guess; the control loop has a better one."""
         sample, time_s, latest = self.sample, self.newest_s, self._latest
@@ -189,7 +193,7 @@ class SiteMeters:
             return Live(time_s, sample.power_kw, sampled)
         reported_kw = self._battery_kw(time_s)
         return Live(
-            time_s, sample.power_kw - (self.assumed.power_kw if reported_kw is None else reported_kw), sampled
+            time_s, sample.power_kw - (self._assumed_kw if reported_kw is None else reported_kw), sampled
         )
 
     @property
@@ -237,6 +241,11 @@ class SiteMeters:
         if all(source.key in snapshot.sources for source in self._balance.meters):
             self._balance.stored.spans = snapshot.summed
         memory.refill(self._ledger, snapshot, self._sources)
+
+    def _forget_the_present(self) -> None:
+        """The loop asks for these many times between messages."""
+        for name in ("stale_after_s", "sample", "live"):
+            self.__dict__.pop(name, None)
 
     def _take(self, source: Source, reading: Reading, now_s: float | None, *, backlog: bool) -> None:
         time_s = source.time_of(reading, now_s, backlog=backlog)
@@ -286,10 +295,11 @@ class SiteMeters:
 
     def _book(self, source: Source, time_s: float, reading: Reading, *, stamped: bool) -> None:
         source.take(time_s, reading, stamped=stamped)
+        self._forget_the_present()
         if source.role == "meter":
             if self.newest_s is None:
                 self._book_early(time_s)
-            self._heard = True
+            self._heard, self._assumed_kw = True, self.assumed.power_kw
             self.newest_s = max(reading.end_s(time_s), self.newest_s or 0.0)
             self._averaged = reading.interval is not None and not source.meters[reading.device].is_sampling
             self.samples += (
@@ -339,6 +349,7 @@ class SiteMeters:
         slots = [slot for slot in found if slot is not None]
         if slots and (self._latest is None or slots[-1].start_s >= self._latest.start_s):
             self._latest = slots[-1]
+            self._forget_the_present()
         if len(ledger.rows) > 1.1 * self._rows_kept + 1:
             memory.forget(balance, time_s)
             self._rows_kept = len(ledger.rows)

@@ -100,9 +100,7 @@ class _Trial:
     def _step(self, from_kw: float, to_kw: float) -> dict[str, Seen]:
         """Until each witness that should show it has, or patience ends."""
         started_s = time.monotonic()
-        moves = {
-            name: Move(started_s, from_kw, to_kw, kw) for name, kw in self._values_kw.items()
-        }
+        moves = {name: Move(started_s, from_kw, to_kw, kw) for name, kw in self._values_kw.items()}
         awaited = [move for name, move in moves.items() if name == "report" or self._meters.sees_battery]
         until_s = started_s + self._patience_s
         while (now_s := time.monotonic()) < until_s:

@@ -94,7 +94,9 @@ def test_a_hob_that_pulses_faster_than_the_plant_can_follow_is_not_amplified():
     assert (abs(grid_kw).max() < 2.5, abs(grid_kw.mean()) < 0.3, simulated.problems()) == (True, True, [])
 
 
-@pytest.mark.parametrize("traits", [TYPICAL, SLOW, but(PROMPT, meter_lag_s=5, report_period_s=1)], ids=range(3))
+@pytest.mark.parametrize(
+    "traits", [TYPICAL, SLOW, but(PROMPT, meter_lag_s=5, report_period_s=1)], ids=range(3)
+)
 def test_a_device_with_its_own_loop_comes_to_rest_at_a_fixed_power(traits):
     """Its target is the load plus that power, so a wrong pair of reading and report would feed back."""
     simulated = home(traits, Rule(1.0), controller=VICTRON, hardware=VictronGx(), soc_percent=20)
@@ -110,7 +112,11 @@ def test_evccs_two_readings_may_come_apart_without_ending_the_charge(skew_s):
     traits = but(PROMPT, report_period_s=30, meter_period_s=30)
     evcc = EvccSite()
     simulated = home(
-        traits, Rule(3, grid_max_kw=4), controller={"enabled": True, "kind": "evcc"}, hardware=evcc, soc_percent=10
+        traits,
+        Rule(3, grid_max_kw=4),
+        controller={"enabled": True, "kind": "evcc"},
+        hardware=evcc,
+        soc_percent=10,
     )
     simulated.plant._reading_s, simulated.plant._report_s = START_S + 14, START_S + 14 + skew_s
     run(simulated, 0.5, 600)

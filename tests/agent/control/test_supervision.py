@@ -169,7 +169,9 @@ def test_a_hob_behind_a_load_meter_is_not_taken_for_that():
 
 def test_victron_that_echoes_its_setpoint_but_ignores_it_is_flagged():
     controller = {"enabled": True, "kind": "victron", "portal_id": PORTAL}
-    simulated = at_rest(TYPICAL, rule=None, controller=controller, hardware=VictronGx(), limits={"import_kw": 1})
+    simulated = at_rest(
+        TYPICAL, rule=None, controller=controller, hardware=VictronGx(), limits={"import_kw": 1}
+    )
     simulated.plant.gain = 0
     assert Fault.NOT_FOLLOWING.value in until_flagged(simulated, 2)[0]
 
@@ -205,7 +207,13 @@ class TestHardLimits:
 
     def test_apart_from_that_the_battery_stays_released(self):
         inverter = NumberInverter()
-        simulated = home(PROMPT, None, controller=NUMBER | {"release_payload": "-7"}, hardware=inverter, limits={"import_kw": 3})
+        simulated = home(
+            PROMPT,
+            None,
+            controller=NUMBER | {"release_payload": "-7"},
+            hardware=inverter,
+            limits={"import_kw": 3},
+        )
         run(simulated, 2, 100)
         assert inverter.writes == 0
         run(simulated, 4, 100)
@@ -232,7 +240,9 @@ def test_a_silent_meter_in_a_sum_releases_the_battery():
 
 
 def test_a_released_battery_that_reports_only_its_charge_is_still_taken_out_of_the_load():
-    simulated = home(but(PROMPT, reports_power=False, meter_period_s=5), None, hardware=RuleFollower(), soc_percent=90)
+    simulated = home(
+        but(PROMPT, reports_power=False, meter_period_s=5), None, hardware=RuleFollower(), soc_percent=90
+    )
     simulated.play([2] * 1450, step_s=5)
     assert np.mean(learnt_kw(simulated)[1:]) == pytest.approx(2, rel=0.05)
 

@@ -133,7 +133,11 @@ class Controller:
 
     def _choose(self, wanted: Order, now_s: float) -> Order:
         order = self.in_force
-        least = _LEAST_CHANGE * min(max(self.interval_s, 1), 5) if self._budget is None else self._budget.least_change(now_s)
+        least = (
+            _LEAST_CHANGE * min(max(self.interval_s, 1), 5)
+            if self._budget is None
+            else self._budget.least_change(now_s)
+        )
         if order is None:
             return wanted
         self._unwanted_since_s = inf if wanted == order else min(self._unwanted_since_s, now_s)

@@ -1,6 +1,7 @@
 """What is wrong with a site's meters at this moment, in the user's words."""
 
 from collections.abc import Iterator
+from math import inf
 
 from forepeak.meters.decoding.payload import shown
 from forepeak.meters.energy.meter import Meter
@@ -9,6 +10,7 @@ from forepeak.meters.slots.balance import Balance
 from forepeak.timeline import DAY_S
 
 _NAMED_METERS = 3
+_FIRST_WAIT_S = 120
 _COMPARED_KWH = 3.0
 _LONGEST_DOUBT_S = 3 * 3600
 
@@ -31,7 +33,7 @@ def _source_problems(balance: Balance, source: Source, now_s: float) -> Iterator
             f"Messages arrive on {shown(source.unread_topic)}, but none holds what {name} describes. "
             "Check its preset and fields."
         )
-    elif not source.meters and name != "meter" and any(main.meters for main in balance.meters):
+    elif not source.meters and name != "meter" and now_s - _first_heard_s(balance) >= _FIRST_WAIT_S:
         yield f"Nothing has been heard yet from {name}. Check its topic."
     if source.state.held and abs(now_s - source.state.held_s) < 3600:
         yield f"A reading of {name} is stamped far in the future and is not used. Check both clocks."
@@ -40,6 +42,10 @@ def _source_problems(balance: Balance, source: Source, now_s: float) -> Iterator
     yield from source.doubts()
     for meter in list(source.meters.values())[:_NAMED_METERS]:
         yield from _meter_problems(name, meter, now_s)
+
+
+def _first_heard_s(balance: Balance) -> float:
+    return min((meter.first_s for source in balance.meters for meter in source.meters.values()), default=inf)
 
 
 def _silent(source: Source, now_s: float) -> Iterator[str]:

@@ -206,4 +206,6 @@ class ZendureHub:
         return (limits["inputLimit"] if limits["acMode"] == 1 else -limits["outputLimit"]) / 1000
 
     def _report(self, values):
-        self.outbox.append(Publication(f"/{self.PREFIX}/properties/report", json.dumps({"properties": values})))
+        self.outbox.append(
+            Publication(f"/{self.PREFIX}/properties/report", json.dumps({"properties": values}))
+        )
