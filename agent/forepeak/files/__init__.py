@@ -22,8 +22,9 @@ import numpy as np
 
 from forepeak.errors import InputError
 from forepeak.files.hints import Context, Hints
-from forepeak.files.meaning.choice import by_meter, choose, selected
+from forepeak.files.meaning.choice import choose
 from forepeak.files.meaning.flows import read_flows
+from forepeak.files.meaning.naming import by_meter, selected
 from forepeak.files.slots import net_load
 from forepeak.files.summary import summarize
 from forepeak.files.tables.channels import Channel

@@ -62,6 +62,14 @@ def test_offsets_may_change_only_at_midnight(tmp_path, first_day):
     assert_holds(read(tmp_path, lines("Start,kWh", body)), rows)
 
 
+@pytest.mark.parametrize("offset", ["+01:00", "Z"])
+def test_one_offset_may_be_put_on_all_of_the_wall_clocks_times(tmp_path, offset):
+    rows = home(AUTUMN)
+    meter_file = read(tmp_path, lines("Start,kWh", (f"{r.start:%FT%T}{offset},{r.net}" for r in rows)))
+    assert_holds(meter_file, rows)
+    assert "offsets miss a change" in meter_file.summary[-1]
+
+
 @pytest.mark.parametrize(
     ("header", "first", "second"),
     [

@@ -36,6 +36,20 @@ LOOKALIKES = {
     "euros with no heading that we know": beside("Vrednost", lambda r: f"{r.drawn / 9:.2f} €"),
     "money that never changes": beside("Hyvitys", lambda r: "0,00 €"),
     "pounds, negative": beside("Earned", lambda r: f"-£{r.returned / 20:.2f}"),
+    "a price per kWh": beside("Spot (snt/kWh)", lambda r: f"{r.number * 0.37:.2f}"),
+    "a cost with no sign of money": table(
+        "Start,kWh,Usage charge", lambda r: f"{r.start:%F %H:%M},{r.net},{r.net * (0.2 + r.is_day / 9):.2f}"
+    ),
+    "a tariff's name that is the only sign of export": table(
+        "Start;Tariff;kWh",
+        lambda r: (
+            f"{r.start:%F %H:%M};{'Feed-in' if r.returned else 'Peak' if r.is_day else 'Night'};{abs(r.net)}"
+        ),
+    ),
+    "weather that is not known": beside("Sky", lambda r: "Not available"),
+    "a net that has its solar taken off": pair(
+        "Start;Net kWh;Production kWh", lambda r: f"{r.net};{r.solar}"
+    ),
     "a share": beside("Zelf", lambda r: f"{r.number % 3 * 10} %"),
     "degrees": beside("Ute", lambda r: f"{r.number // 3} °C"),
     "a tariff's name": beside("Tariff", lambda r: "Day price" if r.is_day else "EV night"),
@@ -159,9 +173,14 @@ def test_a_flag_for_one_direction_leaves_the_other_to_the_words(tmp_path, header
     assert_holds(read(tmp_path, pair(header)(ROWS), 60, **hints), ROWS, field)
 
 
-@pytest.mark.parametrize(("name", "field"), [("Consumption", "used"), ("Sauna", "used")])
-def test_an_export_that_may_not_belong_to_the_named_column_draws_a_warning(tmp_path, name, field):
+def test_an_export_in_unknown_words_is_not_dropped_without_one(tmp_path):
+    meter_file = read(tmp_path, pair("Start;Abc kWh;Qzx kWh")(ROWS), 60, import_column=("abc",))
+    assert '"Qzx kWh" is not taken off the load; see --export-column' in meter_file.summary[-1]
+
+
+@pytest.mark.parametrize("name", ["Consumption", "Sauna"])
+def test_an_export_that_may_not_belong_to_the_named_column_draws_a_warning(tmp_path, name):
     write = pair(f"Start;{name} kWh;Import kWh;Export kWh", lambda r: f"{r.used};{r.drawn};{r.returned}")
     meter_file = read(tmp_path, write(ROWS), 60, import_column=(name,))
-    assert_holds(meter_file, ROWS, field)
+    assert_holds(meter_file, ROWS, "used")
     assert '"Export kWh" is not taken off the load; see --export-column' in meter_file.summary[-1]

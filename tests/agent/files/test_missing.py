@@ -94,6 +94,7 @@ def test_a_status_says_whether_nothing_was_used_or_nothing_is_known(tmp_path, us
         ("Kulutus kWh;Ylijäämätuotanto kWh", "{};Ei kulutustietoja tällä ajanjaksolla."),
         ("Kulutus kWh;Ylijäämätuotanto kWh", "{};Mittaria ei ole asennettu kohteeseen"),
         ("Verbrauch kWh;Einspeisung", "{};Keine Verbrauchsdaten"),
+        ("Consumo kWh;Excedentes", "{};Sin autoconsumo contratado"),
     ],
 )
 def test_an_export_that_was_never_metered_does_not_spoil_the_import(tmp_path, header, line):
@@ -119,6 +120,12 @@ def test_a_counter_says_what_a_blank_stands_for(tmp_path, is_blank):
 def test_a_counter_of_something_else_fills_no_gap(tmp_path):
     body = (f"{r.end:%F %H:%M};{r.drawn_so_far};{'' if n in ODD else r.used}" for n, r in enumerate(ROWS))
     assert_odd_rows(read(tmp_path, lines("Bis;Zählerstand kWh;Verbrauch kWh", body), 60).series, np.nan)
+
+
+def test_the_readings_may_begin_only_near_the_end_of_the_file(tmp_path):
+    rows = home()
+    body = (f"{r.start:%F %H:%M};{r.used if n >= 240 else 'Ingen data'}" for n, r in enumerate(rows))
+    assert_holds(read(tmp_path, lines("Fra;Forbruk kWh", body)), rows[240:], "used")
 
 
 def test_one_stray_word_is_a_slip_to_be_shown(tmp_path):

@@ -80,6 +80,13 @@ LAYOUTS = {
     "a counter with a surer name": column(
         "Consumption kWh;Import index kWh", lambda r, t: t.drawn_so_far if r.end == t.end else ""
     ),
+    "a total of two tariffs": lambda coarse: table(
+        "Start;HT kWh;NT kWh;Summe kWh",
+        lambda r: (
+            f"{r.start:%F %H:%M};{r.drawn * r.is_day};{r.drawn * (not r.is_day)};"
+            + "".join(str(total.drawn) for total in coarse if total.start == r.start)
+        ),
+    )(ROWS),
     "one table after the other": lambda coarse: listed(coarse) + listed(ROWS),
     "tables side by side": side_by_side,
     "two files": lambda coarse: zipped(listed(coarse), listed(ROWS)),
@@ -97,6 +104,25 @@ LAYOUTS = {
 @pytest.mark.parametrize("name", LAYOUTS)
 def test_the_finer_readings_are_read_once(tmp_path, name, coarse):
     assert_holds(read(tmp_path, LAYOUTS[name](COARSE[coarse])), ROWS, "drawn")
+
+
+@pytest.mark.parametrize("heading", ["Total usage kWh", "Verbrauch Zählerstand"])
+def test_one_total_for_the_whole_file_is_no_reading(tmp_path, heading):
+    write = column(f"Usage kWh;{heading}", lambda row, _: 31.5 if row is ROWS[-1] else "")
+    assert_holds(read(tmp_path, write(DAYS)), ROWS, "drawn")
+
+
+def test_a_load_that_is_steady_all_day_is_no_daily_total(tmp_path):
+    text = lines(
+        "Start,Import kWh,Export kWh",
+        (f"{r.start:%F %H:%M},{r.start.day % 2 + 1},{r.returned}" for r in ROWS),
+    )
+    assert read(tmp_path, text).series.kwh.tolist() == [r.start.day % 2 + 1 - r.returned for r in ROWS]
+
+
+def test_a_flag_that_matches_both_resolutions_counts_them_once(tmp_path):
+    text = LAYOUTS["a total on the last row"](HOURS)
+    assert_holds(read(tmp_path, text, import_column=("usage",)), ROWS, "drawn")
 
 
 def test_the_coarser_ones_cover_the_time_before_the_finer_began(tmp_path):

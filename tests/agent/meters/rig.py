@@ -29,8 +29,9 @@ class Rig:
         self.meters = self._start()
 
     def send(self, payload, topic="meter", at=None, **flags):
-        text = payload if isinstance(payload, str) else json.dumps(payload)
-        intake = self.meters.receive(topic, text.encode(), None if at is None else MIDNIGHT + at, **flags)
+        if not isinstance(payload, bytes):
+            payload = (payload if isinstance(payload, str) else json.dumps(payload)).encode()
+        intake = self.meters.receive(topic, payload, None if at is None else MIDNIGHT + at, **flags)
         self._store(intake.slots)
         return intake
 

@@ -1,14 +1,15 @@
 """Which of a file's channels are import, export and solar."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from forepeak.errors import InputError
-from forepeak.files.hints import Context, Hints
-from forepeak.files.meaning.likeness import finest, gives_way
+from forepeak.files.hints import Context
+from forepeak.files.meaning.likeness import MOST_COMPARED, finest, gives_way, goes_with
+from forepeak.files.meaning.naming import flagged_as
 from forepeak.files.meaning.parts import Run, flows, narrowed, parts_to_add, runs_of
 from forepeak.files.tables.channels import Channel, listing
 from forepeak.files.text import vocabulary as words
@@ -32,38 +33,12 @@ class Choice(NamedTuple):
         return [channel for run in (*self.imports, *self.exports, *self.solar) for channel in run]
 
 
-def selected(channels: list[Channel], hints: Hints) -> list[Channel]:
-    for text in hints.select:
-        channels = _named(channels, "--select", text)
-    return channels
-
-
-def by_meter(channels: list[Channel], hints: Hints) -> dict[str, list[Channel]]:
-    """Meters are named beside their rows, or else each has a column whose heading is only a name."""
-    is_side_by_side = (
-        len({channel.heading for channel in channels}) == len(channels) > 1
-        and not (hints.import_column or hints.export_column)
-        and all(_is_only_a_name(channel) for channel in channels)
-    )
-    meters: dict[str, list[Channel]] = {}
-    for channel in channels:
-        meters.setdefault(channel.heading if is_side_by_side else channel.meter, []).append(channel)
-    return meters
-
-
-def _is_only_a_name(channel: Channel) -> bool:
-    label = channel.label
-    is_part = words.PHASE(label) or words.TARIFF(label) or words.TOTAL(label)
-    is_kind = channel.role not in (None, Role.CONSUMPTION) or words.POWER(label) or words.COUNTER(label)
-    return channel.is_load and not (is_part or is_kind or channel.is_plain)
-
-
 def choose(channels: list[Channel], context: Context) -> Choice:
     """By the flags, and by the words for whichever direction they leave open."""
     hints = context.hints
-    imports = _flagged(channels, "--import-column", hints.import_column)
-    exports = _flagged(channels, "--export-column", [n for n in hints.export_column if n != _NO_COLUMN])
-    solar = _flagged(channels, "--solar-column", hints.solar_column)
+    imports = flagged_as(channels, "--import-column", hints.import_column)
+    exports = flagged_as(channels, "--export-column", [n for n in hints.export_column if n != _NO_COLUMN])
+    solar = flagged_as(channels, "--solar-column", hints.solar_column)
     flagged = [*imports, *exports, *solar]
     if twice := next((channel for channel in flagged if flagged.count(channel) > 1), None):
         raise InputError(f'"{twice.name}" matches more than one flag. Give more of each name.')
@@ -76,26 +51,19 @@ def choose(channels: list[Channel], context: Context) -> Choice:
     else:
         choice = _by_words(rest, exports, solar, context)
     used = set(choice.channels)
-    if not (choice.exports or choice.solar or hints.export_column or any(c.role is Role.NET for c in used)):
-        for channel in (channel for channel in rest if channel.is_load and channel.is_outgoing):
-            flag = "--export-column" if channel.role is Role.EXPORT else "--solar-column"
-            context.note("Warning", f'"{channel.name}" is not taken off the load; see {flag}')
+    if not (choice.exports or choice.solar or hints.export_column or any(map(_goes_both_ways, used))):
+        _warn_of_left_out(rest, choice.channels, context)
     return choice._replace(unused=[channel for channel in channels if channel not in used])
 
 
-def _named(channels: list[Channel], flag: str, text: str) -> list[Channel]:
-    """By the whole name, by one of its parts, by whole words, or else by any piece of it."""
-    wanted = text.casefold().strip()
-    tests: tuple[Callable[[str], bool], ...] = (
-        lambda name: wanted == name,
-        lambda name: wanted in name.split(", "),
-        lambda name: words.fold(wanted) in words.fold(name),
-        lambda name: wanted in name,
-    )
-    for test in tests:
-        if found := [channel for channel in channels if test(channel.name.casefold())]:
-            return found
-    raise InputError(f'{flag} "{text}" matches nothing. The file has:\n{listing(channels)}')
+def _warn_of_left_out(rest: list[Channel], drawn: list[Channel], context: Context) -> None:
+    for channel in rest[:MOST_COMPARED]:
+        is_export = channel.role is Role.EXPORT or (
+            channel.role is None and channel.unit is not None and gives_way(drawn, [channel])
+        )
+        if channel.is_load and (is_export or channel.role is Role.SOLAR):
+            flag = "--export-column" if is_export else "--solar-column"
+            context.note("Warning", f'"{channel.name}" is not taken off the load; see {flag}')
 
 
 def _exports_beside(imports: list[Channel], others: list[Channel]) -> list[Run]:
@@ -104,8 +72,8 @@ def _exports_beside(imports: list[Channel], others: list[Channel]) -> list[Run]:
     is_grid = all(c.role is Role.IMPORT for c in imports) or not any(
         other.role in (Role.IMPORT, Role.SOLAR) for other in others
     )
-    is_whole = not any(c.is_outgoing or c.role is Role.NET or words.PHASE(c.label) for c in imports)
-    if not (is_grid and is_whole and all(c.is_load and not (c.values < 0).any() for c in imports)):
+    is_whole = not any(c.is_outgoing or not c.is_load or words.PHASE(c.label) for c in imports)
+    if not (is_grid and is_whole) or any(c.role is Role.NET or _goes_both_ways(c) for c in imports):
         return []
     elsewhere = {other.source for other in others if not other.is_outgoing} - {c.source for c in imports}
     with suppress(InputError):
@@ -113,19 +81,6 @@ def _exports_beside(imports: list[Channel], others: list[Channel]) -> list[Run]:
             finest([c for c in others if c.role is Role.EXPORT and c.source not in elsewhere])
         )
     return []
-
-
-def _flagged(channels: list[Channel], flag: str, texts: Sequence[str]) -> list[Channel]:
-    found: list[Channel] = []
-    for text in texts:
-        matches = narrowed(_named(channels, flag, text), lambda channel: channel.is_load)
-        directions = {channel.is_outgoing for channel in matches}
-        if len(directions) > 1 or len({channel.unit for channel in matches}) > 1:
-            raise InputError(
-                f'{flag} "{text}" matches unlike things. Give more of a name:\n{listing(matches)}'
-            )
-        found += matches
-    return list(dict.fromkeys(found))
 
 
 def _by_words(
@@ -146,17 +101,24 @@ def _by_words(
             f"name it with --import-column:\n{listing(candidates)}"
         )
     made = by_role[Role.SOLAR]
-    is_open = not (solar or context.hints.export_column or drawn[0].is_plain)
-    if made and is_open and not by_role[Role.EXPORT] and gives_way(drawn, made):
-        context.note(
-            "Warning", f'nothing is drawn while "{made[0].name}" flows, so that is export; see --solar-column'
-        )
-        exports, made = made, []
+    if made and not (by_role[Role.EXPORT] or solar or context.hints.export_column or drawn[0].is_plain):
+        if any(map(_goes_both_ways, drawn)):
+            made = []  # It has been taken off already.
+        elif gives_way(drawn, made):
+            name = made[0].name
+            context.note(
+                "Warning", f'nothing is drawn while "{name}" flows, so it is export; see --solar-column'
+            )
+            exports, made = made, []
     return Choice(
         parts_to_add(drawn),
         (runs_of if exported else parts_to_add)(exports),
         runs_of(solar) or parts_to_add(made),
     )
+
+
+def _goes_both_ways(channel: Channel) -> bool:
+    return bool((channel.values < 0).mean() > 0.02 and (channel.values > 0).any())
 
 
 def _candidates(channels: list[Channel], context: Context) -> list[Channel]:
@@ -169,10 +131,9 @@ def _candidates(channels: list[Channel], context: Context) -> list[Channel]:
         )
     drawn = [channel for channel in loads if channel.role in _DRAWN]
     unknown = [channel for channel in loads if channel.role is None]
-    if any(c.unit and not c.unit.is_power for c in unknown) and all(
-        c.unit and c.unit.is_power for c in drawn
-    ):
-        # "kWh" is the reading, and "Demand (kW)" beside it may be the interval's peak.
+    energies = [channel for channel in unknown if channel.unit and not channel.is_power]
+    if energies and all(c.is_power if c.unit else goes_with(c, energies[0]) for c in drawn):
+        # "kWh" is the reading. "Demand (kW)" beside it may be the interval's peak, and "Usage" its cost.
         loads, drawn = [channel for channel in loads if channel not in drawn], []
     if drawn:
         _check_left_out(unknown, drawn, context)

@@ -29,7 +29,7 @@ def instants(times: Times, context: Context, filled: Flags | None = None) -> Ins
     at_s, skipped = times.wall_s - times.offset_s, np.zeros(len(times.wall_s), bool)
     if (zoneless := np.isnan(at_s)).any():
         at_s[zoneless], skipped[zoneless] = _localized(times.wall_s[zoneless], filled[zoneless], context)
-    elif _clashes(at_s) and np.isin(times.offset_s, transitions(at_s, context.zone)[1]).all():
+    elif _clashes(at_s) and np.isin(times.offset_s, [0, *transitions(at_s, context.zone)[1]]).all():
         by_the_wall = _localized(times.wall_s, filled, context)
         if not _faults(by_the_wall, filled):
             context.note("Warning", f"its offsets miss a change of the clocks, so {context.zone.key} is used")

@@ -1,6 +1,5 @@
 """What the numbers of two channels show of each other, whatever their headings say."""
 
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from forepeak.errors import InputError
 from forepeak.files.meaning.quantity import rises_like_a_counter
 from forepeak.files.tables.channels import Channel
+from forepeak.files.text import vocabulary as words
 from forepeak.files.text.cells import Floats
 from forepeak.files.text.stamps import HOUR_S
 from forepeak.timeline import DAY_S
@@ -30,18 +30,15 @@ class _Entries(NamedTuple):
 
 def finest(channels: list[Channel]) -> list[Channel]:
     """Without those that are daily figures, or that only sum up another over longer intervals."""
-    known = [channel for channel in channels if channel.role or channel.unit]
     if not 1 < len(channels) <= MOST_COMPARED:
         return channels
-    daily = [channel for channel in known if _is_daily(_entries(channel).changes())]
-    energies = {channel: _energies(channel) for channel in known if channel not in daily}
-    totals = [
-        coarse
-        for coarse, fine in product(energies, repeat=2)
-        if coarse.is_outgoing == fine.is_outgoing
-        and (coarse.is_power or not fine.is_power)
-        and any(_sums_up(each, energies[fine]) for each in (energies[coarse], energies[coarse].changes()))
-    ]
+    daily = [channel for channel in channels if _is_daily(_entries(channel), channel)]
+    # A figure that is written on each row of its day may, on its own, be a load that is steady all day.
+    steady = [channel for channel in channels if _is_daily(_entries(channel).changes(), channel, fewest=2)]
+    finer = {channel.is_outgoing for channel in channels if channel not in (*daily, *steady)}
+    daily += [channel for channel in steady if channel.is_outgoing in finer]
+    energies = {channel: _energies(channel) for channel in channels if channel not in daily}
+    totals = [channel for channel in energies if _is_total(channel, energies)]
     return [channel for channel in channels if channel not in (*daily, *totals)] or channels
 
 
@@ -59,6 +56,16 @@ def gives_way(drawn: list[Channel], outgoing: list[Channel]) -> bool:
     first_s, last_s = drawing_s.min(), drawing_s.max()
     flowing_s = flowing_s[(flowing_s > first_s) & (flowing_s < last_s)]
     return bool((~np.isin(flowing_s, drawing_s)).sum() > len(flowing_s) / 4)
+
+
+def goes_with(channel: Channel, other: Channel) -> bool:
+    """Whether the two rise and fall together, as energy and what it cost do."""
+    mine, theirs = _entries(channel), _entries(other)
+    if not (np.array_equal(mine.wall_s, theirs.wall_s) and len(mine.values) > 3):
+        return False
+    return bool(
+        np.ptp(mine.values) and np.ptp(theirs.values) and np.corrcoef(mine.values, theirs.values)[0, 1] > 0.6
+    )
 
 
 def _entries(channel: Channel) -> _Entries:
@@ -84,9 +91,37 @@ def _energies(channel: Channel) -> _Entries:
     )
 
 
-def _is_daily(entries: _Entries) -> bool:
+def _is_total(channel: Channel, energies: dict[Channel, _Entries]) -> bool:
+    """Of one other channel, or of all those beside it. Energy in rows of its own beats a finer power."""
+    own = energies[channel]
+    yields_to_power = channel.is_power or len(own.values) <= len(channel.lines) / 2
+    others = {
+        other: entries
+        for other, entries in energies.items()
+        if other is not channel
+        and other.is_outgoing == channel.is_outgoing
+        and (yields_to_power or not other.is_power)
+    }
+    finer = list(others.values())
+    parts = [entries for other, entries in others.items() if other.source == channel.source]
+    if len(parts) > 1:
+        wall_s, rows = np.unique(np.concatenate([part.wall_s for part in parts]), return_inverse=True)
+        finer.append(
+            _Entries(
+                wall_s,
+                np.bincount(rows, np.concatenate([part.values for part in parts]), len(wall_s)).astype(float),
+            )
+        )
+    return any(_sums_up(coarse, fine) for coarse in (own, own.changes()) for fine in finer)
+
+
+def _is_daily(entries: _Entries, channel: Channel, fewest: int = 1) -> bool:
+    """Or rarer still, if it is called a total or a counter: an export may be that rare too."""
     steps_s = np.diff(entries.wall_s)
-    return bool(len(steps_s) and steps_s.min() >= DAY_S - HOUR_S and np.median(steps_s) <= DAY_S + HOUR_S)
+    if len(entries.wall_s) < fewest or (steps_s < DAY_S - HOUR_S).any():
+        return False
+    is_named = words.TOTAL(channel.label) or words.COUNTER(channel.label)
+    return is_named or bool(len(steps_s) and np.median(steps_s) <= DAY_S + HOUR_S)
 
 
 def _sums_up(coarse: _Entries, fine: _Entries) -> bool:

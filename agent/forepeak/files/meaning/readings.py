@@ -95,7 +95,8 @@ def _without_repeats(channel: Channel, readings: Readings, context: Context) -> 
     if rule is not None or not conflicts.any():
         return readings.take(best)
     # One odd hour must not cost a year of readings.
-    is_excused = is_night_of_change(readings.at_s, context)
+    is_zoneless = bool(np.isnan(channel.times.offset_s).all())
+    is_excused = is_night_of_change(readings.at_s, context) & is_zoneless
     row = int(np.argmax(conflicts if is_excused[conflicts].all() else conflicts & ~is_excused))
     other = best[groups[row]]
     clash = (
@@ -105,12 +106,10 @@ def _without_repeats(channel: Channel, readings: Readings, context: Context) -> 
     if is_excused[row]:
         context.note("Warning", f"{clash}; the first is kept, as an estimate (see --duplicates)")
         return replace(readings, estimated=readings.estimated | np.isin(groups, groups[conflicts])).take(best)
-    is_one_hour_a_year = np.isnan(channel.times.offset_s).all() and _is_one_hour_a_year(
-        readings.wall_s[conflicts]
-    )
+    may_be_the_zone = is_zoneless and _is_one_hour_a_year(readings.wall_s[conflicts])
     raise InputError(
         f"{clash}. Settle it with --duplicates first, last or sum."
-        + (" If the clocks went back then, name the zone with --timezone." if is_one_hour_a_year else "")
+        + (" If the clocks went back then, name the zone with --timezone." if may_be_the_zone else "")
     )
 
 

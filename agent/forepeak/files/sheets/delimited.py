@@ -28,10 +28,10 @@ def read_delimited(text: bytes, context: Context) -> tuple[list[Column], str]:
     for first in range(0, len(text) - _MAX_LINE_BYTES, _MAX_LINE_BYTES):
         if text.find(b"\n", first, first + _MAX_LINE_BYTES) < 0:
             raise InputError(f"a line is longer than {_MAX_LINE_BYTES:,} characters, which is the limit.")
-    middle = text.find(b"\n", len(text) // 2) + 1
+    # The readings may begin late or end early, with only blanks or words in the other rows.
     sample_lines = [
         line
-        for first in (0, middle)
+        for first in (0, *(text.find(b"\n", len(text) * tenths // 10) + 1 for tenths in (5, 9)))
         for line in text[first : first + _MAX_LINE_BYTES].decode(errors="replace").split("\n")[:_SAMPLE_LINES]
     ]
     lines: Iterable[str] = io.TextIOWrapper(io.BytesIO(text), "utf-8")

@@ -153,7 +153,7 @@ def _may_name_rows(column: Column) -> bool:
     """Statuses, money, and words that stand in for numbers say nothing of which register a row is."""
     heading = column.heading
     is_status = words.QUALITY(heading) or words.ESTIMATED(heading)
-    is_vacant = words.units_in(heading) and placeholders(column).all() and not words.REGISTER(heading)
+    is_vacant = words.names_amounts(heading) and len(column.distinct.texts) == 1
     return not (is_status or is_vacant or column.mostly(lambda s: is_quantity(s) or is_missing(s)))
 
 
@@ -172,7 +172,8 @@ def _names_register(column: Column) -> bool:
     if not (is_likely and len(texts) <= _MOST_REGISTERS and column.filled.mean() > 0.9):
         return False
     if words.TARIFF(heading) or words.REMARK(heading):
-        return all(words.role_of(text) for text in texts)
+        roles = {words.role_of(text) for text in texts}
+        return None not in roles or Role.EXPORT in roles or Role.SOLAR in roles
     return any(map(tells, texts))
 
 

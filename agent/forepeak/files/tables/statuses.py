@@ -56,22 +56,18 @@ def statuses_of(amount: Column, amounts: list[Column], columns: list[Column]) ->
     for column in _remarks_on(amount, amounts, columns):
         heading, says = column.heading, column.distinct.where
         estimated |= says(words.ESTIMATED) | (says(words.YES) & words.ESTIMATED(heading))
-        invalid |= says(words.INVALID) | (says(words.YES) & words.INVALID(heading))
+        void = says(words.INVALID) | (says(words.YES) & words.INVALID(heading))
         if words.ESTIMATED(heading) or words.QUALITY(heading):
             estimated |= says(words.ESTIMATED_CODE)
         if words.QUALITY(heading) and len(column.distinct.texts) <= _MOST_STATUSES:
-            invalid |= says(words.NO) & words.VALIDITY(heading)
+            void |= says(words.NO) & words.VALIDITY(heading)
             measured |= says(words.MEASURED)
             idle |= says(words.IDLE)
             codes = np.where(measured | idle, 0, codes * (_MOST_STATUSES + 1) + column.distinct.codes + 1)
-    invalid &= ~idle
-    return Statuses(estimated | invalid, invalid, measured, idle, codes)
-
-
-def _is_something_else(column: Column) -> bool:
-    """A column of identifiers, or of amounts that are all missing."""
-    is_vacant = words.role_of(column.heading) or words.units_in(column.heading)
-    return bool(is_vacant and not words.ESTIMATED(column.heading)) or column.mostly(lambda s: "999" in s)
+        invalid |= void & ~idle
+        # In any other column, "not available" may speak of the weather.
+        estimated |= void & ~idle & (words.QUALITY(heading) or words.INVALID(heading))
+    return Statuses(estimated, invalid, measured, idle, codes)
 
 
 def _remarks_on(amount: Column, amounts: list[Column], columns: list[Column]) -> list[Column]:
@@ -81,7 +77,10 @@ def _remarks_on(amount: Column, amounts: list[Column], columns: list[Column]) ->
         for column in columns
         if column not in amounts
         and not (words.ZONE(column.heading) or words.METER(column.heading) or words.NOT_LOAD(column.heading))
-        and (words.QUALITY(column.heading) or not _is_something_else(column))
+        and (
+            words.QUALITY(column.heading)
+            or not (words.names_amounts(column.heading) or column.mostly(lambda s: "999" in s))
+        )
     ]
     before = {
         column: columns[columns.index(column) - 1] for column in remarks if words.QUALITY(column.heading)

@@ -83,7 +83,7 @@ def _keeps_time(column: Column) -> bool:
     digits = [re.sub(r"\D", "", text)[:18] for text in column.cells[:500].tolist()]
     steps = np.diff([int(text or 0) for text in digits])
     counts = np.unique(steps[steps != 0], return_counts=True)[1]
-    is_long = min(map(len, digits)) >= 8
+    is_long = column.mostly(lambda shape: shape.startswith("9" * 8))
     return is_long or bool(counts.sum() - counts.max(initial=0) <= 0.6 * counts.sum())
 
 

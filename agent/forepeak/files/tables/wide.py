@@ -80,12 +80,14 @@ def _interval_columns(columns: list[Column]) -> list[int]:
     """The largest family of headings that differ only in a time or a number."""
     families: dict[str, list[int]] = {}
     for index, column in enumerate(columns):
-        if re.search(r"\d", column.heading) and (holds_numbers(column) or not column.filled.any()):
+        if re.search(r"\d", column.heading) and (
+            holds_numbers(column) or column.shapes.where(is_missing).all()
+        ):
             families.setdefault(_stem(column.heading), []).append(index)
     large = [
         family
         for stem, family in families.items()
-        if len(family) >= FEWEST_WIDE_COLUMNS and not words.NOT_LOAD(stem)
+        if len(family) >= FEWEST_WIDE_COLUMNS and not (words.NOT_LOAD(stem) or words.CODE(stem))
     ]
     if len(large) > 1:
         raise InputError("its rows hold several sets of intervals side by side. Keep one set in each file.")

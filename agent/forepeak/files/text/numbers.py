@@ -10,7 +10,7 @@ import numpy as np
 from forepeak.errors import InputError
 from forepeak.files.hints import Context
 from forepeak.files.text.cells import Column, Flags, Floats, Rows, unbroken
-from forepeak.files.text.vocabulary import NO_DATA, Unit, unit_of, units_in
+from forepeak.files.text.vocabulary import NO_DATA, Unit, names_amounts, unit_of
 
 _MINUS = "-\u2212\u2013"
 _NUMBER = re.compile(
@@ -57,7 +57,7 @@ def placeholders(column: Column) -> Flags:
 def holds_numbers(column: Column) -> bool:
     """Words may outnumber the numbers only if those have decimals or a unit, unlike codes."""
     numbers = column.shapes.where(is_number).sum()
-    is_sure = units_in(column.heading) or any(re.fullmatch("-?9+[.,]9+", s) for s in column.shapes.texts)
+    is_sure = names_amounts(column.heading) or any(re.fullmatch("-?9+[.,]9+", s) for s in column.shapes.texts)
     blanks = placeholders(column) if is_sure else column.shapes.where(is_missing)
     return bool(numbers and numbers >= (~blanks).sum() / 2)
 

@@ -120,11 +120,13 @@ NOT_LOAD = Words(
     fernwarme reactiv reattiv reakt blind bierna induct indutiv capacit apparent schein _[km]?va(rh?|h)?_
     _[3-8]_8_\d _[qk]\d_ volt spannung tension _v_$ _amps?_ ampere intensit stromstarke _current_(a|l\d|$)
     frequen _hz_ factor _cos temp(?!o|s_) °_[cf]_ % percent humid co2 carbon cost price _preis kosten prijs
-    _prix _cout _coste _custo _koszt kustannus credit gutschrift vergutung prezzo precio importe_ importo_
-    _pris _cena _hinta betrag bedrag montant [€$£] _eur _gbp_ _usd_ _[nsd][oek]k_ _pence_ standing _tax_
-    _max (?<!\d)_min_ minim sub_?meter duration dauer _length_ _pas_ _count_ forecast prognos self_?consum
-    autoconsum eigenverbr eigendeck direktverbr restnetz gemeinschaft _(l|n)at_ _lon_ irradia batter _akku
-    _soc_ _(dis)?charg(ed|ing)_ diverter boosted _ev_ _gj_"""
+    _prix _cout _coste _custo _koszt kustannus belopp belop _maksu revenue earning rebate erlos _chf_ _pln_
+    _zl_ _czk_ _kc_ _huf_ _kr_ _[ac][ua]d_ _nzd_ _cents?_ _snt_ _(c|ct|p|ore)_[km]wh_ credit gutschrift
+    vergutung prezzo precio importe_ importo_ _pris _cena _hinta betrag bedrag montant [€$£] _eur _gbp_
+    _usd_ _[nsd][oek]k_ _pence_ standing _tax_ _max (?<!\d)_min_ minim sub_?meter duration dauer _length_
+    _pas_ _count_ forecast prognos self_?consum autoconsum eigenverbr eigendeck direktverbr restnetz
+    gemeinschaft _(l|n)at_ _lon_ irradia batter _akku _soc_ _(dis)?charg(ed|ing)_ diverter boosted _ev_
+    _gj_"""
 )
 GAS = Words("(?<!british)_gas_ _gaz_")
 BATTERY = Words("batter _akku _(dis)?charg(ed|ing)_")
@@ -157,6 +159,7 @@ COUNTER = Words(
     ma+lerstand lectura lettura leitura lifetime today daily heute vandaag"""
 )
 LABEL = METER | QUALITY | REGISTER | CODE
+_KIND = REGISTER | ESTIMATED | Words("typ _tipo_ _kind_ art_ soort _laji_ rodzaj _or_ _oder_")
 TARIFF = Words(
     r"""tarif _t\d_ _[hn]t_ _h[pc]_ _[fp][1-6]_ _[12]_8_[1-9] peak shoulder _day_ night _dag_ nacht _tag_
     _dal_ piek norma+l _low_ _high_ _laag_ _hoog_ pleine creuse punta llano valle controlled general
@@ -205,6 +208,11 @@ def role_of(text: str) -> Role | None:
         if words(text):
             return role
     return None
+
+
+def names_amounts(heading: str) -> bool:
+    """Such as "Export" or "kWh", but not "Export type"."""
+    return bool(role_of(heading) or units_in(heading)) and not _KIND(heading)
 
 
 class Unit(NamedTuple):
