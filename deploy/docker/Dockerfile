@@ -14,6 +14,8 @@ RUN useradd --uid 10001 --user-group --home-dir /var/lib/forepeak --no-create-ho
 ENV PATH=/opt/forepeak/bin:$PATH \
     FOREPEAK_STATE_DIR=/var/lib/forepeak \
     NUMBA_CACHE_DIR=/var/cache/forepeak
+# So that commands find the settings without --config.
+WORKDIR /etc/forepeak
 USER forepeak
 RUN forepeak warm
 VOLUME ["/var/lib/forepeak", "/var/cache/forepeak"]

@@ -48,7 +48,7 @@ def test_the_configuration_has_only_documented_keys_and_values():
 
 def test_the_supervisor_waits_for_a_stuck_daemon_to_be_killed_and_its_battery_released():
     (kill_after_s,) = re.findall(r"--kill-after=(\d+)", (APP / "run.sh").read_text())
-    assert CONFIG["timeout"] >= int(kill_after_s) + 10
+    assert CONFIG["timeout"] >= int(kill_after_s) + 20
 
 
 def test_the_options_are_inits_flags_and_each_is_explained():

@@ -7,6 +7,7 @@ import click
 
 from forepeak.cli.options import FILE, config_option, has_terminal, site_option
 from forepeak.errors import InputError
+from forepeak.feeds.past import fetch_past
 from forepeak.settings.loading import load_settings
 from forepeak.setup.home_assistant.connection import open_connection
 from forepeak.setup.home_assistant.sensors import Sensors
@@ -50,6 +51,8 @@ def command(
     name = settings.pick_site(site)
     with open_connection(url, _token(token_file), ca_file) as home:
         import_statistics(home, settings, name, Sensors(**named), click.echo)
+    for line in fetch_past(settings, name):
+        click.echo(line)
 
 
 def _token(file: Path | None) -> str:

@@ -1,4 +1,5 @@
 """Getting a new user going: find the devices, write the settings, and test them.
 
-In: what a broker carries, and answers. Out: a settings file, and findings. Imports `views` and below.
+In: what a broker carries, what Home Assistant knows, and answers. Out: a settings file, a first history, and
+findings. Imports `views` and below.
 """

@@ -4,7 +4,7 @@ Its size says little: panels often make more in a year than their house draws.
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from forepeak.setup.sighting import Find
 
@@ -15,7 +15,7 @@ _SOLAR_NAME = re.compile(
     r"|(?<![a-z])(pv|zon|sol|sun|panels|panelen)(?![a-z])"
 )
 _MAINS_NAME = re.compile(
-    r"mains|grid|3em|dsmr|linky|hoofd|netz|smart.?meter|(?<![a-z])(p1|han|net|house)(?![a-z])"
+    r"mains|grid|3em|dsmr|linky|hoofd|netz|smart.?meter|(?<![a-z])(p1|han|net|house|home)(?![a-z])"
 )
 _ONE_WAY_SHARE = 0.02  # an inverter draws a little at night
 _TELLING_KWH = 1.0
@@ -56,8 +56,19 @@ def mains_evidence(find: Find) -> int:
     return 2 * meters_whole_sites(find) + 2 * is_at_grid(find) + _is_named(find, _MAINS_NAME)
 
 
+def likeliest_first(finds: Iterable[Find]) -> list[Find]:
+    """To be the main meter. Among equals, a live power is of most use: a battery acts on that."""
+
+    def rank(find: Find) -> tuple[int, bool, bool, tuple[float, float]]:
+        return mains_evidence(find), find.sighting.is_live, bool(find.sighting.power), find.sighting.size
+
+    return sorted(finds, key=rank, reverse=True)
+
+
 def clearly_mains(finds: Sequence[Find]) -> Find | None:
     """Of finds with the likeliest first: that one, unless the next is as likely."""
+    if len(finds) == 1:  # it may well be exporting just now
+        return finds[0] if is_at_grid(finds[0]) or not _is_named(finds[0], _SOLAR_NAME) else None
     if not finds or mains_evidence(finds[0]) < 0:
         return None
     is_tied = any(mains_evidence(other) >= mains_evidence(finds[0]) for other in finds[1:])

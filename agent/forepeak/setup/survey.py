@@ -1,5 +1,6 @@
 """Recognise the meters, batteries, chargers and feeds among all that a broker carries."""
 
+import re
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
@@ -25,6 +26,7 @@ from forepeak.setup.listening import Listener
 from forepeak.setup.sighting import Find, Sighting
 
 _MOST_TOPICS = 20_000
+_DIGIT = re.compile(rb"\d")
 
 
 def _presets_with(role: Role) -> list[str]:
@@ -46,6 +48,8 @@ class Survey:
         """The broker would not show every topic."""
         self._heard: dict[str, list[Received]] = {}
         self._feeds = FeedSurvey(zone)
+        self._found: dict[Role, list[Find]] = {}
+        """Until more is heard. Trying every preset on thousands of topics takes seconds."""
 
     @property
     def topic_count(self) -> int:
@@ -63,6 +67,7 @@ class Survey:
         is_command = topic.startswith(f"{self._own_prefix}/") and topic.endswith("/command")
         if is_command or not topic.isprintable() or has_wildcard(topic):
             return
+        self._found.clear()
         self._feeds.add(topic, message.payload)
         if len(message.payload) <= wire.MAX_PAYLOAD_BYTES and len(self._heard) < _MOST_TOPICS:
             self._heard[topic] = [*self._heard.get(topic, [])[-3:], message]
@@ -70,26 +75,20 @@ class Survey:
     def meters(self) -> list[Find]:
         """The likeliest to be the site's own meter comes first."""
         batteries = {topic for battery in self.batteries() for topic in battery.topics}
-        finds = self._devices("meter", [topic for topic in self._heard if topic not in batteries])
+        finds = [find for find in self._devices("meter") if not find.topics <= batteries]
         finds += self._other_clamps(finds)
         newest = {topic: messages[-1].payload for topic, messages in self._heard.items()}
         for sensor in bare_sensors.bare_sensors(newest, self.zone):
             if find := self._read(sensor.table, "meter", {sensor.topic, sensor.opposite or sensor.topic}):
                 finds.append(find._replace(sensor=sensor))
-        return sorted(
-            finds,
-            key=lambda find: (roles.mains_evidence(find), find.sighting.is_live, find.sighting.size),
-            reverse=True,
-        )
+        return roles.likeliest_first(finds)
 
     def solar_parts(self) -> list[Find]:
         """What systems such as evcc report as their solar power."""
-        return self._devices("solar", self._heard)
+        return self._devices("solar")
 
     def batteries(self) -> list[Find]:
-        return [
-            find for find in self._devices("battery", self._heard) if find.sighting.soc_percent is not None
-        ]
+        return [find for find in self._devices("battery") if find.sighting.soc_percent is not None]
 
     def chargers(self) -> list[tuple[str, str]]:
         """The preset and the base topic of each."""
@@ -106,14 +105,20 @@ class Survey:
     def feeds(self, kind: str) -> list[FeedFind]:
         return [find for find in self._feeds.finds() if find.kind == kind]
 
-    def _devices(self, role: Role, topics: Iterable[str]) -> list[Find]:
+    def _devices(self, role: Role) -> list[Find]:
+        if role not in self._found:
+            self._found[role] = self._recognise(role)
+        return self._found[role]
+
+    def _recognise(self, role: Role) -> list[Find]:
         decoders = {
             name: Decoder(SourceSettings(topic="#", preset=name), role, self.zone)
             for name in _presets_with(role)
         }
         devices: dict[tuple[str, str], set[str]] = {}
-        for topic in topics:
-            if claim := self._best_claim(decoders, topic):
+        for topic, messages in self._heard.items():
+            has_number = any(_DIGIT.search(message.payload) for message in messages)
+            if has_number and (claim := self._best_claim(decoders, topic)):
                 devices.setdefault(claim, set()).add(topic)
         found = (
             self._read({"topic": base, "preset": preset}, role, own)

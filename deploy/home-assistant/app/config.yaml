@@ -13,8 +13,8 @@ map:
     read_only: false
 # The broker's password is kept there.
 tmpfs: true
-# Time to release the battery and close the history.
-timeout: 30
+# Time to release the battery and close the history, also if the daemon has to be killed first.
+timeout: 45
 # The history is a database, whose copy is sound only while nothing writes to it.
 backup: cold
 backup_exclude: ["*/cache"]

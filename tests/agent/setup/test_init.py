@@ -138,6 +138,20 @@ def test_a_topic_alone_chooses_among_what_is_heard(broker, config, topic, writte
     assert (home(config).meter.topic, home(config).meter.preset) == (written, "tasmota")
 
 
+def test_a_lone_meter_that_is_exporting_is_still_the_main_one(broker, config):
+    heard(broker, config, {"cupboard": {"power_kw": -2}})
+    assert (home(config).meter.topic, home(config).solar) == ("cupboard", None)
+
+
+def test_a_nodes_sensors_are_joined_only_if_that_loses_no_announced_unit(broker, config):
+    node = {"pzem/status": "online", "pzem/sensor/power/state": "400", "pzem/sensor/energy/state": "12850"}
+    heard(broker, config, node, "--topic", "pzem")
+    assert home(config).meter.model_dump(exclude_defaults=True) == {"topic": "pzem", "preset": "esphome"}
+    unit = {"homeassistant/sensor/e/config": {"stat_t": "pzem/sensor/energy/state", "unit_of_meas": "Wh"}}
+    with pytest.raises(InputError, match="not clear which"):
+        heard(broker, config, node, "--topic", "pzem", "--force", retained=unit)
+
+
 def test_a_second_clamp_that_counts_backwards_is_taken_for_solar_and_turned_round(broker, config):
     clamps = {
         "em/status/em1:0": {"act_power": -300},

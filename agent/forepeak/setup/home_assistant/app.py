@@ -53,7 +53,7 @@ class App:
         own = self._own_table()
         zone, mqtt = self.supervisor.zone(), self._broker(own)
         table = {"timezone": zone, "state_dir": str(self.data / "state"), "mqtt": mqtt}
-        if any("meter" in site for site in own.get("sites", {}).values()):
+        if any(_names_a_source(site.get("meter")) for site in own.get("sites", {}).values()):
             click.echo(
                 "forepeak.toml names a meter, so it describes the whole site, and the options are not used."
             )
@@ -145,9 +145,14 @@ class App:
             click.echo(line)
 
 
+def _names_a_source(table: object) -> bool:
+    """As against changing a key of the device or service that was found."""
+    return isinstance(table, dict) and any(key in table for key in ("topic", "preset", "kind"))
+
+
 def _laid_over(table: Table, own: Table) -> Table:
     """Key by key, except that a table which names another device or service stands alone."""
-    if {"preset", "topic", "kind"} & own.keys():
+    if _names_a_source(own):
         return own
     both = {
         key

@@ -36,6 +36,10 @@ class Offer(NamedTuple):
         topic = self.table.get("topic", "the web")
         return topic if isinstance(topic, str) else ", ".join(topic)
 
+    @property
+    def has_guessed_unit(self) -> bool:
+        return bool(self.find and self.find.sensor and self.find.sensor.is_guess)
+
     def fits(self, topic: str | None, preset: str | None) -> bool:
         under = (*levels((topic or "").removesuffix("/#")), "#")
         is_there = topic is None or any(passes(under, levels(own)) for own in {self.place, *self.topics})
@@ -90,12 +94,18 @@ def pick(asker: Asker, ears: Ears, part: Part) -> Offer | None:
 
 
 def _named(offers: list[Offer], topic: str | None) -> Offer | None:
-    """A topic that takes in several devices of one kind stands for their sum."""
+    """A topic that takes in several things of one kind is left to their preset, which joins them."""
+    offers = [offer for offer in offers if offer.place == topic] or offers
     if len(offers) == 1 and not has_wildcard(topic or ""):
         return offers[0]
-    if topic and len({offer.table["preset"] for offer in offers}) == 1:
-        return Offer(offers[0].table | {"topic": topic}, offers[0].title)
-    return None
+    if not (topic and offers):
+        return None
+    # A unit that was only guessed is not written down, so as not to pass for one that is known.
+    tables = [
+        ({"preset": offer.table["preset"]} if offer.has_guessed_unit else offer.table) | {"topic": topic}
+        for offer in offers
+    ]
+    return Offer(tables[0], offers[0].title) if all(table == tables[0] for table in tables) else None
 
 
 def _clear_choice(asker: Asker, ears: Ears, part: Part, offers: list[Offer]) -> Offer | None:
@@ -138,12 +148,8 @@ def _ask(asker: Asker, ears: Ears, part: Part, offers: list[Offer]) -> str:
         )
     elif ears.has_listened:
         asker.say(_nothing_heard(ears, part))
-    asker.say(
-        "Type "
-        + "a number, " * bool(offers)
-        + ", ".join(f'"{word}" {use}' for word, use in words.items())
-        + "."
-    )
+    ways = [*(["a number"] if offers else []), *(f'"{word}" {use}' for word, use in words.items())]
+    asker.say(f"Type {', '.join(ways)}.")
     likely = (number for number, offer in zip(numbers, offers, strict=True) if offer.is_likely)
     unsure = (None if offers else "wait") if part.is_needed else "none"
     choice = click.Choice([*numbers, *words], case_sensitive=False)

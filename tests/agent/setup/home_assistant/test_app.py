@@ -158,11 +158,13 @@ def test_the_users_file_is_laid_over_the_options_and_the_weather_is_the_homes(ap
         own = f"""
             [sites.home]
             tariff.peak_price = 5.0
+            meter.scale = -1
             solar.topic = "roof"
             weather.url = "{services.url}"
         """
         site = prepared(app, own).sites["home"]
     assert (site.tariff.import_price, site.tariff.peak_price) == (0.32, 5.0)
+    assert (site.meter.topic, site.meter.scale) == (SHELLY, -1)
     assert (site.solar.topic, site.solar.preset) == ("roof", "forepeak")
     assert {(query["latitude"], query["longitude"]) for _, query in services.requests} == {("51.05", "3.72")}
 
@@ -197,7 +199,11 @@ def test_a_missing_broker_is_waited_for_and_then_explained(app, home, monkeypatc
 
 @pytest.mark.parametrize(
     ("own", "words"),
-    [("sites = 3", "as a table"), ("[sites.home]\nmeter.topik = 'x'", "topik"), ("[mqtt", "not valid TOML")],
+    [
+        ("sites = 3", "as a table"),
+        ("[sites.home]\nmeter.topic = 'x'\nmeter.topik = 'x'", "topik"),
+        ("[mqtt", "not valid TOML"),
+    ],
 )
 def test_a_mistake_in_the_users_file_is_named(app, own, words):
     with pytest.raises(InputError, match=words):
