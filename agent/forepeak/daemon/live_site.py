@@ -18,6 +18,7 @@ from forepeak.feeds.site_feeds import SiteFeeds
 from forepeak.history.archive import Archive
 from forepeak.history.series import Slot
 from forepeak.messages import Message
+from forepeak.meters.reported_limit import ReportedLimit
 from forepeak.meters.site_meters import SiteMeters
 from forepeak.publication import Publication
 from forepeak.settings.root import Settings
@@ -51,6 +52,7 @@ class LiveSite(ABC):
         self._notices, self._faults = Notices(), Notices()
         self.meters = SiteMeters(site.settings, site.timeline, site.slot_at, time.time())
         self.feeds = SiteFeeds.of(site.settings, site.timeline, site.archive)
+        self._limit = ReportedLimit(site.settings.battery, site.timeline.zone)
         self._topic_root, self._publish = f"{settings.mqtt.prefix}/{name}", publish
         self._control = SiteControl(site, self.meters, self._topic_root, publish, drives=drives)
         self._meter_state = site.archive.load("meters")
@@ -103,6 +105,7 @@ class LiveSite(ABC):
         return [
             *((topic, qos, self._on_meter) for topic, qos in self.meters.subscriptions.items()),
             *((topic, qos, self._on_feed) for topic, qos in self.feeds.subscriptions.items()),
+            *((topic, qos, self._on_limit) for topic, qos in self._limit.subscriptions.items()),
             (f"{self._topic_root}/{away_switch.COMMAND_TOPIC}", 1, self._on_away),
             *((topic, 0, self._on_read_back) for topic in self._control.topics),
         ]
@@ -189,6 +192,12 @@ class LiveSite(ABC):
     def _on_feed(self, delivery: Delivery) -> bool:
         signals = self.feeds.receive(delivery.topic, delivery.payload, self.now_s, time.monotonic())
         return self.site.learn(signals)
+
+    def _on_limit(self, delivery: Delivery) -> bool:
+        limit_kw, battery = self._limit.read_kw(delivery.topic, delivery.payload), self.site.battery
+        if limit_kw is not None and battery is not None and self.now_s is not None:
+            battery.planner.note_charge_limit(self.now_s, limit_kw, battery.charge_kwh)
+        return False
 
     def _on_away(self, delivery: Delivery) -> bool:
         if not delivery.payload:  # a retained message being cleared

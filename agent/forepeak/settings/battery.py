@@ -1,10 +1,10 @@
 """The battery, and the limits of the grid connection."""
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from forepeak.presets import preset_table
 from forepeak.settings.controller import ControllerSettings
-from forepeak.settings.meter import SourceSettings
+from forepeak.settings.meter import PowerValue, SourceSettings
 from forepeak.settings.section import Section, TopicFilter
 
 
@@ -29,7 +29,7 @@ class BatterySettings(Section):
     """The cost of each kWh that the battery delivers. It counts only under a tariff."""
     peak_worth: float | None = Field(default=None, ge=0)
     """Under a tariff with no peak charge: what you would pay to take a kW off a day's highest import. By
-    default, a twentieth of the price of a kWh. With 0, only the bill counts and charging is flat out."""
+    default, 4% of the price of a kWh. With 0, only the bill counts and charging is flat out."""
     charge_from_grid: bool = True
     """If false, the battery charges only from power that would be exported."""
     export_to_grid: bool = True
@@ -40,8 +40,17 @@ class BatterySettings(Section):
     """For a battery that reports in another form: described like a meter."""
     state_is_dc: bool | None = None
     """Its reported power is that of the cells, without the converter's loss. True for Victron and Sofar."""
+    charge_limit: PowerValue | None = None
+    """Where it reports the most that it can take now. For amps, use "W" and the voltage as `scale`."""
     controller: ControllerSettings | None = None
     """The hardware to drive."""
+
+    @field_validator("charge_limit")
+    @classmethod
+    def _has_a_topic(cls, value: PowerValue | None) -> PowerValue | None:
+        if value is not None and value.topic is None:
+            raise ValueError('topic is missing; write where the limit is published, as topic = "..."')
+        return value
 
     @property
     def reports_state(self) -> bool:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from statistics import NormalDist
 
 import numpy as np
+from numpy.typing import NDArray
 
 from forepeak_solver.forecasting.method import LEVELS
 from forepeak_solver.storage.battery import Floats
@@ -18,12 +19,16 @@ _LEVEL_SCORES = np.array([_NORMAL.inv_cdf(level) for level in LEVELS])
 
 _DAILY_DISCOUNT = 0.88
 _POOLED_HOURS = 1.0
-_AHEAD_HOURS = 3.0
+_AHEAD_HOURS = 5.0
+_LEAN_HOURS = 1.5  # a column's lean draws on those about this near
+_MOST_LEAN = 0.99
+_HALF_HOURLY_SMOOTHINGS = (0.2, 0.3, 0.45, 0.6, 0.8, 0.95)
 _FEWEST_DAYS = 7
 _EXACT_KW = 1e-4
 _WILDEST_SCORE = 2.75
 # A forecast's quantiles are sharper than the habits', which are steadier. A blend plans better than either.
 _FORECAST_SHARE = 0.6
+_INFORMED_SHARE = 0.9
 
 
 @dataclass(frozen=True)
@@ -35,8 +40,11 @@ class Habits:
     departures_kw: Floats
     """For each column, the departure at each of `SCORES`."""
     smoothing: float
-    lean: float
-    spread: float
+    lean: Floats
+    """For each column, as is the next."""
+    spread: Floats
+    level_spread: float
+    surprises: Floats
     level: float
     """After the newest reading."""
 
@@ -44,18 +52,30 @@ class Habits:
         """Each column's load at each of `SCORES`, for a forecast that has no quantiles."""
         return mean_kw[:, None] + self.departures_kw
 
-    def beyond(self, mean_kw: Floats, quantiles_kw: Floats) -> Floats:
-        """The same for one that has a row for each of `LEVELS`. The tails past those come from the past."""
+    def beyond(self, mean_kw: Floats, quantiles_kw: Floats, *, informed: bool = False) -> Floats:
+        """The same for one that has a row for each of `LEVELS`. The tails past those come from the past.
+
+        An `informed` forecast knows what the habits cannot, such as the weather or an absence.
+        """
+        share = _INFORMED_SHARE if informed else _FORECAST_SHARE
         inner = np.clip(SCORES, _LEVEL_SCORES[0], _LEVEL_SCORES[-1])
         tails_kw = self.departures_kw - self.departures_kw @ interpolation(inner, SCORES)
         forecast_kw = np.sort(quantiles_kw, axis=0).T @ interpolation(inner, _LEVEL_SCORES) + tails_kw
-        return _FORECAST_SHARE * forecast_kw + (1 - _FORECAST_SHARE) * self.around(mean_kw)
+        return share * forecast_kw + (1 - share) * self.around(mean_kw)
 
-    def model(self, by_score_kw: Floats) -> LoadModel:
+    def model(self, by_score_kw: Floats, columns: NDArray[np.intp]) -> LoadModel:
+        """For steps that have these loads, and lie in these columns."""
         rising_kw = np.maximum.accumulate(by_score_kw, axis=1)  # whatever the rounding
         if np.ptp(rising_kw, axis=1).max() < _EXACT_KW:
             return LoadModel.known(rising_kw.mean(axis=1))
-        return LoadModel(rising_kw, self.smoothing, self.lean, self.spread)
+        return LoadModel(
+            rising_kw,
+            self.smoothing,
+            self.lean[columns],
+            self.spread[columns],
+            self.level_spread,
+            self.surprises,
+        )
 
 
 def learn_habits(past_kw: Floats) -> Habits:
@@ -69,8 +89,22 @@ def learn_habits(past_kw: Floats) -> Habits:
     values_kw = past_kw if few_days else departures_kw
     table_kw = _pooled_quantiles(values_kw, round(_POOLED_HOURS / step_hours))
     scores = np.column_stack([scores_of(*column) for column in zip(values_kw.T, table_kw, strict=True)])
-    persistence = _persistence(np.clip(scores.ravel(), -_WILDEST_SCORE, _WILDEST_SCORE), step_hours)
-    return Habits(latest_kw, table_kw - few_days * latest_kw[:, None], *persistence)
+    tame = np.clip(scores, -_WILDEST_SCORE, _WILDEST_SCORE)
+    smoothing, before, level = _best_levels(tame)
+    lean = _leans(tame, before)
+    spread, level_spread = _spreads(smoothing, lean)
+    surprises = ((scores - lean * before) / spread)[~np.isnan(scores)]
+    is_telling = not few_days and surprises.std() > 0
+    return Habits(
+        latest_kw,
+        table_kw - few_days * latest_kw[:, None],
+        smoothing,
+        lean,
+        spread,
+        level_spread,
+        np.quantile(surprises / surprises.std(), _CHANCES) if is_telling else SCORES,
+        level,
+    )
 
 
 def _running_means(past_kw: Floats) -> Floats:
@@ -92,22 +126,37 @@ def _pooled_quantiles(days_kw: Floats, reach: int) -> Floats:
     return table_kw
 
 
-def _persistence(scores: Floats, step_hours: float) -> tuple[float, float, float, float]:
-    """The smoothing whose level best foretells the next hours; its lean and spread; and the last level."""
-    seen = ~np.isnan(scores)
-    last = np.flatnonzero(seen)[-1] + 1
-    seen, scores = seen[:last], np.nan_to_num(scores[:last])
-    ahead = round(_AHEAD_HOURS / step_hours)
-    coming = np.convolve(scores, np.ones(ahead))[ahead - 1 :]
+def _best_levels(scores: Floats) -> tuple[float, Floats, float]:
+    """The smoothing whose level best foretells the next hours; its level before each score; and the last."""
+    width, seen, flat = scores.shape[1], ~np.isnan(scores.ravel()), np.nan_to_num(scores.ravel())
+    ahead = round(_AHEAD_HOURS * width / 24)
+    coming = np.convolve(flat, np.ones(ahead))[ahead - 1 :]
     fits = []
-    for half_hourly in (0.2, 0.3, 0.45, 0.6, 0.8, 0.95):
-        smoothing = 1 - (1 - half_hourly) ** (2 * step_hours)
-        levels = np.convolve(scores, smoothing * (1 - smoothing) ** np.arange(8 * ahead))[:last]
-        before = np.r_[0.0, levels[:-1]][seen]
-        power = before @ before + 1e-9
-        lean = float(np.clip(before @ scores[seen] / power, 0.0, 0.99))
-        fits.append((before @ coming[seen] / np.sqrt(power), smoothing, lean, float(levels[-1])))
-    _, smoothing, lean, level = max(fits)
-    kept = 1 - smoothing + smoothing * lean
-    spread = (1 + (lean * smoothing) ** 2 / (1 - kept**2)) ** -0.5  # keeps the scores standard
-    return smoothing, lean, spread, level
+    for half_hourly in _HALF_HOURLY_SMOOTHINGS:
+        smoothing = 1 - (1 - half_hourly) ** (48 / width)
+        levels = np.convolve(flat, smoothing * (1 - smoothing) ** np.arange(width))[: len(flat)]
+        before = np.r_[0.0, levels[:-1]] * seen
+        fits.append((before @ coming / np.sqrt(before @ before + 1e-9), smoothing, before, levels[seen][-1]))
+    _, smoothing, before, level = max(fits, key=lambda fit: fit[0])
+    return smoothing, before.reshape(scores.shape), float(level)
+
+
+def _leans(scores: Floats, before: Floats) -> Floats:
+    """For each column, the slope of its scores on the levels before them."""
+    hours = np.linspace(0, 24, scores.shape[1], endpoint=False)
+    apart_hours = 12 - np.abs(12 - np.abs(hours[:, None] - hours))
+    near = np.exp(-((apart_hours / _LEAN_HOURS) ** 2) / 2)
+    slopes = near @ np.nansum(before * scores, axis=0) / (near @ (before**2).sum(axis=0) + 1e-9)
+    return np.clip(slopes, 0.0, _MOST_LEAN)
+
+
+def _spreads(smoothing: float, lean: Floats) -> tuple[Floats, float]:
+    """Those that keep each column's scores standard, and the level's. It settles in the first of two days."""
+    own, level = np.empty((2, len(lean)))
+    variance = 0.5
+    for column, slope in 2 * list(enumerate(lean.tolist())):
+        own[column] = unexplained = 1 - slope**2 * variance
+        level[column] = variance = (
+            1 - smoothing + smoothing * slope
+        ) ** 2 * variance + smoothing**2 * unexplained
+    return np.sqrt(own), float(np.sqrt(level.mean()))

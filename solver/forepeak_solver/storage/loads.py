@@ -1,27 +1,29 @@
 """The coming load as a random process.
 
 A step's load is a rising function of its *score*, a standard normal variable. The *level* is a smoothed
-mean of recent scores, and the next score leans towards it: a busy home stays busy.
+mean of recent scores, and the next score leans towards it: a busy home stays busy. How far it leans
+depends on the time of day: a dull morning says much about noon, and the night says little about the morning.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import lru_cache
-from math import sqrt
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from math import isnan, nan
 from random import Random
 
 import numpy as np
+from numpy.typing import NDArray
 
 from forepeak_solver.storage.battery import Amount, Floats
 
 SCORES = np.linspace(-3.5, 3.5, 29)
 
-# The surprises that stand for a step's outcomes. They crowd the upper tail, where peaks are made.
-_SURPRISES = np.array([-1.9, -1.0, -0.3, 0.3, 0.85, 1.35, 1.85, 2.4, 3.0])
-_WEIGHTS = np.exp(-(_SURPRISES**2) / 2) * np.gradient(_SURPRISES)
+# The normal scores that stand for a step's outcomes. They crowd the upper tail, where peaks are made.
+_OUTCOMES = np.array([-1.9, -1.0, -0.3, 0.3, 0.85, 1.35, 1.85, 2.4, 3.0])
+_WEIGHTS = np.exp(-(_OUTCOMES**2) / 2) * np.gradient(_OUTCOMES)
 _WEIGHTS /= _WEIGHTS.sum()
 # Coarse grids blur a plan's view, which makes it overcautious. Leaning a little low makes up for that.
-_SURPRISES -= _SURPRISES @ _WEIGHTS + 0.035
+_LEANING = 0.02
 
 _FUTURES = 200
 _USUAL_STEPS = 196  # two days of quarter hours, one of them long: drawn once, and cut to length
@@ -31,32 +33,52 @@ _USUAL_STEPS = 196  # two days of quarter hours, one of them long: drawn once, a
 class LoadModel:
     by_score_kw: Floats
     """A row for each step, with its load at each of `SCORES`."""
-    smoothing: float = 1.0
+    smoothing: float
     """The newest score's weight in the level."""
-    lean: float = 0.0
-    """The next score's mean, as a multiple of the level."""
-    spread: float = 0.0
-    """The next score's standard deviation. Zero if the future is known."""
+    lean: Floats
+    """For each step, its score's mean, as a multiple of the level before it."""
+    spread: Floats
+    """For each step, its score's standard deviation."""
+    level_spread: float
+    """The level's, in the long run. Zero if the future is known."""
+    surprises: Floats
+    """A score's departure from its mean, in standard deviations, at each of `SCORES`.
+
+    Appliances switch, so a home's surprises are mostly smaller than normal ones, and now and then far larger.
+    """
 
     @classmethod
     def known(cls, load_kw: Floats) -> "LoadModel":
-        return cls(np.repeat(load_kw[:, None], len(SCORES), axis=1))
+        return cls(
+            np.repeat(load_kw[:, None], len(SCORES), axis=1), 1.0, 0 * load_kw, 0 * load_kw, 0.0, SCORES
+        )
+
+    @property
+    def is_known(self) -> bool:
+        return not self.level_spread
 
     @property
     def weights(self) -> Floats:
         """The chance of each of the outcomes."""
-        return _WEIGHTS if self.spread else np.ones(1)
+        return np.ones(1) if self.is_known else _WEIGHTS
 
     def level_grid(self, count: int) -> Floats:
         """Even steps over the levels that occur in the long run; a known future needs only one."""
-        if not self.spread:
-            return np.zeros(1)
-        kept = 1 - self.smoothing + self.smoothing * self.lean
-        return np.linspace(-2.2, 2.8, count) * self.smoothing * self.spread / sqrt(1 - kept**2)
+        return np.zeros(1) if self.is_known else np.linspace(-2.2, 2.8, count) * self.level_spread
 
-    def next_scores(self, level: float | Floats) -> Floats:
-        """The outcomes that can follow this level, along a new last axis."""
-        return self.lean * np.asarray(level)[..., None] + (self.spread * _SURPRISES if self.spread else 0.0)
+    def next_scores(self, step: int | NDArray[np.intp], level: float | Floats) -> Floats:
+        """The outcomes that can follow this level, along a last axis, which the arguments leave room for."""
+        return self.lean[step] * level + self.spread[step] * self._outcomes
+
+    def since(self, step: int) -> "LoadModel":
+        return replace(
+            self, by_score_kw=self.by_score_kw[step:], lean=self.lean[step:], spread=self.spread[step:]
+        )
+
+    def level_after(self, step: int, level: float, load_kw: float = nan) -> float:
+        """If the step's load is not known, the level to expect."""
+        score = self.lean[step] * level if isnan(load_kw) else scores_of(load_kw, self.by_score_kw[step])
+        return self.next_level(level, float(score))
 
     def next_level(self, level: float | Amount, score: Amount) -> Amount:
         return level + self.smoothing * (score - level)
@@ -65,24 +87,29 @@ class LoadModel:
         return np.interp(score, SCORES, self.by_score_kw[step])
 
     def mean_kw(self, step: int, level: float) -> float:
-        return float(self.load_kw(step, self.next_scores(level)) @ self.weights)
-
-    def score(self, step: int, load_kw: float) -> float:
-        return float(scores_of(load_kw, self.by_score_kw[step]))
+        return float(self.load_kw(step, self.next_scores(step, level)) @ self.weights)
 
     def futures(self, steps: Sequence[int], level: float) -> tuple[Floats, Floats]:
         """Possible loads, and the levels after them: a row for each step and a column for each future.
 
         They are the same on every call.
         """
-        surprises = self.spread * _surprises(max(len(steps), _USUAL_STEPS))[: len(steps)]
+        draws = _draws(max(len(steps), _USUAL_STEPS))[: len(steps)]
+        surprises = self.spread[steps, None] * np.interp(draws, SCORES, self.surprises)
         load_kw, levels = np.empty((2, *surprises.shape))
         before = np.full(_FUTURES, level)
         for row, step in enumerate(steps):
-            scores = self.lean * before + surprises[row]
+            scores = self.lean[step] * before + surprises[row]
             load_kw[row] = self.load_kw(step, scores)
             before = levels[row] = self.next_level(before, scores)
         return load_kw, levels
+
+    @cached_property
+    def _outcomes(self) -> Floats:
+        if self.is_known:
+            return np.zeros(1)
+        outcomes = np.interp(_OUTCOMES, SCORES, self.surprises)
+        return outcomes - outcomes @ _WEIGHTS - _LEANING
 
 
 def scores_of(load_kw: Amount, by_score_kw: Floats) -> Amount:
@@ -98,7 +125,7 @@ def interpolation(at: Floats, knots: Floats) -> Floats:
 
 
 @lru_cache(maxsize=1)
-def _surprises(steps: int) -> Floats:
+def _draws(steps: int) -> Floats:
     """Drawn without numpy.random, whose import costs a resident process several MiB."""
     gauss = Random(0).gauss
     half = np.array([[gauss() for _ in range(_FUTURES // 2)] for _ in range(steps)])

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from forepeak_solver.storage.battery import Battery, Floats
 from forepeak_solver.storage.peak_charge import PeakCharge
 
-_PEAKS = 20
+_PEAKS = 15
 _GENTLE_PEAKS = 12
 # A known future has one level and one outcome, and so can afford this share of the load between peaks.
 _KNOWN_SPACING = 0.005
@@ -19,7 +19,7 @@ _LEAST_SHARE = 0.02
 # The chance that the rest of the period is like the last week, as in an empty house or a cold spell.
 _SPELL_CHANCE = 0.15
 # Without foresight, a battery that also trades energy misses about this share of the possible cut.
-_MISSED_SHARE = 0.45
+_MISSED_SHARE = 0.55
 
 
 def lowest_peaks_kw(battery: Battery, load_kw: Floats, counts: NDArray[np.bool_], hours: float) -> Floats:

@@ -68,7 +68,7 @@ class Policy:
         So once `battery_kw` is chosen the two bounds count separately, and every rule can be tried.
         """
         problem, loads = self.problem, self.problem.loads
-        scores = loads.next_scores(state.level)[:, None]
+        scores = loads.next_scores(state.step, state.level)[:, None]
         load_kw, levels = loads.load_kw(state.step, scores), loads.next_level(state.level, scores)
         load_kw = problem.served_kw(state.step, load_kw) if draw is None else draw.added_to(load_kw)
         powers_kw, (bounds_kw, held) = self._powers_kw(state.step), self._bounds_kw(state)

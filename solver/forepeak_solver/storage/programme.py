@@ -14,16 +14,16 @@ from math import ceil, floor
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from forepeak_solver.compiling import kernel, step
 from forepeak_solver.storage.battery import Floats
-from forepeak_solver.storage.loads import SCORES, interpolation
 from forepeak_solver.storage.policy import Policy
 from forepeak_solver.storage.problem import Problem
 from forepeak_solver.storage.tables import ValueTable
 
 _LEVELS = 7
-_CHARGES = 13
+_CHARGES = 17
 _CHARGES_ALONE = 49  # affordable where the load is known, or peaks cost nothing
 # Later steps serve the schedule, which follows the expected load, so they keep only its level.
 _DETAILED_HOURS = 28
@@ -37,6 +37,8 @@ class _Steps(NamedTuple):
 
     load_kw: Floats
     """Further axes: level, outcome."""
+    places: Floats
+    """Where on the grid of levels each of those ends."""
     charge_kw: Floats
     discharge_kw: Floats
     buy: Floats
@@ -76,19 +78,21 @@ def solve(problem: Problem) -> Policy:
     return Policy(problem, levels, tables)
 
 
-def steps_back(problem: Problem, rows: np.ndarray, levels: Floats, last: Floats) -> Floats:
+def steps_back(problem: Problem, rows: NDArray[np.intp], levels: Floats, last: Floats) -> Floats:
     """The expected cost from the start of these steps of one day, and then from the end of each.
 
     `last` is that from the last one's end. Its axes are level, charge and peak.
     """
     battery, loads, hours = problem.battery, problem.loads, problem.step_hours
-    scores = loads.next_scores(levels)
-    load_kw = loads.by_score_kw[rows] @ interpolation(scores.ravel(), SCORES)
+    by_row = rows[:, None, None]
+    scores = loads.next_scores(by_row, levels[:, None])
+    load_kw = np.array([loads.load_kw(row, each) for row, each in zip(rows, scores, strict=True)])
     spacing_kwh = (battery.capacity_kwh - battery.reserve_kwh) / (last.shape[1] - 1)
     batteries = [problem.battery_in(row) for row in rows]
     readiness = np.broadcast_to(problem.readiness, len(problem.day))[rows]
     steps = _Steps(
-        problem.served_kw(rows[:, None], load_kw).reshape(len(rows), *scores.shape),
+        problem.served_kw(by_row, load_kw),
+        np.interp(loads.next_level(levels[:, None], scores), levels, np.arange(len(levels))),
         np.array([each.charge_kw for each in batteries], np.float64),
         np.array([each.discharge_kw for each in batteries], np.float64),
         hours * problem.import_price[rows],
@@ -107,12 +111,11 @@ def steps_back(problem: Problem, rows: np.ndarray, levels: Floats, last: Floats)
         battery.charge_from_grid,
         battery.export_to_grid,
     )
-    places = np.interp(loads.next_level(levels[:, None], scores), levels, np.arange(len(levels)))
     values = np.zeros((len(rows) + 1, len(levels), last[0].size))
     values[-1] = last.reshape(len(levels), -1)
     peaks_kw = np.tile(problem.peaks_kw[problem.day[rows[0]]], last.shape[1]).astype(np.float64)
     scratch = np.empty((2, len(peaks_kw) + last.shape[2]))
-    _fill(values, steps, site, (places, loads.weights), (peaks_kw, last.shape[2]), scratch)
+    _fill(values, steps, site, loads.weights, (peaks_kw, last.shape[2]), scratch)
     return values.reshape(len(rows) + 1, *last.shape)
 
 
@@ -136,18 +139,18 @@ def _fill(
     values: Floats,
     steps: _Steps,
     site: _Site,
-    outcomes: tuple[Floats, Floats],
+    weights: Floats,
     grid: tuple[Floats, int],
     scratch: Floats,
 ) -> None:
-    (places, weights), (peaks_kw, peaks), ahead, best = outcomes, grid, scratch[0], scratch[1]
+    (peaks_kw, peaks), ahead, best = grid, scratch[0], scratch[1]
     ahead[:] = 0.0
     for row in range(len(values) - 2, -1, -1):
         before, after = values[row], values[row + 1]
         _hold(after, peaks, steps.ready[row], site.drain)
         for level in range(len(before)):
             for outcome in range(len(weights)):
-                _between_levels(after, places[level, outcome], ahead, best)
+                _between_levels(after, steps.places[row, level, outcome], ahead, best)
                 load_kw = steps.load_kw[row, level, outcome]
                 _try_corners(ahead, best, peaks_kw, peaks, load_kw, steps, row, site)
                 _add_least(before, level, best, peaks, weights[outcome], steps.counts[row] > 0)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import linprog
 
 from forepeak_solver.storage.battery import Battery, Limits
-from forepeak_solver.storage.loads import LoadModel
+from forepeak_solver.storage.loads import SCORES, LoadModel
 from forepeak_solver.storage.policy import State
 from forepeak_solver.storage.problem import Problem
 
@@ -23,7 +23,8 @@ def problem_for(
 
 
 def uncertain(mean_kw, deviation_kw=0.5):
-    return LoadModel(mean_kw[:, None] + deviation_kw * np.linspace(-3.5, 3.5, 29), 0.5, 0.6, 0.9)
+    lean, spread = np.full(len(mean_kw), 0.6), np.full(len(mean_kw), 0.9)
+    return LoadModel(mean_kw[:, None] + deviation_kw * SCORES, 0.5, lean, spread, 0.75, SCORES)
 
 
 def step(battery: Battery, rule, load_kw, charge_kwh, hours):

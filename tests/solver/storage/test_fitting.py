@@ -17,11 +17,30 @@ def days_kw(persistence, days=84):
 @pytest.mark.parametrize("persistence", [0.0, 0.6, 0.9])
 def test_simulated_futures_have_the_spread_and_persistence_of_the_past(persistence):
     habits = learn_habits(days_kw(persistence))
-    load_kw, _ = habits.model(habits.around(np.zeros(48))).futures(range(48), 0.0)
+    load_kw, _ = habits.model(habits.around(np.zeros(48)), np.arange(48)).futures(range(48), 0.0)
     assert load_kw[12:].std() == pytest.approx(1, abs=0.12)
     assert np.corrcoef(load_kw[12:-1].ravel(), load_kw[13:].ravel())[0, 1] == pytest.approx(
         persistence, abs=0.08
     )
+
+
+def test_a_spell_lasts_only_in_the_hours_in_which_spells_have_lasted():
+    lean = learn_habits(np.hstack([days_kw(0.0)[:, :24], days_kw(0.95)[:, 24:]])).lean
+    assert lean[12] < 0.2 < 0.85 < lean[36]
+
+
+def test_a_load_that_holds_and_then_jumps_has_few_surprises_but_large_ones():
+    rng = np.random.default_rng(0)
+    held_kw = np.repeat(rng.normal(size=500), rng.integers(5, 30, 500))[: 84 * 48]
+    surprises = learn_habits(held_kw.reshape(84, 48)).surprises
+    assert surprises[SCORES == 1] < 0.7
+    assert surprises[SCORES == 3] > 4
+
+
+def test_an_informed_forecast_narrows_the_habits_further():
+    habits, sure_kw = learn_habits(days_kw(0.6)), np.full((len(LEVELS), 48), 5.0)
+    usual_kw, informed_kw = (habits.beyond(sure_kw[0], sure_kw, informed=each) for each in (False, True))
+    assert (informed_kw[:, SCORES == 1] < usual_kw[:, SCORES == 1]).all()
 
 
 def test_a_rare_spike_shows_in_the_tail_beyond_a_forecasts_quantiles():
@@ -39,7 +58,7 @@ def test_gaps_and_hours_never_seen_leave_a_whole_model(days):
     past_kw[:, :10] = past_kw[-1, 30:] = np.nan
     habits = learn_habits(past_kw)
     table_kw = habits.around(habits.usual_kw)
-    assert np.isfinite([habits.level, habits.lean, habits.spread]).all()
+    assert np.isfinite([habits.level, *habits.lean, *habits.spread, *habits.surprises]).all()
     assert 0 < table_kw.min() < table_kw.max() < 10
 
 

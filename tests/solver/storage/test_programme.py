@@ -111,7 +111,7 @@ def test_a_step_back_agrees_with_a_search_over_every_power(seed, compiled, monke
 
     before = programme.steps_back(problem, np.array([0]), levels, np.array([after.T - 9, after.T + 9]))[0]
 
-    scores = loads.next_scores(np.array(-9.0))
+    scores = loads.next_scores(0, -9.0)
     least = [searched(problem, load_kw, after, charges_kwh) for load_kw in loads.load_kw(0, scores)]
     levels_after = loads.next_level(-9.0, scores)
     expected = np.tensordot(loads.weights, least, 1) + loads.weights @ levels_after
@@ -142,7 +142,7 @@ def test_the_chance_of_a_breach_is_how_often_the_rules_really_break_the_limit():
         level, charge_kwh = 0.0, 0.5
         for number in range(16):
             rule = policy.rule(State(number, 0.5, charge_kwh, level, 0.0))
-            score = loads.lean * level + loads.spread * rng.normal()
+            score = loads.lean[number] * level + loads.spread[number] * rng.normal()
             load_kw, level = loads.load_kw(number, score), loads.next_level(level, score)
             power_kw, charge_kwh = step(battery, rule, load_kw, charge_kwh, 0.5)
             broken[future] |= load_kw + power_kw > 2.4 + 1e-9

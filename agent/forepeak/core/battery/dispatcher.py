@@ -151,7 +151,7 @@ class Dispatcher:
         return self.book.settle(series, day, self.ledger.peaks_kw)
 
     def problems(self, now_s: float) -> list[str]:
-        problems = self.planner.problems(now_s)
+        problems = []
         shortfall_kwh = self._equipment.battery.reserve_kwh - self._tracker.charge_kwh
         if shortfall_kwh > _SURPRISE_SHARE * self._equipment.battery.capacity_kwh:
             problems.append(

@@ -5,6 +5,7 @@ from datetime import date
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from forepeak.core.forecasting import wall_clock_days
 from forepeak.history.series import Series
@@ -53,8 +54,11 @@ class LoadEvidence:
         by_score_kw = np.vstack(
             [self._table(habits, day)[self.steps.clock_columns(day)] for day in self.days]
         )
-        loads = habits.model(self._with_solar_forecast(by_score_kw)[self._first :])
-        return ExpectedLoad(loads, habits.level, past_kw)
+        loads, level = habits.model(self._with_solar_forecast(by_score_kw), self._columns), habits.level
+        # Judge today against the forecast, which may already hold what made it unusual.
+        for step, column in enumerate(self._columns[: self._first]):
+            level = loads.level_after(step, level, past_kw[-1, column])
+        return ExpectedLoad(loads.since(self._first), level, past_kw)
 
     def sunshine_kw(self, past_kw: Floats) -> Floats:
         """What the panels may well give in each step ahead: as forecast, or else as on a recent bright day.
@@ -76,7 +80,7 @@ class LoadEvidence:
         return int(self.now_s - self.steps.day_start(self.days[0])) // self.steps.slot_s
 
     @property
-    def _columns(self) -> np.ndarray:
+    def _columns(self) -> NDArray[np.intp]:
         return np.concatenate([self.steps.clock_columns(day) for day in self.days])
 
     def _past_days(self, series: Series) -> Floats:
@@ -103,7 +107,8 @@ class LoadEvidence:
         mean_kw, *quantiles_kw = self._on_the_clock(forecast, rows_kw)
         if not quantiles_kw:
             return habits.around(mean_kw)
-        return habits.beyond(mean_kw, mean_kw + self._steadying() * (np.array(quantiles_kw) - mean_kw))
+        steadied_kw = mean_kw + self._steadying() * (np.array(quantiles_kw) - mean_kw)
+        return habits.beyond(mean_kw, steadied_kw, informed=bool(forecast.weather_used or forecast.away))
 
     def _steadying(self) -> float:
         """How much a step's mean varies from day to day, relative to its slots."""

@@ -57,7 +57,7 @@ class Outlook:
                 expected.append(Expected(start_s, kept, charge_kwh, load_kw, load_kw + power_kw, hours))
             if problem.peak_counts[step]:
                 peak_kw = max(peak_kw, round(load_kw + power_kw, 9))
-            level = problem.loads.next_level(level, problem.loads.lean * level)
+            level = problem.loads.level_after(step, level)
         return expected
 
     def limit_risk(self, now_s: float, state: State) -> tuple[float | None, int | None]:

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from dataclasses import replace
 from datetime import date
-from math import isfinite
+from math import inf, isfinite
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -55,7 +55,7 @@ class Planner:
         self.prices = Prices(settings.tariff, timeline, archive)
         self.decision: Decision | None = None
         """The one in force. None once something has happened that it did not know of."""
-        self.charge_limit = ChargeLimit(equipment.battery)
+        self._charge_limit = ChargeLimit(equipment.battery, timeline, archive)
         self._levels = LevelTracker(timeline)
         self._revision = self._urgent_revision = 0
         self._plan: Plan | None = None
@@ -70,7 +70,7 @@ class Planner:
         solar_kw = self._archive.read_signal(SOLAR, start_s, end_s)
         self._has_solar_forecast = not np.isnan(solar_kw).all()
         evidence = LoadEvidence(self._equipment.steps, now_s, history, forecasts, solar_kw)
-        battery = self._equipment.battery._replace(charge_kw=self.charge_limit.kw(now_s))
+        battery = self._equipment.battery._replace(charge_kw=self._charge_limit.kw(now_s))
         return PlanJob(
             replace(self._equipment, battery=battery),
             self._revision,
@@ -93,7 +93,9 @@ class Planner:
         plan = self._plan
         if plan is None or not self.has_plan(now_s) or plan.revision < self._urgent_revision:
             return True
-        if plan.revision < self._revision and now_s >= plan.made_s + _PAUSE_S:
+        planned_kw = plan.policy.problem.battery.charge_kw
+        is_dated = plan.revision < self._revision or self._charge_limit.differs(now_s, planned_kw)
+        if is_dated and now_s >= plan.made_s + _PAUSE_S:
             return True
         return self._timeline.day_of(now_s) != self._timeline.day_of(plan.made_s)
 
@@ -109,10 +111,9 @@ class Planner:
         elif SOLAR in names:
             self._revision += 1
 
-    def note_charge_limit(self, now_s: float, limit_kw: float) -> None:
-        """The battery says, or has shown well short of full, that it takes no more than this."""
-        if self.charge_limit.note(now_s, limit_kw):
-            self._revision += 1
+    def note_charge_limit(self, now_s: float, limit_kw: float, charge_kwh: float = 0.0) -> None:
+        """The battery says, or has shown, that it takes no more than this while it holds so much."""
+        self._charge_limit.note(now_s, limit_kw, charge_kwh)
 
     def expect_draw(self, draw: ExpectedDraw, *, urgent: bool = False) -> None:
         """Flexible loads have changed their plan. The battery's follows at once, or after a pause."""
@@ -135,6 +136,7 @@ class Planner:
 
     def record(self, slot: Slot) -> None:
         self._levels.record(slot)
+        self._charge_limit.record(slot)
         self.decision = None
 
     def decide(self, now_s: float, charge_kwh: float, drawn_kwh: float) -> Decision:
@@ -159,7 +161,11 @@ class Planner:
         if self._present_draw is not None and self._present_draw[0] == timeline.floor(now_s):
             draw = self._present_draw[1]
         usual_kw = plan.policy.problem.served_kw(step, usual_kw) if draw is None else draw.added_to(usual_kw)
-        self.decision = Decision(now_s, state, plan.policy.rule(state, prices, draw), float(usual_kw))
+        rule = plan.policy.rule(state, prices, draw)
+        if self._settings.battery is not None and self._settings.battery.reports_state:
+            rule = self._testing_limit(now_s, rule, usual_kw)
+            self._charge_limit.ask(now_s, rule, charge_kwh)
+        self.decision = Decision(now_s, state, rule, float(usual_kw))
         return self.decision
 
     def schedule(self, now_s: float, decision: Decision, charge_kwh: float, *, reported: bool) -> Schedule:
@@ -187,15 +193,12 @@ class Planner:
             **(self._money(expected) if self._settings.tariff else {}),
         )
 
-    def problems(self, now_s: float) -> list[str]:
-        problems, topic = [], self._equipment.tariff.price_topic
-        if topic is not None and not self.prices.covers(now_s):
-            problems.append(f"{topic} has given no price for this time, so the fixed tariff is used.")
-        if self._settings.forecast.solar_topic is not None and self._settings.solar is None:
-            problems.append(
-                "The solar forecast is not used, because the site has no solar meter. Add a `solar` table."
-            )
-        return problems
+    def _testing_limit(self, now_s: float, rule: Rule, load_kw: float) -> Rule:
+        """Should the limit have lifted, that must break no promise and make no peak that is charged."""
+        equipment = self._equipment
+        if not equipment.tariff.charges_peaks and equipment.battery.charge_from_grid:
+            return self._charge_limit.testing(now_s, rule, load_kw, equipment.limits.import_kw)
+        return self._charge_limit.testing(now_s, rule, load_kw, -inf) if isfinite(rule.grid_max_kw) else rule
 
     def _money(self, expected: list[Expected]) -> dict[str, Any]:
         grid_kwh = np.array([slot.grid_kw * slot.hours for slot in expected])

@@ -22,7 +22,7 @@ from forepeak_solver.storage.problem import Draw, Problem
 _FEWEST_PEAK_DAYS = 14
 _MOST_MISSING = 0.2  # of a day whose peak is to be believed
 # Unless the settings say, a kW off a day's peak is worth as much as this many kWh at the mean price.
-_GENTLE_KWH = 0.05
+_GENTLE_KWH = 0.04
 
 
 @dataclass(frozen=True)
@@ -115,7 +115,7 @@ def _peaks(
             usual_kw = peaks.usual_peaks_kw(battery, paths_kw, counts, steps.slot_hours)
         likely_kw = np.r_[likely_kw, np.quantile(usual_kw, np.linspace(0.5, 1, len(likely_kw)))]
     free_kw = max(charge.free_peak_kw(earlier_kw), job.draw.peak_kw if job.draw is not None else 0.0)
-    peaks_kw = peaks.peak_grid_kw(free_kw, likely_kw, highest_kw, known=not expected.loads.spread)
+    peaks_kw = peaks.peak_grid_kw(free_kw, likely_kw, highest_kw, known=expected.loads.is_known)
     return peaks_kw, peaks.peak_costs(charge, peaks_kw, earlier_kw, len(later_days), usual_kw)
 
 

@@ -55,9 +55,6 @@ class Prices:
                     prices[estimated], source[estimated] = estimates[estimated], _SOURCES.index("estimated")
         return Quote(*both, [_SOURCES[each] for each in source])
 
-    def covers(self, time_s: float) -> bool:
-        return not np.isnan([self._dynamic(name, self._timeline.floor(time_s), 1) for name in PRICES]).all()
-
     def _dynamic(self, name: str, start_s: int, count: int) -> Floats:
         return self._archive.read_signal(name, start_s, start_s + count * self._timeline.slot_s)
 
