@@ -1,6 +1,6 @@
 """Time the adjusted error beside SciPy's and lap's assignment solvers, on real days and one thread.
 
-    python -m benchmarks.matching DATA_PATH
+    python -m benchmarks.matching DATA_PATH [--forecasts]
 
 Each day is forecast by the same day a week before. Contenders take turns, each keeps its least CPU time, and
 all must give the same errors.
@@ -8,8 +8,10 @@ all must give the same errors.
 
 import time
 import tracemalloc
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterable
 from pathlib import Path
+from unittest import mock
 
 import click
 import lap
@@ -19,7 +21,12 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import linear_sum_assignment
 
 from benchmarks.meter_data import read_meters, whole_days_kw
+from forepeak.core.forecasting import ForecastJob
+from forepeak.history.series import Series
+from forepeak.settings.site import SiteSettings
 from forepeak_solver import adjusted_error, adjusted_errors, match
+from forepeak_solver.forecasting import early_biased_parts
+from forepeak_solver.matching import Rematcher, match_many
 from forepeak_solver.measure import Measure
 
 Floats = NDArray[np.float64]
@@ -128,6 +135,56 @@ def race(homes: list[Floats], rounds: int) -> None:
                 print(f"{label}{times} |{ratios}{worst:7.1f}", flush=True)
 
 
+def descents(series: Series, count: int) -> list[tuple[Floats, Measure, list[Floats]]]:
+    """What forecasts of this meter match: some days, under a measure, to one profile after another."""
+    timeline, asked = series.timeline, []
+
+    class Noting(Rematcher):
+        def __init__(self, actuals: Floats, measure: Measure) -> None:
+            super().__init__(actuals, measure)
+            asked.append((actuals, measure, []))
+
+        def match(self, forecast: Floats) -> tuple[Floats, NDArray[np.intp]]:
+            asked[-1][2].append(forecast)
+            return super().match(forecast)
+
+    with mock.patch.object(early_biased_parts, "Rematcher", Noting):
+        for time_s in np.linspace(series.start_s, series.end_s, count + 2)[1:-1]:
+            ForecastJob(timeline, SiteSettings(), series, timeline.day_of(time_s), days_ahead=1).run()
+    return asked
+
+
+def race_descents(meters: Iterable[Series], rounds: int) -> None:
+    """Every contender gives each pair's permutation and error."""
+    totals_s, pairs = Counter[str](), 0
+    for days, measure, profiles in (descent for series in meters for descent in descents(series, 3)):
+        times_s = least_times_s(descent_contenders(days, measure, profiles), rounds)
+        totals_s.update(times_s)
+        pairs += len(days) * len(profiles)
+    print(f"Forecasts of {days.shape[1]} slots, at a window of {measure.window}, match {pairs:,} pairs.")
+    for name, total_s in totals_s.items():
+        ratio = totals_s["scipy"] / total_s
+        print(f"{name:>8}: {1e6 * total_s / pairs:6.1f} microseconds a pair, {ratio:4.1f} times SciPy")
+
+
+def descent_contenders(
+    days: Floats, measure: Measure, profiles: list[Floats]
+) -> dict[str, Callable[[], object]]:
+    peers = Peers(days.shape[1], measure)
+
+    def resumed() -> list[Floats]:
+        rematcher = Rematcher(days, measure)
+        return [rematcher.match(profile)[0] for profile in profiles]
+
+    contenders = {
+        "scipy": lambda: [[peers.scipy(profile, day) for day in days] for profile in profiles],
+        "afresh": lambda: [match_many(profile, days, measure)[0] for profile in profiles],
+        "resumed": resumed,
+    }
+    np.testing.assert_allclose(resumed(), contenders["scipy"](), rtol=1e-9)
+    return contenders
+
+
 def cut(days: Floats, slots: int) -> tuple[Floats, Floats]:
     """A home's load as rows of `slots`: the forecasts, from seven whole days earlier, and the actuals."""
     forecast, actual = days[:-7].ravel(), days[7:].ravel()
@@ -177,8 +234,12 @@ def scale(homes: list[Floats], rounds: int) -> None:
 @click.argument("data_path", type=click.Path(exists=True, path_type=Path))
 @click.option("--homes", default=10, show_default=True, help="How many meters to read.")
 @click.option("--rounds", default=5, show_default=True, help="How often each timing is repeated.")
-def main(data_path: Path, homes: int, rounds: int) -> None:
+@click.option("--forecasts", is_flag=True, help="Time what 15-minute forecasts ask for instead.")
+def main(data_path: Path, homes: int, rounds: int, forecasts: bool) -> None:
     numba.config.NUMBA_NUM_THREADS = 1
+    if forecasts:
+        race_descents((meter.series for meter in read_meters(data_path, 15, homes)), rounds)
+        return
     days = [whole_days_kw(meter.series) for meter in read_meters(data_path, limit=homes)]
     race(days, rounds)
     scale(days, rounds)

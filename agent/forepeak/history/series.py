@@ -98,8 +98,13 @@ class Series:
 
     def between(self, start_s: int, end_s: int) -> Self:
         """A copy of these slots, with a gap wherever the series does not reach."""
-        part = self.blank(self.timeline, start_s, end_s)
         shift = (start_s - self.start_s) // self.timeline.slot_s
+        if self.start_s <= start_s <= end_s <= self.end_s:
+            inside = slice(shift, shift + (end_s - start_s) // self.timeline.slot_s)
+            return type(self)(
+                self.timeline, start_s, *(getattr(self, name)[inside].copy() for name in COLUMNS)
+            )
+        part = self.blank(self.timeline, start_s, end_s)
         first, last = max(shift, 0), min(shift + len(part), len(self))
         if first < last:
             for name in COLUMNS:

@@ -26,8 +26,8 @@ def dead_slots(series: Series) -> NDArray[np.bool_]:
 
 
 def _dead(used_kw: NDArray[np.float64], slots_per_day: int) -> NDArray[np.bool_]:
-    size_kw = np.abs(used_kw)
-    usual_kw = float(np.sort(size_kw)[3 * len(size_kw) // 4])
+    size_kw, quartile = np.abs(used_kw), 3 * len(used_kw) // 4
+    usual_kw = float(np.partition(size_kw, quartile)[quartile])
     quiet = size_kw <= max(_NOISE_KW, _NOISE_SHARE * usual_kw)
     return _silent(quiet, slots_per_day) | _stuck(used_kw, usual_kw, slots_per_day)
 
@@ -55,8 +55,10 @@ def _stuck(used_kw: NDArray[np.float64], usual_kw: float, slots_per_day: int) ->
 
 def _long_runs(marked: NDArray[np.bool_], length: int) -> NDArray[np.bool_]:
     """Keep only the runs of at least this length."""
-    edges = np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
     kept = np.zeros_like(marked)
+    if np.count_nonzero(marked) < length:
+        return kept
+    edges = np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
     for first, end in edges[edges[:, 1] - edges[:, 0] >= length]:
         kept[first:end] = True
     return kept

@@ -126,8 +126,8 @@ def limit_figures(record: Record) -> LimitFigures | None:
         after=found.overload(found.after_kw) if has_run else None,
         least=least_battery(record.settings, timeline, found.load_kw) if before.hours else None,
         proven=record.proven_battery,
-        bands=_bands((each.forecast.limit_chance, each.passed) for each in verdicts),
-        bands_with_battery=_bands(
+        bands=bands_of((each.forecast.limit_chance, each.passed) for each in verdicts),
+        bands_with_battery=bands_of(
             (each.forecast.limit_chance_with_battery, each.passed_with_battery) for each in verdicts
         ),
     )
@@ -137,7 +137,7 @@ def pooled_bands(groups: Iterable[Sequence[Band]]) -> list[Band]:
     return [Band(*map(sum, zip(*same, strict=True))) for same in zip(*groups, strict=True)]
 
 
-def _bands(pairs: Iterable[tuple[float | None, bool | None]]) -> list[Band]:
+def bands_of(pairs: Iterable[tuple[float | None, bool | None]]) -> list[Band]:
     known = np.array([pair for pair in pairs if None not in pair], dtype=np.float64).reshape(-1, 2)
     places = np.digitize(known[:, 0], CHANCE_EDGES[1:-1])
     groups = (known[places == place] for place in range(len(CHANCE_EDGES) - 1))
