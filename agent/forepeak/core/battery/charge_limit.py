@@ -105,4 +105,5 @@ class ChargeLimit:
         battery, hours = self._battery, self._timeline.slot_hours
         power_kw = slot.battery_kwh / hours
         stored_kw = ((slot.soc_kwh - start_kwh) / hours + battery.standby_kw) / battery.efficiency
-        return stored_kw if stored_kw < power_kw - 2 * self._clear_kw else power_kw
+        rounding_kw = battery.capacity_kwh / 100 / hours
+        return stored_kw if stored_kw < power_kw - max(self._clear_kw, rounding_kw) else power_kw
