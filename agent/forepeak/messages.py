@@ -73,7 +73,7 @@ class Forecast(Message):
 
 
 class Request(Message):
-    """What a flexible load needs, and how far it has got. Between requests, its times are null."""
+    """What a flexible load needs, and how far it has got. Between requests: what is set for the next."""
 
     state: Literal["idle", "waiting", "charging", "done"] = "idle"
     """`idle` is without a request. `done` has its energy, or takes no more."""

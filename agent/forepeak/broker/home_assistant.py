@@ -12,6 +12,7 @@ from typing import Any
 
 from forepeak import __version__
 from forepeak.broker import away_switch
+from forepeak.broker.flexible_entities import flexible_entities
 from forepeak.publication import Publication
 from forepeak.settings.mqtt import MqttSettings
 from forepeak.settings.root import Settings
@@ -69,6 +70,8 @@ def _announce(settings: Settings, name: str) -> Publication:
     status_topic = f"{prefix}/status"
     entities = list(_site_entities(settings, settings.sites[name]))
     entities.append(away_switch.entity(f"{prefix}/{name}"))
+    for load_name, load in settings.sites[name].flexible.items():
+        entities += flexible_entities(f"{prefix}/{name}", load_name, load.power_kw)
     for entity in entities:
         entity["state_topic"] = f"{prefix}/{name}/{entity['state_topic']}"
         entity["availability_topic"] = status_topic

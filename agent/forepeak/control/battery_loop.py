@@ -7,6 +7,7 @@ from forepeak.control.devices import Controller
 from forepeak.control.feedback import Feedback
 from forepeak.control.steering import steer
 from forepeak.core.battery.dispatcher import Dispatcher
+from forepeak.core.battery.draw import keeping_out
 from forepeak.live import Live
 from forepeak.messages import Command
 from forepeak.meters.site_meters import SiteMeters
@@ -38,6 +39,8 @@ class BatteryLoop:
         self._feedback = Feedback(settings, dispatcher, meters.assumed, sees_battery=meters.sees_battery)
         self.command: Command | None = None
         """The one in force. None while the battery is released."""
+        self.load_kw: float | None = None
+        """The load that it was last regulated for."""
         self._rule, self._range_kw = Rule(), (0.0, 0.0)
         self._basis: object = None
         self._samples = 0
@@ -128,7 +131,7 @@ class BatteryLoop:
 
     def _regulate(self, now_s: float, *, is_planned: bool) -> None:
         feedback, controller = self._feedback, self._controller
-        load_kw = feedback.load_kw(now_s)
+        self.load_kw = load_kw = feedback.load_kw(now_s)
         self._blind_since_s = min(self._blind_since_s, now_s) if load_kw is None else inf
         if load_kw is None:
             if now_s - self._limit_needed_s >= _LIMIT_HELD_S:
@@ -138,6 +141,7 @@ class BatteryLoop:
         if self._is_due(now_s, (self._samples, load_kw, is_planned)):
             self._range_kw = self._deliverable_kw(now_s)
             rule = self._steered_rule(now_s, load_kw) if is_planned else self._limits_rule(now_s, load_kw)
+            rule = self._keeping_out(rule)
             rule = self._dispatcher.battery.keeping_reserve(rule, self._dispatcher.charge_kwh, load_kw)
             self._rule, setpoint_kw = feedback.setpoint(now_s, rule, load_kw, self._range_kw)
             self._send(now_s, self._dispatcher.message(self._rule, setpoint_kw, self._expiry_s(now_s)))
@@ -182,6 +186,18 @@ class BatteryLoop:
         settling_s = response.settling_s(response.rated_kw / 2) + response.period_s
         return steer(dispatcher.aim(now_s), load_kw, settling_s, dispatcher.battery, dispatcher.limits)
 
+    def _keeping_out(self, rule: Rule) -> Rule:
+        """A device that takes only modes would cover the whole load, so it does not discharge at all."""
+        barred_kw, controller = self._dispatcher.barred_kw, self._controller
+        if (
+            barred_kw
+            and controller is not None
+            and controller.device.takes == "mode"
+            and rule.battery_kw <= 0
+        ):
+            barred_kw = inf
+        return keeping_out(rule, barred_kw)
+
     def _limits_rule(self, now_s: float, load_kw: float) -> Rule:
         limits = self._dispatcher.limits
         if not -limits.export_kw <= load_kw <= limits.import_kw:
@@ -224,7 +240,7 @@ class BatteryLoop:
     def _let_go(self, now_s: float, *, at_once: bool = False) -> None:
         controller = self._controller
         if self.command is not None:
-            self.command = None
+            self.command = self.load_kw = None
             self._dispatcher.release(now_s)
             self._feedback.released(now_s)
             self._meters.assumed.run(now_s, 0.0, followed=False)

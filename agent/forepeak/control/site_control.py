@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from math import inf
+from typing import TYPE_CHECKING
 
 from forepeak.control.battery_loop import LIFETIME_S, BatteryLoop
 from forepeak.control.devices import Controller, make_controller
@@ -10,6 +11,9 @@ from forepeak.core.site import Site
 from forepeak.messages import Command
 from forepeak.meters.site_meters import SiteMeters
 from forepeak.publication import Publication
+
+if TYPE_CHECKING:
+    from forepeak.control.flexible.loop import FlexibleLoop
 
 _CLOCK_SLACK_S = 5.0
 
@@ -34,6 +38,11 @@ class SiteControl:
         )
         self._samples, self._stepped_s = 0, -inf
         self._start()
+        self.flexible: FlexibleLoop | None = None
+        if site.flexible is not None:
+            from forepeak.control.flexible import loop  # only a site that has one needs its memory
+
+            self.flexible = loop.FlexibleLoop(site, site.flexible, meters, topic, publish, drives=drives)
         self.topics = self._controller.topics if self._controller else []
         """Where devices say what they are doing."""
 
@@ -48,6 +57,8 @@ class SiteControl:
     def step(self, now_s: float, *, may_command: bool = True, may_plan: bool = True) -> None:
         """After each reading, and about once a second."""
         self._mind_the_clock(now_s)
+        if self.flexible is not None:
+            self._step_flexible(self.flexible, now_s, is_connected=may_command)
         meters, loop = self._meters, self._loop
         if loop is None and not self._limits.has_limits:
             return
@@ -88,6 +99,14 @@ class SiteControl:
 
     def remarks(self) -> list[str]:
         return self._loop.remarks() if self._loop else []
+
+    def _step_flexible(self, flexible: "FlexibleLoop", now_s: float, *, is_connected: bool) -> None:
+        live, loop = self._meters.live, self._loop
+        if live is not None and now_s - live.time_s > self._meters.stale_after_s:
+            live = None
+        if live is not None and loop is not None and live.sampled and loop.load_kw is not None:
+            live = live._replace(load_kw=loop.load_kw)
+        flexible.step(now_s, live, is_connected=is_connected, is_aided=bool(loop and loop.command))
 
     def _start(self) -> None:
         site, settings = self._site, self._site.settings.battery

@@ -15,8 +15,9 @@ from forepeak.timeline import DAY_S
 
 
 class Playback:
-    def __init__(self, site: Site, start_s: int) -> None:
-        self.site = site
+    def __init__(self, site: Site, start_s: int, *, has_meters: bool = False) -> None:
+        """`has_meters`: the slots hold what the flexible loads' own meters have read."""
+        self.site, self._has_meters = site, has_meters
         self.now_s = start_s
         """The start of the slot that is about to happen."""
         self._previous = site.slot_at(start_s - site.timeline.slot_s)
@@ -41,9 +42,12 @@ class Playback:
     def coming_slot(self) -> Slot | None:
         return self.site.slot_at(self.now_s)
 
-    def step(self, slot: Slot | None) -> Slot | None:
-        """Let the coming slot happen. Returns it with the battery's part filled in; None for a gap."""
-        if self.site.flexible is not None:
+    def step(self, slot: Slot | None, *, was_steered: bool = False) -> Slot | None:
+        """Let the coming slot happen. Returns it with the battery's part filled in; None for a gap.
+
+        `was_steered`: the control loop has followed it reading by reading, and counted the draws.
+        """
+        if self.site.flexible is not None and not was_steered:
             slot = self._with_draws(self.site.flexible, slot)
         self._previous = None if slot is None else self.site.observe(slot)
         self.now_s += self.site.timeline.slot_s
@@ -64,7 +68,7 @@ class Playback:
         return (slot.kwh + slot.excluded_kwh - self._drawn_kwh) / self.site.timeline.slot_hours
 
     def _with_draws(self, flexible: FlexibleLoads, slot: Slot | None) -> Slot | None:
-        """A recording holds no flexible load, so each draws as its command says."""
+        """Each flexible load is taken to draw as its command says."""
         timeline, self._drawn_kwh = self.site.timeline, 0.0
         load_kw = 0.0 if slot is None else (slot.kwh + slot.excluded_kwh) / timeline.slot_hours
         for name, turn in flexible.course(self.now_s).turns.items():
@@ -75,5 +79,6 @@ class Playback:
             hours = min(until_s - self.now_s, timeline.slot_s) / 3600
             kwh = min(turn.draw_kw(load_kw) * hours, requests.open.needed_kwh)
             requests.drew(self.now_s, kwh)
-            load_kw, self._drawn_kwh = load_kw + kwh / timeline.slot_hours, self._drawn_kwh + kwh
+            if not (self._has_meters and requests.settings.meter):
+                load_kw, self._drawn_kwh = load_kw + kwh / timeline.slot_hours, self._drawn_kwh + kwh
         return slot and slot._replace(excluded_kwh=slot.excluded_kwh + self._drawn_kwh)

@@ -46,9 +46,13 @@ class Intake:
 
     def add(self, live_site: LiveSite) -> None:
         self._routes.clear()
-        self._own_topics.update(
-            f"{self._prefix}/{live_site.name}/{leaf}" for leaf in (*RETAINED_TOPICS, "command")
-        )
+        loads = live_site.site.settings.flexible
+        leaves = [
+            *RETAINED_TOPICS,
+            "command",
+            *(f"flexible/{n}/{x}" for n in loads for x in ("request", "command")),
+        ]
+        self._own_topics.update(f"{self._prefix}/{live_site.name}/{leaf}" for leaf in leaves)
         if self._limits_rate:
             self._throttles[live_site] = Throttle(MESSAGES_PER_SECOND, MESSAGE_BURST)
         for topic, qos, handler in live_site.routes():

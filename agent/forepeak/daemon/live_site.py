@@ -22,6 +22,7 @@ from forepeak.meters.reported_limit import ReportedLimit
 from forepeak.meters.site_meters import SiteMeters
 from forepeak.publication import Publication
 from forepeak.settings.root import Settings
+from forepeak.settings.site import SiteSettings
 from forepeak.timeline import DAY_S
 
 PATIENCE_S = 120
@@ -107,6 +108,7 @@ class LiveSite(ABC):
             *((topic, qos, self._on_feed) for topic, qos in self.feeds.subscriptions.items()),
             *((topic, qos, self._on_limit) for topic, qos in self._limit.subscriptions.items()),
             (f"{self._topic_root}/{away_switch.COMMAND_TOPIC}", 1, self._on_away),
+            *self._flexible_routes(),
             *((topic, 0, self._on_read_back) for topic in self._control.topics),
         ]
 
@@ -144,6 +146,8 @@ class LiveSite(ABC):
 
     def release(self) -> None:
         self._control.release(self.now_s or 0)
+        if self._control.flexible is not None:
+            self._control.flexible.release(self._moment_s)
 
     def flush(self) -> None:
         for topic, message in self.site.outbox:
@@ -208,6 +212,18 @@ class LiveSite(ABC):
         self.site.outbox.append((away_switch.STATE_TOPIC, absences.state()))
         return True
 
+    def _flexible_routes(self) -> list[tuple[str, int, Handler]]:
+        if (flexible := self._control.flexible) is None:
+            return []
+
+        def handler(delivery: Delivery) -> bool:
+            topic, payload, retained, *_ = delivery
+            has_changed = flexible.receive(self._moment_s or time.time(), topic, payload, retained=retained)
+            self._plan_changed |= has_changed
+            return has_changed
+
+        return [(topic, qos, handler) for topic, qos in flexible.subscriptions.items()]
+
     def _on_read_back(self, delivery: Delivery) -> bool:
         self._control.receive(delivery.topic, delivery.payload, retained=delivery.retained)
         return False
@@ -229,6 +245,8 @@ class LiveSite(ABC):
     def _problems(self) -> list[str]:
         now_s, battery, problems = self.now_s, self.site.battery, self._faults.current()
         problems += self._control.problems(self._moment_s)
+        if (flexible := self._control.flexible) is not None and now_s is not None:
+            problems += flexible.problems(now_s)
         if self._failures:
             released = " The battery is released to its own control." if battery else ""
             problems.append(
@@ -252,6 +270,13 @@ class LiveSite(ABC):
         if (meter := self.site.settings.meter) is not None and meter.measures == "grid":
             sentence += " Unless it runs at exactly setpoint_kw, it hides the load: add battery.state_topic."
         return [sentence]
+
+
+def retained_topics(site: SiteSettings) -> list[str]:
+    """Below the site's own."""
+    is_planned = site.battery is not None or bool(site.flexible)
+    requests = (f"flexible/{name}/request" for name in site.flexible)
+    return [*(leaf for leaf in RETAINED_TOPICS if leaf != "schedule" or is_planned), *requests]
 
 
 def stored_until_s(archive: Archive, slots_per_day: int) -> int | None:

@@ -71,11 +71,14 @@ class ReadingsClockSite(LiveSite):
         """What is over a day old would be replaced before anyone could use it, so it is not published."""
         is_recent = self._lag_s() <= DAY_S
         is_steered = self._steered_s >= max(playback.now_s, self._moment_s - self.meters.stale_after_s)
-        command = playback.command() if self._opened_s != playback.now_s and not is_steered else None
+        is_due = self._opened_s != playback.now_s and not is_steered
+        command = playback.command() if is_due else None
         self._opened_s = playback.now_s
         if is_recent:
             self._show(playback.now_s)
             self.flush()
+        if is_due and is_recent and self._control.flexible is not None:
+            self._control.flexible.send_for_slot(playback.now_s, playback.flexible_commands())
         if command is not None and is_recent:
             self._control.send_for_slot(playback.now_s, command)
 
@@ -84,7 +87,7 @@ class ReadingsClockSite(LiveSite):
         if lag_s < timeline.slot_s:
             return False
         if slot := playback.coming_slot():
-            playback.step(slot)
+            playback.step(slot, was_steered=self._steered_s >= playback.now_s)
         elif lag_s >= timeline.slot_s + PATIENCE_S:
             self.release()
             playback.skip_gap(timeline.floor(playback.now_s + lag_s - PATIENCE_S))
@@ -101,7 +104,7 @@ class ReadingsClockSite(LiveSite):
         intake = self.meters.receive(topic, payload, None, retained=retained, backlog=backlog)
         if self._playback is None and self.meters.newest_s is not None:
             first_s = min([self.meters.newest_s, *(slot.start_s for slot in intake.slots)])
-            self._playback = Playback(self.site, self.site.timeline.floor(first_s))
+            self._playback = Playback(self.site, self.site.timeline.floor(first_s), has_meters=True)
         now_s = self.now_s or 0
         self._observe([slot for slot in intake.slots if slot.start_s < now_s])
         for slot in intake.slots:
@@ -118,5 +121,5 @@ class ReadingsClockSite(LiveSite):
         heard_s = self.meters.newest_s or 0
         if self._playback is None or newest_s > self.site.timeline.ceil(heard_s):
             self.meters.resume(newest_s)
-            self._playback = Playback(self.site, newest_s)
+            self._playback = Playback(self.site, newest_s, has_meters=True)
             self.site.recall_peaks(newest_s)

@@ -8,12 +8,16 @@ from pathlib import Path
 
 from forepeak.broker.session import Session, open_session
 from forepeak.control.devices import Controller, make_controller
+from forepeak.control.flexible.charger import make_charger
+from forepeak.core.flexible.requests import Requests
 from forepeak.errors import InputError
+from forepeak.history.folder import DATABASE_NAME
+from forepeak.history.store import open_store
 from forepeak.settings.root import Settings
 
 
-def release_batteries(settings: Settings, *, mark_offline: bool) -> list[str]:
-    """Returns the sites whose battery was released, once the broker has every message."""
+def release_devices(settings: Settings, *, mark_offline: bool) -> list[str]:
+    """Returns the sites whose battery was released, and the chargers, once the broker has every message."""
     released = []
     with open_session(settings.mqtt) as session:
         for name, site in settings.sites.items():
@@ -23,9 +27,39 @@ def release_batteries(settings: Settings, *, mark_offline: bool) -> list[str]:
                     # QoS 0, or a broker would keep it for absent hardware and deliver it amid later commands.
                     session.publish(publication.topic, publication.payload, qos=0)
                 released.append(name)
+        released += _release_chargers(settings, session, forget=mark_offline)
         if mark_offline:
             session.publish(f"{settings.mqtt.prefix}/status", "offline", retain=True)
         session.flush()
+    return released
+
+
+def _release_chargers(settings: Settings, session: Session, *, forget: bool) -> list[str]:
+    """The history holds the user's own values for each charger that has not been handed back."""
+    sites = {
+        name: site
+        for name, site in settings.sites.items()
+        if any(load.is_driven for load in site.flexible.values())
+    }
+    if not sites or not (settings.state_dir / DATABASE_NAME).exists():
+        return []
+    released = []
+    with open_store(settings.state_dir, settings.timeline, write=forget) as store:
+        for site_name, site in sites.items():
+            for name, load in site.flexible.items():
+                archive = store.site(site_name)
+                charger = make_charger(name, load, site.limits, archive)
+                if charger is None or not charger.is_held:
+                    continue
+                for topic, payload, _ in charger.last_words(
+                    is_needy=Requests(name, load, settings.timeline, archive).is_needy
+                ):
+                    session.publish(topic, payload, qos=0)
+                session.flush()
+                released.append(f"{site_name}'s {name}")
+                if forget:
+                    charger.forget()
+                    store.commit()
     return released
 
 

@@ -17,7 +17,7 @@ from forepeak.meters.energy.sampler import RATE_WINDOW_S
 from forepeak.meters.energy.source import Source
 from forepeak.meters.slots import memory
 from forepeak.meters.slots.assumed_battery import AssumedBattery
-from forepeak.meters.slots.balance import Balance
+from forepeak.meters.slots.balance import DRAWN, Balance
 from forepeak.meters.slots.problems import live_problems
 from forepeak.meters.slots.stored_sums import Recall, no_history
 from forepeak.publication import Publication
@@ -200,6 +200,18 @@ class SiteMeters:
     def solar_kw(self) -> float:
         solar = self._balance.solar
         return (solar.power_kw(self.newest_s or 0.0) if solar else None) or 0.0
+
+    def draw(self, name: str) -> tuple[float, float] | None:
+        """When a flexible load's own meter last gave its power, and that power."""
+        source = self._balance.flexible[name]
+        if source is None or not source.meters:
+            return None
+        time_s = max(meter.newest_s for meter in source.meters.values())
+        return time_s, source.power_kw(time_s) or 0.0
+
+    def book_draw(self, start_s: float, end_s: float, kwh: float) -> None:
+        """For a flexible load that has no meter of its own."""
+        self._ledger.add(DRAWN, start_s, end_s, kwh)
 
     def take_reports(self, now_s: float) -> list[BatteryReport]:
         """What the battery has said since the last call. One that reports on change repeats itself here."""

@@ -17,7 +17,7 @@ class Setter(Section):
     """One thing to write. A payload may hold `$amps`, and from the settings `$number`, `$on` and `$off`.
 
     To hand it back, forepeak writes `release`; else the value that `state` had before it took over; else
-    `run` at full power.
+    `otherwise`; else `run` at full power. A car that still needs energy is never handed back to `pause`.
     """
 
     topic: str = ""
@@ -27,6 +27,9 @@ class Setter(Section):
     pause: str | None = None
     """None leaves it as it is."""
     release: str | None = None
+    otherwise: str | None = None
+    is_ceiling: bool = False
+    """The user's own value is a current that must not be passed."""
 
 
 class ChargerPreset(Tells):
@@ -41,12 +44,12 @@ class ChargerPreset(Tells):
     """The least time from one change of current to a rise."""
     modulates: bool = True
     """False if it is either off or at full power."""
-    advice: str = ""
+    advice: str = "Check its topic, and that the broker lets forepeak write there."
     """What to try if it does not follow."""
     power: PowerValue | None = None
     phases: Value | None = None
     max_amps: Value | None = None
-    """The highest current that the user allows."""
+    """The highest current that it allows."""
     setters: list[Setter]
     """Written in this order."""
 
@@ -72,3 +75,7 @@ def least_power_kw(load: FlexibleSettings) -> float:
     if not load_charger_preset(charger.preset).modulates:
         return load.power_kw
     return min(charger.min_amps * charger.volts * phases_of(load) / 1000, load.power_kw)
+
+
+def is_metered(load: FlexibleSettings) -> bool:
+    return bool(load.meter or (load.charger and load_charger_preset(load.charger.preset).power))

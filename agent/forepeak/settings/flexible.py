@@ -10,6 +10,15 @@ from forepeak.settings.meter import EnergyValue, SourceSettings, Value
 from forepeak.settings.section import Section, Topic
 from forepeak.settings.tariff import Clock
 
+# The presets that can use each of these keys.
+_PLAIN_KEYS = {
+    "unit": ("number",),
+    "on_payload": ("switch",),
+    "off_payload": ("switch",),
+    "state_topic": ("number", "switch"),
+    "release_payload": ("number", "switch"),
+}
+
 
 def _check_name(name: str) -> str:
     if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}", name):
@@ -65,6 +74,10 @@ class ChargerSettings(Tells):
     """For `switch`: the text that turns it on."""
     off_payload: str = "OFF"
     """For `switch`: the text that turns it off."""
+    state_topic: Topic | None = None
+    """For `number` and `switch`: where it shows its value. A release then puts back the one that it had."""
+    release_payload: str | None = None
+    """For `number` and `switch`: what to send on a release, instead."""
 
     @field_validator("preset")
     @classmethod
@@ -75,6 +88,15 @@ class ChargerSettings(Tells):
     @classmethod
     def _number_from_environment(cls, value: object) -> object:
         return int(value) if isinstance(value, str) and value.isdecimal() else value
+
+    @model_validator(mode="after")
+    def _keys_fit_the_preset(self) -> Self:
+        given = self.model_dump(exclude_defaults=True)
+        if stray := [
+            key for key, presets in _PLAIN_KEYS.items() if key in given and self.preset not in presets
+        ]:
+            raise ValueError(f'preset = "{self.preset}" has no use for {stray[0]}; remove it')
+        return self
 
     @model_validator(mode="after")
     def _values_have_topics(self) -> Self:
@@ -111,3 +133,15 @@ class FlexibleSettings(Section):
         if self.daily_from is not None and (self.energy_kwh is None or self.ready_by is None):
             raise ValueError("daily_from needs energy_kwh and ready_by; add what is missing")
         return self
+
+    @property
+    def is_driven(self) -> bool:
+        return self.charger is not None and self.charger.enabled
+
+    def is_read_by(self, source: SourceSettings) -> bool:
+        """Whether that meter reads this load's own meter, or its charger."""
+        if source == self.meter or self.charger is None:
+            return source == self.meter
+        base, is_alike = f"{self.charger.topic}/", source.preset == self.charger.preset
+        topics = [f"{topic}/" for topic in (source.topic, *(each.topic for each in source.power)) if topic]
+        return any(topic.startswith(base) or (is_alike and base.startswith(topic)) for topic in topics)

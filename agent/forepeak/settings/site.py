@@ -91,3 +91,14 @@ class SiteSettings(Section):
                 "grid meter alone; add battery.state_topic or battery.state"
             )
         return self
+
+    @model_validator(mode="after")
+    def _no_load_is_taken_off_twice(self) -> Self:
+        for name, load in self.flexible.items():
+            for other, source in self.exclude.items():
+                if load.is_read_by(source):
+                    raise ValueError(
+                        f"exclude.{other} reads flexible.{name}, which is left out of the forecast already; "
+                        f"remove it, or make it flexible.{name}.meter"
+                    )
+        return self

@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 from forepeak_solver.storage.battery import Floats
 
+TINY_KWH = 1e-6
+
 
 class Need(NamedTuple):
     kwh: float
@@ -23,6 +25,7 @@ class Need(NamedTuple):
     from_battery: bool = True
     at_once: bool = False
     """It waits for no price and no peak."""
+    is_running: bool = False
 
     @property
     def slack_hours(self) -> float:

@@ -10,7 +10,7 @@ from forepeak_solver.flexible.filling import Lots
 from forepeak_solver.flexible.problem import Aid, Need
 from forepeak_solver.storage.battery import Floats
 
-CHARGE_SHARES = np.linspace(0, 1, 5)
+CHARGE_SHARES = np.linspace(0, 1, 13)
 _CAPS = 24
 
 
@@ -22,7 +22,6 @@ class Hindsight(NamedTuple):
     caps_kw: Floats
     costs: Floats
     """Of its energy under each of those caps, beyond the cost under none."""
-    draws_kwh: Floats
 
 
 def look_back(
@@ -32,21 +31,13 @@ def look_back(
     top_kw = max(float(load_kw.max()), 0.0) + need.power_kw
     caps_kw = np.linspace(0.0, top_kw, _CAPS)
     by_step_kw = np.where(counts, caps_kw[:, None], top_kw)
-    lots = Lots(*prices, load_kw)
-    filling = lots.fill(need, load_kw, by_step_kw, need.kwh)
+    filling = Lots(*prices, load_kw).fill(need, load_kw, by_step_kw, need.kwh)
     costs = filling.cost + prices[0].max() * np.maximum(-filling.spare_kwh, 0.0)
     left_kwh = aid.left_kwh(CHARGE_SHARES[:, None] * aid.kwh, load_kw, by_step_kw, need.hours)
     spare_kwh = filling.spare_kwh + np.clip(left_kwh, 0.0, aid.most_kwh(need, by_step_kw - load_kw))
     rising_kwh = np.maximum.accumulate(spare_kwh, axis=1) + 1e-9 * caps_kw
     forced_kw = np.array([np.interp(0.0, row_kwh, caps_kw) for row_kwh in rising_kwh])
-    return Hindsight(
-        forced_kw,
-        caps_kw,
-        np.maximum(costs - costs[-1], 0.0),
-        lots.by_step(
-            filling.taken_kwh[min(np.searchsorted(caps_kw, max(forced_kw[0], top_kw / 3)), _CAPS - 1)]
-        ),
-    )
+    return Hindsight(forced_kw, caps_kw, np.maximum(costs - costs[-1], 0.0))
 
 
 def later_energy_costs(

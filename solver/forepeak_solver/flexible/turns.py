@@ -1,9 +1,8 @@
 """The cap under which flexible loads draw, and each one's command.
 
-A cap is priced over all futures: the peak that it makes, the energy that fills the needs under it, and the
-higher peak that follows where a future leaves them short. Under the cheapest cap, each load then draws now
-as much as is cheaper than waiting. A future in which waiting ends badly counts in that price, so the plan
-runs early where it is tight.
+A cap is priced over all futures: the peak that it leads to, and the energy that fills the needs under it, the
+most pressed first. Under the cheapest cap, each load then draws now as much as is cheaper than waiting. A
+future in which waiting ends badly counts in that price, so the plan runs early where it is tight.
 """
 
 from typing import NamedTuple
@@ -11,19 +10,20 @@ from typing import NamedTuple
 import numpy as np
 
 from forepeak_solver.flexible.deadline import left_kwh
-from forepeak_solver.flexible.filling import Filling, Lots
-from forepeak_solver.flexible.problem import Need, Problem
+from forepeak_solver.flexible.filling import Lots
+from forepeak_solver.flexible.outcomes import Outcome, Setting, outcome
+from forepeak_solver.flexible.problem import TINY_KWH, Need, Problem
 from forepeak_solver.storage.battery import Floats
 
-# A shortfall shows only part of the way to the deadline, and is made up in the share of the time then left.
-_RECOVERY_SHARE = 0.4
 # Waiting an hour costs this share of the energy's worth, so that of equal plans the one ready early wins.
 _IMPATIENCE = 5e-4
-_AIDQ = 0.5
-_AIDS = 1
-_CAP_SHARES = np.linspace(0, 1, 8) ** 2
+_LEAST_WORTH = 1e-3
+_LATE_PREMIUM = 0.1  # of the energy's worth, on what does not fit under the cap
+_RESTART_KWH = 0.03  # what it is worth to spare a load with a least power one start
+_LENT_QUANTILE = 0.5
+_CAP_SHARES = np.linspace(0, 1, 6) ** 2
+_REFINEMENTS = 3
 _POWER_SHARES = np.linspace(0, 1, 9)
-_TINY_KWH = 1e-6
 
 
 class Turn(NamedTuple):
@@ -31,7 +31,7 @@ class Turn(NamedTuple):
 
     power_kw: float
     load_max_kw: float
-    least_kw: float
+    least_kw: float = 0.0
     """The mean draw in this step that the deadline asks for, whatever the peak."""
 
     def draw_kw(self, load_kw: float) -> float:
@@ -57,45 +57,36 @@ def decide(problem: Problem) -> Decision:
 class _Search:
     def __init__(self, problem: Problem) -> None:
         self._problem, needs = problem, problem.needs
-        worth = float(np.abs(problem.import_price).max()) or 1e-3
+        self._worth = worth = max(float(np.abs(problem.import_price).max()), _LEAST_WORTH)
         delay = _IMPATIENCE * worth * (problem.hours.cumsum() - problem.hours[0])
-        self._lots = Lots(
-            problem.import_price + delay, problem.export_price + delay, problem.load_kw.min(axis=0)
-        )
-        self._late_price = float((problem.import_price + delay).max()) + problem.aid.wear_price + 0.1 * worth
+        import_price = problem.import_price + delay
+        self._lots = Lots(import_price, problem.export_price + delay, problem.load_kw.min(axis=0))
+        self._late_price = float(import_price.max()) + problem.aid.wear_price + _LATE_PREMIUM * worth
         self._order = sorted(range(len(needs)), key=lambda n: (not needs[n].at_once, needs[n].slack_hours))
         self._top_kw = max(float(problem.load_kw.max()), 0.0) + sum(need.power_kw for need in needs)
 
     def decide(self) -> Decision:
-        problem, needs = self._problem, self._problem.needs
-        peaks_kw = self._best_peaks_kw()
-        caps_kw = self._caps_kw(peaks_kw)
+        problem, needs, peaks_kw = self._problem, self._problem.needs, self._best_peaks_kw()
+        setting, usual_kw = self._setting(peaks_kw), problem.load_kw.mean(axis=0)
         least_kwh = left_kwh(needs, problem.limit_kw - problem.load_kw.max(axis=0), first_step=1)
-        load_kw, aid_kwh = problem.load_kw, self._aid_kwh(caps_kw)
-        turns, draws_kwh = {}, np.empty((len(needs), len(caps_kw)))
+        turns: dict[int, Turn] = {}
+        draws_kwh = np.zeros((len(needs), len(usual_kw)))
         for n in self._order:
             need = needs[n]
-            filling = self._fill(need, load_kw, caps_kw)
-            lent_kwh = self._lent_kwh(need, filling, load_kw, caps_kw, aid_kwh)
-            lent_kw = float(np.quantile(lent_kwh, _AIDQ)) / need.hours.sum()
-            turns[n] = self._turn(need, load_kw, peaks_kw, aid_kwh, lent_kw, least_kwh[n] / need.hours[0])
-            draws_kwh[n] = self._expected_kwh(need, load_kw.mean(axis=0), caps_kw)
-            load_kw, aid_kwh = load_kw + self._draw_kw(filling), aid_kwh - lent_kwh
-        # A load that takes its turn first leaves room for those that are in more of a hurry.
-        for place, n in enumerate(self._order):
-            kept_kw = sum(
-                draws_kwh[m, 0] / problem.hours[0] if needs[m].hours[0] else 0.0
-                for m in self._order[:place]
-                if m > n
-            )
-            turns[n] = turns[n]._replace(load_max_kw=turns[n].load_max_kw - kept_kw)
-        usual_kw = problem.load_kw.mean(axis=0)
+            turn = self._turn(need, setting, peaks_kw, least_kwh[n] / need.hours[0])
+            # A load whose turn comes first leaves room for those that are in more of a hurry.
+            kept_kw = sum(turns[other].draw_kw(usual_kw[0]) for other in turns if other > n)
+            turns[n] = turn._replace(load_max_kw=turn.load_max_kw - kept_kw)
+            others_kw = usual_kw + draws_kwh.sum(axis=0) / problem.hours
+            draws_kwh[n] = self._expected_kwh(need, others_kw, setting.caps_kw)
+            if n != self._order[-1]:
+                setting = self._after(setting, self._outcome(need, setting))
         with_draws_kw = np.where(draws_kwh.any(axis=0), usual_kw + draws_kwh.sum(axis=0) / problem.hours, 0.0)
         return Decision(
             [turns[n] for n in range(len(needs))],
             draws_kwh,
             left_kwh(needs, problem.limit_kw - usual_kw, first_step=0),
-            np.maximum(caps_kw, with_draws_kw),
+            np.maximum(setting.caps_kw, with_draws_kw),
             float(peaks_kw[0]) if len(peaks_kw) else 0.0,
         )
 
@@ -105,44 +96,52 @@ class _Search:
         """One for each of the problem's peaks: raised together, and then one by one."""
         peaks = self._problem.peaks
         free_kw = best_kw = np.array([peak.peaks_kw[0] for peak in peaks])
-        moves = [np.ones(len(peaks), dtype=bool), *(np.eye(len(peaks), dtype=bool) if len(peaks) > 1 else ())]
-        for moved in moves if peaks else ():
+        singly = np.eye(len(peaks), dtype=bool)
+        for moved in singly if len(peaks) < 2 else (singly.any(axis=0), *singly):
             low_kw = float(free_kw[moved].min())
             high_kw = max(min(self._top_kw, self._problem.limit_kw), low_kw)
             edges_kw = [edge for peak in peaks for edge in peak.edges_kw if low_kw < edge < high_kw]
             tried_kw = np.unique([*(low_kw + (high_kw - low_kw) * _CAP_SHARES), *edges_kw, *best_kw[moved]])
-            for _ in range(3):
+            for _ in range(1 + _REFINEMENTS):
                 rows_kw = np.where(moved, np.maximum(tried_kw[:, None], free_kw), best_kw)
-                best = int(self._costs(rows_kw).argmin())
-                around_kw = tried_kw[max(best - 1, 0) : best + 2]
-                if best == 0:
+                costs, is_tight = self._costs(rows_kw)
+                best = int(costs.argmin())
+                if best == 0 and not is_tight[0]:
                     break
+                around_kw = tried_kw[max(best - 1, 0) : best + 2]
                 tried_kw = np.interp(np.linspace(0, len(around_kw) - 1, 7), range(len(around_kw)), around_kw)
             best_kw = rows_kw[best]
         return best_kw
 
-    def _caps_kw(self, peaks_kw: Floats) -> Floats:
-        """For each step, along the last axis."""
-        problem = self._problem
-        caps_kw = np.full((*peaks_kw.shape[:-1], len(problem.hours)), self._top_kw)
-        for column, peak in enumerate(problem.peaks):
-            caps_kw[..., peak.steps] = peaks_kw[..., column, None]
-        return np.minimum(caps_kw, problem.limit_kw)
-
-    def _costs(self, peaks_kw: Floats) -> Floats:
-        """The expected cost of each row of peaks."""
-        caps_kw = self._caps_kw(peaks_kw)[:, None]
-        load_kw, aid_kwh = self._problem.load_kw, self._aid_kwh(caps_kw)
-        cost, rise_kw = np.zeros(aid_kwh.shape), np.zeros(aid_kwh.shape)
+    def _costs(self, peaks_kw: Floats) -> tuple[Floats, np.ndarray]:
+        """The expected cost of each row of peaks, and whether any future passes them."""
+        setting = self._setting(peaks_kw[:, None])
+        cost, rise_kw = np.zeros((2, *setting.aid_kwh.shape))
         for n in self._order:
-            need = self._problem.needs[n]
-            filling = self._fill(need, load_kw, caps_kw)
-            lent_kwh = self._lent_kwh(need, filling, load_kw, caps_kw, aid_kwh)
-            cost += self._energy_cost(filling)
-            rise_kw += self._rise_kw(need, filling, lent_kwh)
-            if n != self._order[-1] or need.at_once:
-                load_kw, aid_kwh = load_kw + self._draw_kw(filling), aid_kwh - lent_kwh
-        return (cost + self._peak_cost(peaks_kw[:, None], rise_kw)).mean(axis=-1)
+            result = self._outcome(self._problem.needs[n], setting)
+            cost, rise_kw = cost + self._energy_cost(result), rise_kw + result.rise_kw
+            if n != self._order[-1]:
+                setting = self._after(setting, result)
+        return (cost + self._peak_cost(peaks_kw[:, None], rise_kw)).mean(axis=-1), rise_kw.any(axis=-1)
+
+    def _setting(self, peaks_kw: Floats) -> Setting:
+        problem, aid = self._problem, self._problem.aid
+        caps_kw = np.full((*peaks_kw.shape[:-1], len(problem.hours)), problem.limit_kw)
+        for column, peak in enumerate(problem.peaks):
+            caps_kw[..., peak.steps] = np.minimum(peaks_kw[..., column, None], problem.limit_kw)
+        return Setting(
+            problem.load_kw, caps_kw, aid.left_kwh(aid.kwh, problem.load_kw, caps_kw, problem.hours)
+        )
+
+    def _outcome(self, need: Need, setting: Setting) -> Outcome:
+        return outcome(need, need.kwh, self._lots, setting, self._problem.aid)
+
+    def _after(self, setting: Setting, result: Outcome) -> Setting:
+        draw_kw = self._lots.by_step(result.filling.taken_kwh) / self._problem.hours
+        return Setting(setting.load_kw + draw_kw, setting.caps_kw, setting.aid_kwh - result.lent_kwh)
+
+    def _energy_cost(self, result: Outcome) -> Floats:
+        return result.filling.cost + self._late_price * np.maximum(-result.filling.spare_kwh, 0.0)
 
     def _peak_cost(self, peaks_kw: Floats, rise_kw: Floats) -> Floats:
         costs = (
@@ -153,72 +152,55 @@ class _Search:
 
     # One load
 
-    def _fill(self, need: Need, load_kw: Floats, caps_kw: Floats) -> Filling:
-        return self._lots.fill(need, load_kw, caps_kw, need.kwh)
-
-    def _draw_kw(self, filling: Filling) -> Floats:
-        return self._lots.by_step(filling.taken_kwh) / self._problem.hours
-
-    def _energy_cost(self, filling: Filling) -> Floats:
-        return filling.cost + self._late_price * np.maximum(-filling.spare_kwh, 0.0)
-
-    def _aid_kwh(self, caps_kw: Floats) -> Floats:
-        """What the battery has left once it has held the rest of the site under the caps."""
-        problem, aid = self._problem, self._problem.aid
-        return aid.left_kwh(_AIDS * aid.kwh, problem.load_kw, caps_kw, problem.hours)
-
-    def _lent_kwh(
-        self, need: Need, filling: Filling, load_kw: Floats, caps_kw: Floats, aid_kwh: Floats
-    ) -> Floats:
-        """From the battery. Below zero, the battery itself needs some of the room under the cap."""
-        aid = self._problem.aid
-        if not aid.power_kw or (filling.spare_kwh >= 0).all():
-            return np.zeros(filling.spare_kwh.shape)
-        wanted_kwh = np.clip(-filling.spare_kwh, 0.0, aid.most_kwh(need, caps_kw - load_kw))
-        return np.minimum(wanted_kwh, np.maximum(aid_kwh, 0.0))
-
-    def _rise_kw(self, need: Need, filling: Filling, lent_kwh: Floats) -> Floats:
-        """Of the peak, to make up a shortfall."""
-        hours = max(_RECOVERY_SHARE * need.hours.sum(), need.hours.max(), _TINY_KWH)
-        return np.maximum(-filling.spare_kwh - lent_kwh, 0.0) / hours
-
-    def _turn(
-        self, need: Need, load_kw: Floats, peaks_kw: Floats, aid_kwh: Floats, lent_kw: float, least_kw: float
-    ) -> Turn:
-        problem, hours = self._problem, need.hours[0]
-        caps_kw, now_kw = self._caps_kw(peaks_kw), load_kw[:, 0]
-        most_kw = min(need.power_kw, need.kwh / hours)
-        least_kw = min(least_kw, most_kw) if least_kw * hours > _TINY_KWH else 0.0
+    def _turn(self, need: Need, setting: Setting, peaks_kw: Floats, least_kw: float) -> Turn:
+        problem, hours, cap_kw = self._problem, need.hours[0], setting.caps_kw[0]
+        now_kw, most_kw = setting.load_kw[:, 0], min(need.power_kw, max(need.kwh / hours, need.min_kw))
+        least_kw = min(least_kw, most_kw) if least_kw * hours > TINY_KWH else 0.0
         powers_kw = least_kw + (most_kw - least_kw) * _POWER_SHARES
+        powers_kw = np.where(powers_kw > 0, np.maximum(powers_kw, need.min_kw), 0.0)
+        lent_kw = self._lent_kw(need, setting)
 
-        later = need._replace(hours=np.r_[0.0, need.hours[1:]])
-        filling = self._lots.fill(later, load_kw, caps_kw, (need.kwh - powers_kw * hours)[:, None, None])
-        lent_kwh = self._lent_kwh(later, filling, load_kw, caps_kw, aid_kwh - lent_kw * hours)
-        rise_kw = self._rise_kw(later, filling, lent_kwh)
-        if least_kw:
+        later, kwh = (
+            need._replace(hours=np.append(0.0, need.hours[1:])),
+            np.maximum(need.kwh - powers_kw * hours, 0.0),
+        )
+        setting = setting._replace(aid_kwh=setting.aid_kwh - lent_kw * hours)
+        result = outcome(later, kwh[:, None, None], self._lots, setting, problem.aid)
+        bounds_kw, rise_kw = np.array([cap_kw + lent_kw, 0.0]), result.rise_kw
+        if least_kw:  # only a hard limit may then stand in the way
             bounds_kw = np.array([problem.limit_kw + lent_kw])
-            rise_kw = np.maximum(rise_kw, now_kw + powers_kw[:, None] - lent_kw - caps_kw[0])
-        else:
-            bounds_kw = np.array([caps_kw[0] + lent_kw, 0.0])
-        later_cost = (self._energy_cost(filling) + self._peak_cost(peaks_kw, rise_kw)).mean(axis=-1)
+            rise_kw = np.maximum(rise_kw, now_kw + powers_kw[:, None] - lent_kw - cap_kw)
+        later_cost = (self._energy_cost(result) + self._peak_cost(peaks_kw, rise_kw)).mean(axis=-1)
 
         # Axes: bound, power, future.
         draws_kw = np.clip(bounds_kw[:, None, None] - now_kw, 0.0, powers_kw[:, None])
-        sunny_kw = np.clip(-now_kw, 0.0, draws_kw)
+        draws_kw *= draws_kw >= need.min_kw
+        taken_kw = np.minimum(draws_kw, need.kwh / hours)
+        sunny_kw = np.clip(-now_kw, 0.0, taken_kw)
         buy, sell = problem.import_price[0], min(problem.export_price[0], problem.import_price[0])
-        costs = hours * (sell * sunny_kw + buy * (draws_kw - sunny_kw))
+        costs = hours * (sell * sunny_kw + buy * (taken_kw - sunny_kw))
+        if need.is_running and need.min_kw:
+            costs += _RESTART_KWH * self._worth * (draws_kw == 0)
         costs = (costs + np.interp(draws_kw, powers_kw, later_cost)).mean(axis=-1)
-        costs -= 1e-12 * powers_kw * (draws_kw.mean(axis=-1) > 0)
+        # Of equal commands, the one that would take more if the load turned out lower.
+        costs -= 1e-12 * powers_kw * draws_kw.any(axis=-1)
         bound, power = np.unravel_index(costs.argmin(), costs.shape)
-        load_max_kw = float(bounds_kw[bound])
-        if load_max_kw >= self._top_kw and load_max_kw < problem.limit_kw:
-            load_max_kw = problem.limit_kw
-        return Turn(float(powers_kw[power]), load_max_kw, least_kw)
+        return Turn(float(powers_kw[power]), float(bounds_kw[bound]), float(least_kw))
+
+    def _lent_kw(self, need: Need, setting: Setting) -> float:
+        """What the battery will have to add is drawn evenly, which asks the least of its power."""
+        if not self._problem.aid.power_kw or not need.from_battery:
+            return 0.0
+        short_kwh = -self._lots.fill(need, setting.load_kw, setting.caps_kw, need.kwh).spare_kwh
+        if (short_kwh <= 0).all():
+            return 0.0
+        lent_kwh = np.quantile(self._outcome(need, setting).lent_kwh, _LENT_QUANTILE)
+        return float(lent_kwh / need.hours.sum())
 
     def _expected_kwh(self, need: Need, load_kw: Floats, caps_kw: Floats) -> Floats:
         """A shortfall under the caps is spread over the power that is left."""
-        filling = self._fill(need, load_kw, caps_kw)
+        problem, filling = self._problem, self._lots.fill(need, load_kw, caps_kw, need.kwh)
         draw_kwh = self._lots.by_step(filling.taken_kwh)
-        most_kw = np.clip(self._problem.limit_kw + self._problem.aid.power_kw - load_kw, 0.0, need.power_kw)
+        most_kw = np.clip(problem.limit_kw + problem.aid.power_kw - load_kw, 0.0, need.power_kw)
         room_kwh = np.maximum(most_kw * need.hours - draw_kwh, 0.0)
-        return draw_kwh + room_kwh * np.clip(-filling.spare_kwh / max(room_kwh.sum(), _TINY_KWH), 0.0, 1.0)
+        return draw_kwh + room_kwh * np.clip(-filling.spare_kwh / max(room_kwh.sum(), TINY_KWH), 0.0, 1.0)

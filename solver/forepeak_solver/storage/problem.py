@@ -47,8 +47,8 @@ class Problem:
     """For each step, what the panels send through an inverter that the battery shares."""
     draw: Draw | None = None
     """For each step."""
-    readiness: Floats | float = 0.0
-    """For each step, what a kWh earns by being in the battery at its end."""
+    readiness: Floats | None = None
+    """A row for each step: what the charge earns by being there at its end, from empty to full."""
 
     def battery_in(self, step: int) -> Battery:
         return self.battery if self.solar_kw is None else self.battery.beside(float(self.solar_kw[step]))

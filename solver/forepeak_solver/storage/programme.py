@@ -44,7 +44,7 @@ class _Steps(NamedTuple):
     buy: Floats
     sell: Floats
     ready: Floats
-    """What each spacing of charge earns by being there at the step's end."""
+    """What each charge earns by being there at the step's end, along a further axis."""
     counts: Floats
 
 
@@ -89,7 +89,12 @@ def steps_back(problem: Problem, rows: NDArray[np.intp], levels: Floats, last: F
     load_kw = np.array([loads.load_kw(row, each) for row, each in zip(rows, scores, strict=True)])
     spacing_kwh = (battery.capacity_kwh - battery.reserve_kwh) / (last.shape[1] - 1)
     batteries = [problem.battery_in(row) for row in rows]
-    readiness = np.broadcast_to(problem.readiness, len(problem.day))[rows]
+    ready = np.tile(
+        _READINESS * problem.worth * hours * spacing_kwh * np.arange(last.shape[1]), (len(rows), 1)
+    )
+    if (readiness := problem.readiness) is not None:
+        shares, knots = (np.linspace(0, 1, count) for count in (last.shape[1], readiness.shape[1]))
+        ready += [np.interp(shares, knots, row) for row in readiness[rows]]
     steps = _Steps(
         problem.served_kw(by_row, load_kw),
         np.interp(loads.next_level(levels[:, None], scores), levels, np.arange(len(levels))),
@@ -97,7 +102,7 @@ def steps_back(problem: Problem, rows: NDArray[np.intp], levels: Floats, last: F
         np.array([each.discharge_kw for each in batteries], np.float64),
         hours * problem.import_price[rows],
         hours * problem.export_price[rows],
-        spacing_kwh * (_READINESS * problem.worth * hours + readiness),
+        ready,
         problem.peak_counts[rows].astype(np.float64),
     )
     site = _Site(
@@ -157,14 +162,14 @@ def _fill(
 
 
 @step
-def _hold(after: Floats, peaks: int, ready: float, drain: float) -> None:
+def _hold(after: Floats, peaks: int, ready: Floats, drain: float) -> None:
     """Count what charge earns by being ready, and what standby takes, which an empty battery owes too."""
     for level in range(len(after)):
         for peak in range(peaks):
             lower = 2 * after[level, peak] - after[level, peak + peaks]
             for place in range(peak, after.shape[1], peaks):
                 here = after[level, place]
-                after[level, place] = here + drain * (lower - here) - ready * (place // peaks)
+                after[level, place] = here + drain * (lower - here) - ready[place // peaks]
                 lower = here
 
 

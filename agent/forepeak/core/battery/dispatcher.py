@@ -4,6 +4,7 @@ from datetime import date
 from typing import Any, NamedTuple
 
 from forepeak.core.battery.charge_reports import ChargeReports
+from forepeak.core.battery.draw import keeping_out
 from forepeak.core.battery.equipment import Equipment
 from forepeak.core.battery.incurred_peaks import PeakLedger
 from forepeak.core.battery.planner import DECIMALS, Decision, Planner, bound_or_none, rounded
@@ -41,6 +42,8 @@ class Dispatcher:
         self.battery, self.limits = equipment.battery, equipment.limits
         self.planner = Planner(settings, equipment, archive, self.ledger)
         self.book = SavingsBook(equipment, self.planner.prices if settings.tariff else None, archive)
+        self.barred_kw = 0.0
+        """Of the load: what flexible loads draw that may not come from the battery."""
         self._decided_at_kwh = 0.0
         """Drawn in the slot before its rule was chosen."""
 
@@ -109,7 +112,9 @@ class Dispatcher:
         if rule is None:
             decision = self._decide(now_s)
             rule, load_kw = decision.rule, decision.usual_kw if live is None else load_kw
-        rule = rounded(battery.keeping_reserve(rule, tracker.charge_kwh, load_kw))
+        rule = rounded(
+            battery.keeping_reserve(keeping_out(rule, self.barred_kw), tracker.charge_kwh, load_kw)
+        )
         tracker.give(now_s, Order(rule, expires_s))
         valid_hours = max(expires_s - now_s, 1.0) / 3600
         setpoint_kw = battery.deliverable(rule.wanted_kw(load_kw), tracker.charge_kwh, valid_hours)

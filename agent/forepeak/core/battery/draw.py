@@ -7,7 +7,7 @@ from math import inf
 import numpy as np
 from numpy.typing import NDArray
 
-from forepeak_solver.storage.battery import Floats
+from forepeak_solver.storage.battery import Floats, Rule
 
 
 @dataclass(frozen=True)
@@ -19,18 +19,33 @@ class ExpectedDraw:
     """Of all the flexible loads together."""
     load_max_kw: Floats = field(default_factory=lambda: np.empty(0))
     """They give way to keep the site's load under this."""
-    readiness: Floats = field(default_factory=lambda: np.empty(0))
-    """What a kWh earns by being in the battery at the slot's end, as when a car may arrive."""
+    readiness: Floats = field(default_factory=lambda: np.empty((0, 2)))
+    """What the charge earns by being there at the slot's end, when a car may come: from empty to full."""
     peak_kw: float = 0.0
     """A peak that they will make anyway in this peak period, and which is therefore as good as paid for."""
     peak_costs: dict[date, tuple[Floats, Floats]] = field(default_factory=dict)
     """Where they decide the period's peak: rising peaks that a day may end on, and what each would cost."""
 
     def over(self, starts_s: NDArray[np.int64], slot_s: int) -> tuple[Floats, Floats, Floats]:
-        """The three arrays, for these slots."""
+        """The three arrays, with these slots along their last axis."""
         places = (starts_s - self.start_s) // slot_s
 
         def laid(values: Floats, nothing: float) -> Floats:
             return np.r_[values, nothing][np.where((places >= 0) & (places < len(values)), places, -1)]
 
-        return laid(self.power_kw, 0.0), laid(self.load_max_kw, inf), laid(self.readiness, 0.0)
+        return (
+            laid(self.power_kw, 0.0),
+            laid(self.load_max_kw, inf),
+            np.array([laid(column, 0.0) for column in self.readiness.T]),
+        )
+
+
+def keeping_out(rule: Rule, barred_kw: float) -> Rule:
+    """A rule under which the battery leaves so much of the load to the grid, and otherwise does alike."""
+    if not barred_kw:
+        return rule
+    if rule.battery_kw > 0 and rule.grid_max_kw < barred_kw:
+        return Rule(0.0, rule.grid_max_kw, barred_kw)
+    if rule.battery_kw < 0:
+        return Rule(0.0, min(rule.grid_min_kw, barred_kw), barred_kw)
+    return rule._replace(grid_max_kw=max(rule.grid_max_kw, barred_kw))

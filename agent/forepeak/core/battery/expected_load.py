@@ -73,7 +73,7 @@ class LoadEvidence:
 
     def ahead(self, by_slot: Floats) -> Floats:
         """From a value for each slot of today and tomorrow, the mean of each step from the present one."""
-        return self._by_step(by_slot)[self._first :]
+        return self._by_step(by_slot)[..., self._first :]
 
     @property
     def _first(self) -> int:

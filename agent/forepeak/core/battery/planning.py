@@ -80,14 +80,14 @@ def _pose(job: PlanJob, expected: ExpectedLoad) -> Problem:
     )
 
 
-def _flexible(job: PlanJob) -> tuple[Draw | None, Floats | float]:
+def _flexible(job: PlanJob) -> tuple[Draw | None, Floats | None]:
     """For each step, what flexible loads will draw, and what they make charge in hand worth."""
     if job.draw is None:
-        return None, 0.0
+        return None, None
     slots, (today, tomorrow) = job.equipment.slots, job.evidence.days
     starts_s = np.arange(slots.day_start(today), slots.day_end(tomorrow), slots.slot_s)
     power_kw, load_max_kw, readiness = map(job.evidence.ahead, job.draw.over(starts_s, slots.slot_s))
-    return Draw(power_kw, load_max_kw), readiness * (job.equipment.steps.slot_s // slots.slot_s)
+    return Draw(power_kw, load_max_kw), readiness.T * (job.equipment.steps.slot_s // slots.slot_s)
 
 
 def _peaks(

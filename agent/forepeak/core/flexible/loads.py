@@ -47,10 +47,15 @@ class FlexibleLoads:
         self._course_revision = 0
         self._briefed: Course | None = None
 
+    @property
+    def revision(self) -> int:
+        """Rises whenever a request changes."""
+        return sum(requests.revision for requests in self.requests.values())
+
     # What has happened
 
     def record(self, slot: Slot) -> None:
-        if self._battery is None and not slot.estimated:
+        if self._battery is None:
             self.ledger.record(slot)
         self._course = None
 
@@ -80,7 +85,7 @@ class FlexibleLoads:
         """Decided once a slot, and again whenever a request changes."""
         for requests in self.requests.values():
             requests.keep_the_days(now_s)
-        course, revision = self._course, sum(requests.revision for requests in self.requests.values())
+        course, revision = self._course, self.revision
         if (
             course
             and revision == self._course_revision
@@ -95,6 +100,10 @@ class FlexibleLoads:
         self._course_revision = revision
         if self._battery is not None:
             self._battery.planner.present_draw(now_s, _together(course.turns.values()))
+            barred = _together(
+                [t for name, t in course.turns.items() if not self.premises.loads[name].from_battery]
+            )
+            self._battery.barred_kw = float(np.clip(barred.load_max_kw, 0.0, barred.power_kw))
         return course
 
     def commands(self, now_s: float, load_kw: float, expires_s: float) -> dict[str, FlexibleCommand]:
@@ -102,19 +111,21 @@ class FlexibleLoads:
         turns, commands = self.course(now_s).turns, {}
         for name in self.requests:
             turn = turns.get(name, WAIT)
-            setpoint_kw = turn.draw_kw(load_kw)
-            load_kw += setpoint_kw
-            commands[name] = FlexibleCommand(
-                power_kw=round(turn.power_kw, DECIMALS),
-                load_max_kw=bound_or_none(round(turn.load_max_kw, DECIMALS)),
-                setpoint_kw=round(setpoint_kw, DECIMALS),
-                expires=self._timeline.local(expires_s),
-            )
+            commands[name] = self.command(turn, turn.draw_kw(load_kw), expires_s)
+            load_kw += turn.draw_kw(load_kw)
         return commands
+
+    def command(self, turn: Turn, setpoint_kw: float, expires_s: float) -> FlexibleCommand:
+        return FlexibleCommand(
+            power_kw=round(turn.power_kw, DECIMALS),
+            load_max_kw=bound_or_none(round(turn.load_max_kw, DECIMALS)),
+            setpoint_kw=round(setpoint_kw, DECIMALS),
+            expires=self._timeline.local(expires_s),
+        )
 
     def request(self, name: str, now_s: float) -> Request:
         course = self.course(now_s)
-        return request_message(name, self.requests[name].open, course, self.premises)
+        return request_message(name, self.requests[name], course, self.premises)
 
     def schedule(self, now_s: float, battery: Schedule | None) -> Schedule | None:
         """The battery's, with these loads' part. A site without a battery has one once it has a prospect."""
@@ -164,11 +175,7 @@ class FlexibleLoads:
     def _strays(self, course: Course, before: Course) -> bool:
         steps = self.premises.connection.steps
         past = (steps.floor(course.time_s) - steps.floor(before.time_s)) // steps.slot_s
-        change_kwh = np.zeros(2 * steps.slots_per_day)
-        for sign, first, each in ((1, 0, course), (-1, past, before)):
-            for draws_kwh in each.draws_kwh.values():
-                coming_kwh = draws_kwh[first : first + len(change_kwh)]
-                change_kwh[: len(coming_kwh)] += sign * coming_kwh
+        change_kwh = course.total_kwh(steps.slots_per_day) - before.total_kwh(steps.slots_per_day, past)
         return np.abs(change_kwh.cumsum()).max() > _STRAY_SHARE * self.premises.battery.capacity_kwh
 
 

@@ -1,9 +1,11 @@
 """The flexible loads' plan: when to look ahead afresh, and the decision for the needs of this moment."""
 
 from collections.abc import Collection, Mapping, Sequence
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from forepeak.core.battery.expected_load import LoadEvidence
 from forepeak.core.battery.incurred_peaks import PeakLedger
@@ -17,14 +19,15 @@ from forepeak.core.forecasting import days_from
 from forepeak.history.archive import Archive
 from forepeak.history.series import Series
 from forepeak.messages import Forecast
+from forepeak.settings.charger_preset import least_power_kw
 from forepeak.signals import PRICES, SOLAR
 from forepeak.timeline import ONE_DAY
 from forepeak_solver.flexible.problem import Need, PeakCost, Problem
 from forepeak_solver.flexible.turns import Turn, decide
 
 _PAUSE_S = 3600  # a solar forecast may change every minute, and each prospect starts the worker
-_SHAVED_SHARE = 0.55
-_HURRY_HOURS = 24
+_SHAVED_SHARE = 0.55  # of what the rest of the site's peak stands above its mean, where there is a battery
+_LATENESS_S = 300  # a real car starts late and takes whole amperes, so its plan ends this much sooner
 
 
 class Course(NamedTuple):
@@ -39,6 +42,15 @@ class Course(NamedTuple):
     """The site's load that they keep under, in those steps."""
     peak_kw: float = 0.0
     """That they expect to make."""
+    usual_kw: float = 0.0
+    """The rest of the site's load to expect in the present step."""
+    lowest_kw: float = -inf
+    """The least that it may be, counting no more than its export."""
+
+    def total_kwh(self, count: int, skipped: int = 0) -> Floats:
+        """What they will all draw in so many steps."""
+        total_kwh = sum(self.draws_kwh.values(), np.zeros(len(self.load_max_kw)))
+        return np.append(total_kwh[skipped:], np.zeros(count))[:count]
 
 
 class FlexiblePlanner:
@@ -103,7 +115,7 @@ class FlexiblePlanner:
     def course(self, now_s: float, requests: Mapping[str, Open], charge_kwh: float) -> Course:
         """Without a prospect, all draw at once, within the import limit."""
         prospect, limit_kw = self.prospect, self.premises.connection.limits.import_kw
-        powers_kw = {name: self.premises.loads[name].power_kw for name in requests}
+        powers_kw = {name: self._reach_kw(name, request)[1] for name, request in requests.items()}
         shortfalls_kwh = {
             name: max(request.needed_kwh - powers_kw[name] * max(request.by_s - now_s, 0.0) / 3600, 0.0)
             for name, request in requests.items()
@@ -137,6 +149,8 @@ class FlexiblePlanner:
             shortfalls_kwh,
             decision.load_max_kw,
             decision.peak_kw,
+            float(load_kw[:, 0].mean()),
+            min(float(load_kw[:, 0].min()), 0.0),
         )
 
     def step(self, time_s: float) -> int:
@@ -155,16 +169,26 @@ class FlexiblePlanner:
             raise RuntimeError("there is no prospect; ask `sees` first")
         return self.prospect
 
-    def _need(self, name: str, request: Open, now_s: float, starts_s: np.ndarray) -> Need:
+    def _reach_kw(self, name: str, request: Open) -> tuple[float, float]:
+        load = self.premises.loads[name]
+        return request.reach_kw or (least_power_kw(load), load.power_kw)
+
+    def _need(self, name: str, request: Open, now_s: float, starts_s: NDArray[np.int64]) -> Need:
         """One that is due beyond the prospect needs its share of the time within it."""
-        kwh, power_kw = request.needed_kwh, self.premises.loads[name].power_kw
-        if request.now or request.by_s <= now_s + 1:
-            hours = open_hours(starts_s, self._steps, now_s, now_s + 3600 * max(kwh / power_kw, 1e-3))
-            return self.premises.need(name, kwh, hours)._replace(at_once=True)
-        hours = open_hours(starts_s, self._steps, now_s, request.by_s)
-        return self.premises.need(
-            name, kwh * min(3600 * hours.sum() / (request.by_s - now_s) + 1e-12, 1.0), hours
+        load, kwh, (least_kw, most_kw) = (
+            self.premises.loads[name],
+            request.needed_kwh,
+            self._reach_kw(name, request),
         )
+        soonest_s, due_s = now_s + max(3600 * kwh / most_kw, 1.0), request.by_s
+        if load.charger is not None:
+            due_s = max(due_s - _LATENESS_S, min(soonest_s, due_s))
+        at_once = request.now or due_s <= now_s + 1
+        due_s = soonest_s if at_once else due_s
+        hours = open_hours(starts_s, self._steps, now_s, due_s)
+        kwh *= min((starts_s[-1] + self._steps.slot_s - now_s) / (due_s - now_s), 1.0)
+        is_running = self._slots.floor(now_s - 1) in request.draws_kwh
+        return Need(kwh, most_kw, hours, least_kw, load.from_battery, at_once, is_running)
 
     def _prices_by_step(self, prospect: Prospect) -> tuple[Floats, ...]:
         if self._step_prices is None:
@@ -194,7 +218,7 @@ class FlexiblePlanner:
             )
             free_kw = self._ledger.free_kw(prospect.days[number])
             peaks_kw = np.append(free_kw, prospect.peaks_kw[prospect.peaks_kw > free_kw + 1e-6])
-            costs = np.interp(peaks_kw, prospect.peaks_kw, prospect.costs[number].before)
+            costs = np.interp(peaks_kw, prospect.peaks_kw, prospect.costs[number])
             peaks.append(
                 PeakCost(
                     steps[: end - first],

@@ -7,11 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from forepeak.core.battery.equipment import Connection, Equipment
-from forepeak.settings.charger_preset import least_power_kw
 from forepeak.settings.flexible import FlexibleSettings
 from forepeak.settings.site import SiteSettings
 from forepeak.timeline import Timeline
-from forepeak_solver.flexible.problem import Aid, Need
+from forepeak_solver.flexible.problem import Aid
 from forepeak_solver.storage.battery import Battery, Floats
 
 _NO_BATTERY = Battery(0.0, 0.0, 0.0)
@@ -36,10 +35,6 @@ class Premises:
     @property
     def days_share_a_peak(self) -> bool:
         return self.connection.tariff.peak_period == "month" and self.connection.tariff.peak_days == 1
-
-    def need(self, name: str, kwh: float, hours: Floats) -> Need:
-        load = self.loads[name]
-        return Need(kwh, load.power_kw, hours, least_power_kw(load), load.from_battery)
 
     def aid(self, charge_kwh: float) -> Aid:
         battery = self.battery

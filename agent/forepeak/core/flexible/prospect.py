@@ -3,7 +3,6 @@
 from calendar import monthrange
 from dataclasses import dataclass
 from datetime import date
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,8 +12,10 @@ from forepeak.core.battery.expected_load import LoadEvidence
 from forepeak.core.battery.pricing import Floats
 from forepeak.core.flexible.habits import Stay
 from forepeak.core.flexible.premises import Premises, open_hours
+from forepeak.settings.charger_preset import least_power_kw
 from forepeak.timeline import DAY_S
 from forepeak_solver.flexible.futures import Futures
+from forepeak_solver.flexible.problem import Need
 from forepeak_solver.flexible.stays import CHARGE_SHARES, Hindsight, later_energy_costs, look_back
 from forepeak_solver.storage import peaks
 
@@ -27,14 +28,6 @@ _BEN = 1.0
 
 StayKey = tuple[str, float]
 """A load's name, and the start of one of its stays."""
-
-
-class DayCosts(NamedTuple):
-    """What the peak's period will have cost if a day ends on each of the prospect's peaks."""
-
-    after: Floats
-    before: Floats
-    """The same, counting the stays that may yet begin on the day itself."""
 
 
 @dataclass(frozen=True)
@@ -51,8 +44,8 @@ class Prospect:
     peak_counts: NDArray[np.bool_]
     futures: Futures
     peaks_kw: Floats
-    costs: list[DayCosts]
-    """For each day; empty if peaks cost nothing."""
+    costs: list[Floats]
+    """For each day, its period's cost if it reaches each of those peaks. Empty if peaks cost nothing."""
     hindsight: dict[StayKey, Hindsight]
     daily_peaks_kw: Floats
     """For each of the days over which those stays were gathered, the peak that it would have left."""
@@ -105,7 +98,8 @@ class ProspectJob:
         load_kw = np.where(np.isnan(load_kw), np.nansum(load_kw) / len(load_kw), load_kw)
         places = len(self.prices[0]) + (starts_s - history.end_s) // slots.slot_s
         buy, sell = (prices.take(places, mode="clip") for prices in self.prices)
-        need = premises.need(name, stay.kwh, open_hours(starts_s, slots, stay.start_s, due_s))
+        load, hours = premises.loads[name], open_hours(starts_s, slots, stay.start_s, due_s)
+        need = Need(stay.kwh, load.power_kw, hours, least_power_kw(load), load.from_battery)
         counts = pricing.peak_counts(premises.connection.tariff, slots, starts_s)
         return look_back(need, load_kw, (buy, sell), counts, premises.aid(premises.battery.capacity_kwh))
 
@@ -134,13 +128,10 @@ class ProspectJob:
 
     def _costs(
         self, day: date, peaks_kw: Floats, daily_kw: Floats, hindsight: dict[StayKey, Hindsight]
-    ) -> DayCosts:
+    ) -> Floats:
         tariff = self.premises.connection.tariff
         charge, stays = pricing.peak_charge(tariff), list(hindsight.values())
         left = monthrange(day.year, day.month)[1] - day.day if tariff.peak_period == "month" else 0
-
-        def over(days: int) -> Floats:
-            costs = peaks.peak_costs(charge, peaks_kw, self.earlier_peaks_kw[day], days, daily_kw)
-            return costs + _BEN * later_energy_costs(stays, daily_kw, peaks_kw, days) / tariff.peak_days
-
-        return DayCosts(over(left), over(left + self.premises.days_share_a_peak))
+        days = left + self.premises.days_share_a_peak  # a stay may yet begin on the day itself
+        costs = peaks.peak_costs(charge, peaks_kw, self.earlier_peaks_kw[day], days, daily_kw)
+        return costs + _BEN * later_energy_costs(stays, daily_kw, peaks_kw, days) / tariff.peak_days

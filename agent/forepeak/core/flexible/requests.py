@@ -2,11 +2,12 @@
 
 import json
 from dataclasses import asdict, dataclass, field
-from math import inf
+from math import inf, isclose
 from typing import Literal, NamedTuple
 
 from forepeak.core.flexible.habits import Stay, next_time_s, usual_due_s, usual_kwh
 from forepeak.history.archive import Archive
+from forepeak.settings.charger_preset import is_metered
 from forepeak.settings.flexible import FlexibleSettings
 from forepeak.timeline import DAY_S, Timeline
 
@@ -17,13 +18,14 @@ _DRAWS_KEPT_DAYS = 45
 _LEAST_STAY_KWH = 0.1
 _MET_KWH = 1e-4
 _TOP_UP_HOURS = 0.5
+_NEW_REACH_SHARE = 0.05
 
 
 class Wish(NamedTuple):
     """A change to a request. None leaves a part as it is."""
 
     kwh: float | None = None
-    """From now on."""
+    """From a user, counted from the start of the request; from a charger, what is still needed."""
     by: float | str | None = None
     """An instant, or a time on the clock."""
     now: bool | None = None
@@ -42,6 +44,10 @@ class Open:
     now: bool = False
     is_full: bool = False
     """It was offered power, and took none."""
+    reach_kw: tuple[float, float] | None = None
+    """The least and the most that it has turned out to draw."""
+    told_kwh: float = 0.0
+    """What the charger last said that it needs."""
     draws_kwh: dict[int, float] = field(default_factory=dict)
     delivered_kwh: float = 0.0
 
@@ -70,6 +76,11 @@ class Requests:
             opened, waiting, self._closed_s = json.loads(self._saved)
             self.open = opened and Open(**opened | {"draws_kwh": _by_slot(opened["draws_kwh"])})
             self.waiting = Wish(*waiting)
+
+    @property
+    def is_needy(self) -> bool:
+        """Whether it has yet to have its amount, even if it takes nothing just now."""
+        return self.open is not None and self.open.kwh - self.open.delivered_kwh >= _MET_KWH
 
     @property
     def all_stays(self) -> list[Stay]:
@@ -110,7 +121,8 @@ class Requests:
             )
             request.by_source = source
         if wish.kwh is not None and (source == "user" or request.kwh_source != "user"):
-            request.kwh, request.kwh_source = request.delivered_kwh + wish.kwh, source
+            request.kwh = wish.kwh + (0.0 if source == "user" else request.delivered_kwh)
+            request.kwh_source, request.told_kwh = source, wish.kwh
         if wish.now is not None:
             request.now = wish.now
         if source == "user" and wish != Wish():
@@ -120,10 +132,15 @@ class Requests:
                 self._top_up(request)
         self.revision += before != (request.by_s, request.needed_kwh, request.now)
 
-    def note_full(self, is_full: bool) -> None:
-        if self.open is not None and self.open.is_full != is_full:
-            self.open.is_full = is_full
-            self.revision += 1
+    def note_reach(self, least_kw: float, most_kw: float) -> None:
+        """A car may take less than its charger can give. If it takes nothing, it is full."""
+        if (request := self.open) is None:
+            return
+        before = request.is_full, request.reach_kw
+        request.is_full = not most_kw
+        if most_kw and (before[1] is None or not isclose(most_kw, before[1][1], rel_tol=_NEW_REACH_SHARE)):
+            request.reach_kw = min(least_kw, most_kw), most_kw
+        self.revision += before != (request.is_full, request.reach_kw)
 
     def drew(self, time_s: float, kwh: float) -> None:
         request = self.open
@@ -133,7 +150,9 @@ class Requests:
         request.draws_kwh[slot_s] = request.draws_kwh.get(slot_s, 0.0) + kwh
         request.delivered_kwh += kwh
         if had_need and not request.needed_kwh:
-            self._top_up(request)
+            # A guess is no reason to stop a car that still takes power: its real need would never be learnt.
+            if request.kwh_source == "habit" and is_metered(self.settings):
+                self._top_up(request)
             self.revision += 1
 
     def end(self, end_s: float) -> None:
@@ -176,9 +195,7 @@ class Requests:
             self._saved = document
 
     def _top_up(self, request: Open) -> None:
-        """A guess is no reason to stop a car that still takes power: its real need would never be learnt."""
-        if request.kwh_source == "habit":
-            request.kwh = request.delivered_kwh + _TOP_UP_HOURS * self.settings.power_kw
+        request.kwh = request.delivered_kwh + _TOP_UP_HOURS * self.settings.power_kw
 
 
 def _by_slot(draws_kwh: dict[str, float]) -> dict[int, float]:

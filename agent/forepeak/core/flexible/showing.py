@@ -8,9 +8,10 @@ from forepeak.core.battery.incurred_peaks import PeakLedger
 from forepeak.core.battery.planner import DECIMALS, money_fields
 from forepeak.core.battery.prices import Prices
 from forepeak.core.battery.pricing import Floats
+from forepeak.core.flexible.habits import next_time_s
 from forepeak.core.flexible.planner import Course, FlexiblePlanner
 from forepeak.core.flexible.premises import Premises, open_hours
-from forepeak.core.flexible.requests import Open
+from forepeak.core.flexible.requests import Requests, Wish
 from forepeak.messages import Request, Schedule
 from forepeak.timeline import DAY_S, Timeline
 
@@ -18,10 +19,12 @@ _KWH_DECIMALS = 2
 _DRAWING_KWH = 1e-3
 
 
-def request_message(name: str, request: Open | None, course: Course, premises: Premises) -> Request:
-    if request is None:
-        return Request()
+def request_message(name: str, requests: Requests, course: Course, premises: Premises) -> Request:
     timeline, turn = premises.connection.slots, course.turns.get(name)
+    if (request := requests.open) is None:
+        kwh, by, now = requests.waiting.over(Wish(requests.settings.energy_kwh, requests.settings.ready_by))
+        by_s = next_time_s(by, course.time_s, timeline) if isinstance(by, str) else by
+        return Request(by=None if by_s is None else timeline.local(int(by_s)), kwh=kwh, now=bool(now))
     draws_kw = slot_draws_kw(name, course, premises)
     drawing = np.flatnonzero(draws_kw * timeline.slot_hours > _DRAWING_KWH)
     state: Literal["done", "charging", "waiting"] = "done"

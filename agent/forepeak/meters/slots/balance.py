@@ -1,6 +1,6 @@
 """From what each source measured in a slot to the load that is learnt."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import isnan, nan, sqrt
 
 from forepeak.history.series import Slot
@@ -14,6 +14,10 @@ from forepeak.settings.site import SiteSettings
 # Two meters on one load differ a little, and more when their samples do not line up.
 _EXCLUDED_MARGIN = 0.15
 _EXCLUDED_MARGIN_KW = 0.1
+
+DRAWN = "drawn"
+"""The ledger's key for what the control loop has counted of flexible loads that have no `meter`."""
+
 _FINE_COUNTER_KWH = 0.011  # a coarser one says less of a slot than the setpoints do
 
 
@@ -32,6 +36,8 @@ class Balance:
     has_battery: bool = False
     converter_efficiency: float = 1.0
     """Between the side on which the battery reports and the AC side."""
+    flexible: dict[str, Source | None] = field(default_factory=dict)
+    """Their own meters, by name."""
     forgotten_s: int = 0
     """Before this, the commands of a slot may no longer be known."""
     overdrawn_s: int | None = None
@@ -58,6 +64,10 @@ class Balance:
             sees_solar=meter is None or meter.sees_solar or settings.solar is None,
             stored=StoredSums(recall, ledger.timeline.slot_s),
             has_battery=battery is not None,
+            flexible={
+                name: Source(f"flexible.{name}.meter", "exclude", load.meter, ledger) if load.meter else None
+                for name, load in settings.flexible.items()
+            },
             converter_efficiency=sqrt(battery.round_trip_efficiency)
             if battery and battery.reports_dc
             else 1.0,
@@ -65,7 +75,8 @@ class Balance:
 
     @property
     def sources(self) -> list[Source]:
-        return [source for source in (*self.meters, self.solar, *self.excluded, self.battery) if source]
+        every = (*self.meters, self.solar, *self.excluded, *self.flexible.values(), self.battery)
+        return [source for source in every if source]
 
     @property
     def is_sum(self) -> bool:
@@ -74,7 +85,9 @@ class Balance:
     @property
     def is_combined(self) -> bool:
         """Whether a slot is made from more than one meter's figures."""
-        return self.is_sum or self.solar is not None or bool(self.excluded) or self.sees_battery
+        return (
+            self.is_sum or self.solar is not None or bool(self.excluded or self.flexible) or self.sees_battery
+        )
 
     def slot(self, start_s: int) -> Slot | None:
         """None if the site's meter has said nothing of it, or nothing that the history lacks."""
@@ -117,6 +130,11 @@ class Balance:
         if self._is_overdrawn(kwh, pv_kwh, excluded_kwh):
             self.overdrawn_s = max(start_s, self.overdrawn_s or 0)
             excluded_kwh, measured = 0.0, False
+        # These are not held against the site's use: they are meant to run on solar that no meter may see.
+        flexible = [_or_idle(source, start_s) for source in self.flexible.values() if source]
+        drawn = self.ledger.rows[start_s].get(DRAWN)
+        excluded_kwh += sum(share.kwh for share in flexible if share) + (drawn.kwh if drawn else 0.0)
+        measured = measured and all(share and share.measured for share in flexible)
         return Slot(
             start_s,
             round(kwh - excluded_kwh, 9),

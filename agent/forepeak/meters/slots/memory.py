@@ -11,7 +11,7 @@ from forepeak.meters.energy.ledger import Cell, Ledger, Spans, merged
 from forepeak.meters.energy.meter import LATE_S, Meter
 from forepeak.meters.energy.source import Source, SourceState
 from forepeak.meters.slots.assumed_battery import ASSUMED, DOUBTED, UNKNOWN
-from forepeak.meters.slots.balance import Balance
+from forepeak.meters.slots.balance import DRAWN, Balance
 from forepeak.meters.slots.stored_sums import STORED
 from forepeak.timeline import DAY_S
 
@@ -58,7 +58,7 @@ def refill(ledger: Ledger, snapshot: Snapshot, sources: list[Source]) -> None:
         for source in sources
         for device, meter in source.meters.items()
     }
-    booked_s |= dict.fromkeys((ASSUMED, DOUBTED, UNKNOWN, STORED), inf)
+    booked_s |= dict.fromkeys((ASSUMED, DOUBTED, UNKNOWN, STORED, DRAWN), inf)
     timeline = ledger.timeline
     if snapshot.slot_s == timeline.slot_s and all(
         timeline.floor(start_s) == start_s for start_s in snapshot.rows

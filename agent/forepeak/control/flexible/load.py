@@ -1,0 +1,201 @@
+"""One flexible load, live: its request follows the charger and the user, and its charger follows the plan."""
+
+from collections.abc import Callable
+from math import inf
+
+from forepeak.control.flexible.charger import Charger, Offer
+from forepeak.control.flexible.gauge import Gauge
+from forepeak.control.flexible.pacer import Interval, Pacer, Steps
+from forepeak.control.flexible.told import Told
+from forepeak.core.flexible.requests import Requests, Wish
+from forepeak.publication import Publication
+from forepeak.settings.charger_preset import load_charger_preset, phases_of
+from forepeak.settings.flexible import ChargerSettings
+from forepeak.timeline import Timeline
+from forepeak_solver.flexible.turns import Turn
+
+_CHARGING_EFFICIENCY = 0.9  # from the socket to a car's battery
+_NEWS_KWH = 0.3  # a smaller change in what the car says it needs is not worth a new plan
+_UNKNOWN_FOLLOWS_S = 15.0
+_SILENT_S = 300.0
+_CLEARLY_MORE = 1.15
+
+
+class LiveLoad:
+    def __init__(
+        self,
+        name: str,
+        requests: Requests,
+        timeline: Timeline,
+        charger: Charger | None,
+        publish: Callable[[Publication], None],
+    ) -> None:
+        self.name, self.requests, self._publish = name, requests, publish
+        self.settings = load = requests.settings
+        self._told = self._preset = None
+        self.charger = charger
+        if load.charger is not None:
+            self._preset = load_charger_preset(load.charger.preset)
+            self._told = Told(load.charger, self._preset, timeline.zone)
+        self._is_followed = load.charger is None or load.charger.enabled
+        preset = self._preset
+        self.gauge = Gauge(load.power_kw, preset.follows_seconds if preset else _UNKNOWN_FOLLOWS_S)
+        self.pacer = Pacer(60 * load.start_interval_minutes, preset.raise_seconds if preset else 0.0)
+        self._is_paced = False
+        self._silent_since_s = inf
+        self._seen_phases: int | None = None
+
+    @property
+    def topics(self) -> list[str]:
+        return [*(self._told.topics if self._told else ()), *(self.charger.topics if self.charger else ())]
+
+    # The request
+
+    def receive(self, now_s: float, topic: str, payload: bytes) -> None:
+        """Raises RejectedError."""
+        if self.charger is not None:
+            self.charger.receive(topic, payload)
+        if self._told is None or not (heard := self._told.receive(topic, payload)):
+            return
+        self._silent_since_s = -inf
+        values, requests = self._told.values, self.requests
+        if "power" in heard and values["power"] is not None and self.settings.meter is None:
+            self.gauge.report(now_s, values["power"])
+        if "plugged" in heard and values["plugged"] == 0:
+            requests.end(now_s)
+            self._seen_phases = None
+        elif "plugged" in heard and values["plugged"] and requests.open is None:
+            requests.begin(now_s)
+            heard = list(values)
+        self._follow_the_car(now_s, heard)
+
+    def wish(self, now_s: float, wish: Wish | None) -> None:
+        """Without a plug to tell when a request begins, an amount or `now` begins one."""
+        requests = self.requests
+        if wish is None:
+            requests.waiting = Wish()
+            wish = Wish(kwh=0.0, now=False) if requests.open else Wish()
+        elif not self._has_plug and not (requests.open and requests.open.needed_kwh):
+            is_daily = self.settings.daily_from is not None
+            if wish.now or (wish.kwh and (wish.by is not None or not is_daily)):
+                requests.begin(now_s)
+        requests.change(now_s, wish, "user")
+
+    def _follow_the_car(self, now_s: float, heard: list[str]) -> None:
+        request, load = self.requests.open, self.settings
+        if request is None or self._told is None:
+            return
+        values, kwh = self._told.values, None
+        if values["needed"] is not None:
+            kwh = values["needed"] if "needed" in heard else None
+        elif "soc_percent" in heard and (percent := values["soc_percent"]) is not None and load.capacity_kwh:
+            kwh = (load.target_percent - percent) / 100 * load.capacity_kwh / _CHARGING_EFFICIENCY
+        due_s = values["due"] if "due" in heard else None
+        is_news = kwh is not None and (
+            request.kwh_source != "charger" or abs(kwh - request.told_kwh) > _NEWS_KWH
+        )
+        wish = Wish(max(kwh or 0.0, 0.0) if is_news else None, due_s if due_s and due_s > now_s else None)
+        self.requests.change(now_s, wish, "charger")
+
+    @property
+    def _has_plug(self) -> bool:
+        return self._told is not None and "plugged" in self._told.names
+
+    # The draw
+
+    def advance(self, now_s: float, passed_s: float, at_most_kw: float) -> float:
+        """Count the time since the last call, and return what was drawn in it."""
+        requests, gauge = self.requests, self.gauge
+        self._silent_since_s = min(self._silent_since_s, now_s)
+        requests.drew(now_s - passed_s, kwh := gauge.draw_kw * passed_s / 3600)
+        gauge.advance(now_s, at_most_kw)
+        if (request := requests.open) is None:
+            return kwh
+        steps, only_kw = self._steps(), gauge.takes_only_kw(now_s)
+        reach_kw = 0.0 if request.is_full else request.reach_kw[1] if request.reach_kw else inf
+        if only_kw is not None and not self._explains_by_phases(only_kw):
+            requests.note_reach(steps.least_kw, only_kw)
+        elif reach_kw > steps.most_kw or (gauge.is_drawing and gauge.draw_kw > _CLEARLY_MORE * reach_kw):
+            requests.note_reach(steps.least_kw, steps.most_kw)
+        if not self._has_plug and not request.needed_kwh and now_s >= request.by_s:
+            requests.end(now_s)
+        return kwh
+
+    def steer(self, now_s: float, turn: Turn, interval: Interval, limit_kw: float) -> float:
+        """Returns the power that is offered."""
+        request, steps, gauge = self.requests.open, self._steps(), self.gauge
+        if request is None and self._has_plug:
+            self.release(now_s)  # so that a car which comes while forepeak is away finds the user's settings
+            return 0.0
+        if not self._is_paced:
+            self.pacer.take_over(steps.down(gauge.draw_kw) if gauge.is_drawing else 0.0)
+            self._is_paced = True
+        if request is not None and request.is_full and self.requests.is_needy:
+            turn = Turn(steps.least_kw or steps.most_kw, inf)  # it may wake, and want more
+        elif request is not None and request.reach_kw and turn.power_kw >= request.reach_kw[1]:
+            turn = turn._replace(power_kw=steps.most_kw)  # it may take more again
+        power_kw = self.pacer.pace(now_s, turn, steps, interval, limit_kw)
+        writes = self.charger.drive(now_s, self._offer(power_kw)) if self.charger else []
+        for publication in writes or ():
+            self._publish(publication)
+        gauge.offer(now_s, power_kw if self._is_followed and writes is not None else None)
+        return power_kw
+
+    def release(self, now_s: float, *, at_once: bool = False) -> None:
+        self._is_paced, charger, is_needy = False, self.charger, self.requests.is_needy
+        self.gauge.offer(now_s, None)
+        if charger is not None:
+            writes = (
+                charger.last_words(is_needy=is_needy)
+                if at_once
+                else charger.release(now_s, is_needy=is_needy)
+            )
+            for publication in writes:
+                self._publish(publication)
+
+    def problems(self, now_s: float) -> list[str]:
+        problems = self.charger.problems(now_s) if self.charger else []
+        if self._told is not None and self._told.names and inf > now_s - self._silent_since_s > _SILENT_S:
+            problems.append(
+                f"Nothing has been heard on {self._told.topics[0]}. Check the topic of {self.name}'s charger."
+            )
+        return problems
+
+    # The charger's steps
+
+    def _per_amp_kw(self, charger: ChargerSettings) -> float:
+        told = self._told.values["phases"] if self._told else None
+        phases = charger.phases or (told if told in (1, 2, 3) else None) or self._seen_phases
+        return charger.volts * (phases or phases_of(self.settings)) / 1000
+
+    def _steps(self) -> Steps:
+        load, charger = self.settings, self.settings.charger
+        if charger is None or self._preset is None or self._told is None:
+            return Steps(0.0, load.power_kw, 0.0)
+        if not self._preset.modulates:
+            return Steps(load.power_kw, load.power_kw, 0.0)
+        # Fewer phases than the settings imply carry no more current each.
+        per_amp_kw = self._per_amp_kw(charger)
+        amps: float = round(load.power_kw / max(per_amp_kw, charger.volts * phases_of(load) / 1000))
+        amps = min(
+            amps, self._told.values["max_amps"] or inf, self.charger.ceiling_amps if self.charger else inf
+        )
+        return Steps(charger.min_amps * per_amp_kw, max(int(amps), charger.min_amps) * per_amp_kw, per_amp_kw)
+
+    def _offer(self, power_kw: float) -> Offer:
+        charger = self.settings.charger
+        return Offer(round(power_kw / self._per_amp_kw(charger)) if charger else 0, power_kw)
+
+    def _explains_by_phases(self, draw_kw: float) -> bool:
+        """A car that takes a third of each offer has one phase of three."""
+        charger, offered_kw = self.settings.charger, self.gauge.offered_kw
+        if charger is None or not offered_kw or self._seen_phases or not self._steps().step_kw:
+            return False
+        before_kw = self._per_amp_kw(charger)
+        phases = draw_kw / offered_kw * before_kw * 1000 / charger.volts
+        if round(phases) >= 1 and abs(phases / round(phases) - 1) < 0.1:
+            self._seen_phases = round(phases)
+        if self._per_amp_kw(charger) == before_kw:
+            return False
+        self._is_paced = False
+        return True
