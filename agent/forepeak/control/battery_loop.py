@@ -183,8 +183,7 @@ class BatteryLoop:
 
     def _steered_rule(self, now_s: float, load_kw: float) -> Rule:
         dispatcher, response = self._dispatcher, self._feedback.response
-        settling_s = response.settling_s(response.rated_kw / 2) + response.period_s
-        return steer(dispatcher.aim(now_s), load_kw, settling_s, dispatcher.battery, dispatcher.limits)
+        return steer(dispatcher.aim(now_s), load_kw, response, dispatcher.battery, dispatcher.limits)
 
     def _keeping_out(self, rule: Rule) -> Rule:
         """A device that takes only modes would cover the whole load, so it does not discharge at all."""

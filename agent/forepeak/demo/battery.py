@@ -54,7 +54,7 @@ class SimulatedBattery:
     def _regulate(self, grid_kw: float, aim: Aim) -> None:
         plant, regulator = self._plant, self._regulator
         regulator.read(plant.now_s, grid_kw)
-        rule = steer(aim, regulator.load_kw, self._response.delay_s, self._model, Limits())
+        rule = steer(aim, regulator.load_kw, self._response, self._model, Limits())
         wanted_kw = rule.wanted_kw(regulator.load_kw)
         power_kw = float(self._model.deliverable(wanted_kw, plant.charge_kwh, _SHORTEST_RUN_HOURS))
         regulator.sent(plant.now_s, power_kw)
