@@ -210,6 +210,14 @@ def test_a_limit_comes_before_the_money_only_if_it_was_passed(limit_kw, opening)
     assert f"method auto {opening}" in words(replace(played(), settings=settings))
 
 
+def test_no_credit_is_taken_for_a_battery_that_is_not_driven():
+    record = with_peaks((DAY, 4.0, 3.0, 1.0))
+    controller = {"kind": "number", "topic": "set", "unit": "W", "positive": "charge"}
+    battery = samples.BATTERY | {"state_topic": "battery", "controller": controller}
+    off = replace(record, settings=SiteSettings.model_validate({"battery": battery}))
+    assert ("not forepeak's doing" in words(off), "not forepeak's doing" in words(record)) == (True, False)
+
+
 def test_a_car_without_a_battery_has_its_saving_its_peak_and_its_plan():
     figures = {"flexible_saved": 2.0, "bill_without_battery": 5.0, "published_price_share": 1.0}
     peaks = {"peak_at_once_kw": 8.0, "peak_without_battery_kw": 4.0}

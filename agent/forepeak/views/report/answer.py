@@ -163,6 +163,11 @@ def _origin(summary: Summary) -> str | None:
         return f"This is a backtest: each day was forecast afterwards, from the readings before it.{means}"
     if summary.simulated and summary.peaks:
         return "The battery was not measured. These figures assume that it followed every command."
+    if summary.peaks and (battery := summary.battery) and battery.controller and not battery.is_driven:
+        return (
+            "The battery's controller is not enabled. Unless something else passes the commands on, the "
+            "battery ran by itself, and any gain or loss over self-consumption is not forepeak's doing."
+        )
     return None
 
 
