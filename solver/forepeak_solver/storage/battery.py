@@ -4,7 +4,7 @@ Power is on the AC side and positive when charging, so `grid = load + battery`.
 """
 
 from math import inf
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,10 +40,14 @@ class Battery(NamedTuple):
 
     def deliverable(self, wanted_kw: Amount, charge_kwh: float | Amount, hours: float) -> Amount:
         """The nearest power that can be kept up for so long. Below the reserve it never discharges."""
-        above_reserve_kwh = np.maximum(charge_kwh - self.reserve_kwh, 0.0)
-        room_kwh = np.maximum(self.capacity_kwh - charge_kwh, 0.0)
-        lowest_kw = -np.minimum(above_reserve_kwh * (self.efficiency / hours), self.discharge_kw)
-        highest_kw = np.minimum(room_kwh / (self.efficiency * hours), self.charge_kw)
+        # Python's own are several times quicker on a single number.
+        least: Any
+        most: Any
+        least, most = (np.minimum, np.maximum) if isinstance(charge_kwh, np.ndarray) else (min, max)
+        above_reserve_kwh = most(charge_kwh - self.reserve_kwh, 0.0)
+        room_kwh = most(self.capacity_kwh - charge_kwh, 0.0)
+        lowest_kw = -least(above_reserve_kwh * (self.efficiency / hours), self.discharge_kw)
+        highest_kw = least(room_kwh / (self.efficiency * hours), self.charge_kw)
         return np.minimum(np.maximum(wanted_kw, lowest_kw), highest_kw)
 
     def stored_kwh(self, energy_kwh: Amount) -> Amount:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from forepeak_solver.forecasting.method import LEVELS
 from forepeak_solver.storage.battery import Floats
-from forepeak_solver.storage.loads import SCORES, LoadModel, interpolation, scores_of
+from forepeak_solver.storage.loads import SCORES, LoadModel, scores_of
 
 _NORMAL = NormalDist()
 _CHANCES = np.array([_NORMAL.cdf(score) for score in SCORES])
@@ -59,8 +59,8 @@ class Habits:
         """
         share = _INFORMED_SHARE if informed else _FORECAST_SHARE
         inner = np.clip(SCORES, _LEVEL_SCORES[0], _LEVEL_SCORES[-1])
-        tails_kw = self.departures_kw - self.departures_kw @ interpolation(inner, SCORES)
-        forecast_kw = np.sort(quantiles_kw, axis=0).T @ interpolation(inner, _LEVEL_SCORES) + tails_kw
+        tails_kw = self.departures_kw - self.departures_kw @ _interpolation(inner, SCORES)
+        forecast_kw = np.sort(quantiles_kw, axis=0).T @ _interpolation(inner, _LEVEL_SCORES) + tails_kw
         return share * forecast_kw + (1 - share) * self.around(mean_kw)
 
     def model(self, by_score_kw: Floats, columns: NDArray[np.intp]) -> LoadModel:
@@ -102,7 +102,7 @@ def learn_habits(past_kw: Floats) -> Habits:
         lean,
         spread,
         level_spread,
-        np.quantile(surprises / surprises.std(), _CHANCES) if is_telling else SCORES,
+        _quantiles(surprises[None])[0] / surprises.std() if is_telling else SCORES,
         level,
     )
 
@@ -118,12 +118,18 @@ def _running_means(past_kw: Floats) -> Floats:
 def _pooled_quantiles(days_kw: Floats, reach: int) -> Floats:
     """Each column's value at each of `SCORES`, drawing on the columns within reach of it."""
     pools_kw = np.concatenate([np.roll(days_kw, shift, axis=1) for shift in range(-reach, reach + 1)])
-    pools_kw = np.sort(pools_kw.T)  # gaps come last
-    table_kw = np.empty((days_kw.shape[1], len(SCORES)))
-    for column, count in enumerate(np.count_nonzero(~np.isnan(pools_kw), axis=1)):
-        seen_kw = pools_kw[column, :count] if count else np.sort(days_kw[~np.isnan(days_kw)])
-        table_kw[column] = np.interp(_CHANCES * len(seen_kw) - 0.5, np.arange(len(seen_kw)), seen_kw)
+    table_kw = _quantiles(pools_kw.T)
+    if np.isnan(table_kw).any():  # hours that were never seen
+        return np.where(np.isnan(table_kw), _quantiles(days_kw.reshape(1, -1)), table_kw)
     return table_kw
+
+
+def _quantiles(rows: Floats) -> Floats:
+    """Each row's value at each of `SCORES`, passing over gaps."""
+    ordered, counts = np.sort(rows), np.count_nonzero(~np.isnan(rows), axis=1, keepdims=True)
+    places = np.clip(_CHANCES * counts - 0.5, 0, np.maximum(counts - 1, 0))
+    low, high = (np.take_along_axis(ordered, end(places).astype(np.intp), 1) for end in (np.floor, np.ceil))
+    return low + places % 1 * (high - low)
 
 
 def _best_levels(scores: Floats) -> tuple[float, Floats, float]:
@@ -160,3 +166,9 @@ def _spreads(smoothing: float, lean: Floats) -> tuple[Floats, float]:
             1 - smoothing + smoothing * slope
         ) ** 2 * variance + smoothing**2 * unexplained
     return np.sqrt(own), float(np.sqrt(level.mean()))
+
+
+def _interpolation(at: Floats, knots: Floats) -> Floats:
+    """The matrix that takes a row of values at the knots to a row of values at other points."""
+    places = np.interp(at, knots, np.arange(len(knots)))
+    return np.maximum(1 - np.abs(places - np.arange(len(knots))[:, None]), 0.0)

@@ -86,6 +86,10 @@ class LoadModel:
     def load_kw(self, step: int, score: Amount) -> Amount:
         return np.interp(score, SCORES, self.by_score_kw[step])
 
+    def loads_kw(self, steps: NDArray[np.intp], scores: Floats) -> Floats:
+        """The same for many steps at once."""
+        return _read(self.by_score_kw, steps, scores)
+
     def mean_kw(self, step: int, level: float) -> float:
         return float(self.load_kw(step, self.next_scores(step, level)) @ self.weights)
 
@@ -94,15 +98,14 @@ class LoadModel:
 
         They are the same on every call.
         """
-        draws = _draws(max(len(steps), _USUAL_STEPS))[: len(steps)]
-        surprises = self.spread[steps, None] * np.interp(draws, SCORES, self.surprises)
-        load_kw, levels = np.empty((2, *surprises.shape))
-        before = np.full(_FUTURES, level)
+        rows = np.array(steps, np.intp)[:, None]
+        draws = _draws(max(len(rows), _USUAL_STEPS))[: len(rows)]
+        scores = self.spread[rows] * _read(self.surprises, 0, draws)
+        levels, before = np.empty_like(scores), np.full(_FUTURES, level)
         for row, step in enumerate(steps):
-            scores = self.lean[step] * before + surprises[row]
-            load_kw[row] = self.load_kw(step, scores)
-            before = levels[row] = self.next_level(before, scores)
-        return load_kw, levels
+            scores[row] += self.lean[step] * before
+            before = levels[row] = self.next_level(before, scores[row])
+        return self.loads_kw(rows, scores), levels
 
     @cached_property
     def _outcomes(self) -> Floats:
@@ -118,10 +121,12 @@ def scores_of(load_kw: Amount, by_score_kw: Floats) -> Amount:
     return (rising - falling) / 2
 
 
-def interpolation(at: Floats, knots: Floats) -> Floats:
-    """The matrix that takes a row of values at the knots to a row of values at other points."""
-    places = np.interp(at, knots, np.arange(len(knots)))
-    return np.maximum(1 - np.abs(places - np.arange(len(knots))[:, None]), 0.0)
+def _read(table: Floats, rows: int | NDArray[np.intp], scores: Floats) -> Floats:
+    """Interpolate in rows that have a value at each of `SCORES`. They are even, so no search is needed."""
+    place = np.clip((scores - SCORES[0]) / (SCORES[1] - SCORES[0]), 0, len(SCORES) - 1)
+    below = np.minimum(place.astype(np.intp), len(SCORES) - 2)
+    low, high = (table.take(len(SCORES) * rows + below + above) for above in (0, 1))
+    return low + (place - below) * (high - low)
 
 
 @lru_cache(maxsize=1)

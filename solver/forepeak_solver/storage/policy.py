@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from forepeak_solver.storage.battery import Floats, Rule
-from forepeak_solver.storage.loads import interpolation
 from forepeak_solver.storage.problem import Draw, Problem
 from forepeak_solver.storage.tables import ValueTable
 
@@ -76,19 +75,20 @@ class Policy:
         costs = self._try(state, prices, cases, _side_by_side(powers_kw, bounds_kw - load_kw)).cost
         costs *= loads.weights[:, None]
 
-        # Axes: outcome, power, bound.
-        at_power, at_bound = costs[:, : len(powers_kw), None], costs[:, None, len(powers_kw) :]
-        change = at_bound - at_power
-        lifted = (change * ((load_kw + powers_kw)[:, :, None] < bounds_kw)).sum(axis=0)
-        lowered = at_bound.sum(axis=0) - lifted
+        # Loads rise from outcome to outcome, so a lower bound lifts the first few. Axes: power, bound.
+        powers, width = len(powers_kw), costs.shape[1]
+        sums = np.zeros((len(costs) + 1, width))
+        costs.cumsum(axis=0, out=sums[1:])
+        rows, columns = width * load_kw[:, 0].searchsorted(bounds_kw - powers_kw[:, None]), np.arange(width)
+        lifted = sums.take(rows + columns[powers:]) - sums.take(rows + columns[:powers, None])
 
         # Of equal rules, take the plainest: an idle battery, and bounds at the peak already paid for.
         tie = _TIE * problem.worth * problem.battery.capacity_kwh
-        untidy = tie * np.abs(np.arange(len(bounds_kw)) - held)
-        lifted, lowered = lifted + untidy, lowered + untidy
+        untidy = tie * np.abs(columns[powers:] - (powers + held))
+        lifted, lowered = lifted + untidy, sums[-1, powers:] + untidy - lifted
         self._forbid(lifted, lowered, powers_kw[:, None], bounds_kw)
         totals = np.minimum.accumulate(lifted, axis=1) + lowered
-        totals += (100 * tie * (powers_kw != 0))[:, None]
+        totals[len(_POWER_SHARES)] -= 100 * tie
         power, upper = divmod(int(totals.argmin()), len(bounds_kw))
         lower = lifted[power, : upper + 1].argmin()
         return Rule(float(powers_kw[power]), float(bounds_kw[lower]), float(bounds_kw[upper]))
@@ -124,11 +124,10 @@ class Policy:
         problem, limits = self.problem, self.problem.limits
         if not problem.peak_counts[state.step]:
             return np.array([-limits.export_kw, 0.0, limits.import_kw]), 1
-        peaks_kw = problem.peaks_kw[problem.day[state.step]]
-        peaks_kw = np.concatenate([[state.peak_kw], peaks_kw[peaks_kw > state.peak_kw]])
-        caps_kw = np.maximum((peaks_kw - state.banked_kw) / state.open_share, 0.0)
-        caps_kw = caps_kw[caps_kw < limits.import_kw]
-        return np.concatenate([[-limits.export_kw, 0.0], caps_kw, [limits.import_kw]]), 2
+        higher_kw = (kw for kw in problem.peaks_kw[problem.day[state.step]].tolist() if kw > state.peak_kw)
+        caps_kw = [max((kw - state.banked_kw) / state.open_share, 0.0) for kw in (state.peak_kw, *higher_kw)]
+        caps_kw = [kw for kw in caps_kw if kw < limits.import_kw]
+        return np.array([-limits.export_kw, 0.0, *caps_kw, limits.import_kw]), 2
 
     def _forbid(self, lower: Floats, upper: Floats, powers_kw: Floats, bounds_kw: Floats) -> None:
         """Rule out bounds that mean nothing, or that would break a switch at some load."""
@@ -174,7 +173,7 @@ class Policy:
         below = np.minimum(place.astype(np.intp), charges - 2)
         index, fuller = peaks * below, place - below
         if levels > 1:  # each case gets a table of its own
-            table = interpolation(level[:, 0], self.levels).T @ table
+            table = self._blend(level) @ table
             index += np.arange(0, table.size, charges * peaks)[:, None]
         if peaks == 1:
             low, high = table.take(index), table.take(index + 1)
@@ -182,14 +181,26 @@ class Policy:
             peaks_kw = self.problem.peaks_kw[self.problem.day[step]]
             below = peaks_kw[1:-1].searchsorted(peak_kw)
             higher = (peak_kw - peaks_kw[below]) / (peaks_kw[1:] - peaks_kw[:-1])[below]
-            corners = table.take(index + below + np.array([0, peaks, 1, peaks + 1])[:, None, None])
+            corners = table.take(index + below + _corners(peaks))
             low, high = corners[:2] + higher * (corners[2:] - corners[:2])
         return low + fuller * (high - low)
+
+    def _blend(self, level: Floats) -> Floats:
+        """For each of a column of levels, the weights of the grid's."""
+        lowest, second, *_, highest = self.levels.tolist()
+        apart = np.abs(np.minimum(np.maximum(level, lowest), highest) - self.levels)
+        return np.maximum(1 - apart / (second - lowest), 0.0)
 
 
 @lru_cache(maxsize=64)
 def _spread_kw(discharge_kw: float, charge_kw: float) -> Floats:
     return np.r_[-discharge_kw * _POWER_SHARES[::-1], 0.0, charge_kw * _POWER_SHARES]
+
+
+@lru_cache(maxsize=8)
+def _corners(peaks: int) -> NDArray[np.intp]:
+    """From a place in a flat table to itself, the next charge, the next peak, and both."""
+    return np.array([0, peaks, 1, peaks + 1])[:, None, None]
 
 
 def _side_by_side(powers_kw: Floats, others_kw: Floats) -> Floats:

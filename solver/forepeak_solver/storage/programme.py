@@ -86,7 +86,7 @@ def steps_back(problem: Problem, rows: NDArray[np.intp], levels: Floats, last: F
     battery, loads, hours = problem.battery, problem.loads, problem.step_hours
     by_row = rows[:, None, None]
     scores = loads.next_scores(by_row, levels[:, None])
-    load_kw = np.array([loads.load_kw(row, each) for row, each in zip(rows, scores, strict=True)])
+    load_kw = loads.loads_kw(by_row, scores)
     spacing_kwh = (battery.capacity_kwh - battery.reserve_kwh) / (last.shape[1] - 1)
     batteries = [problem.battery_in(row) for row in rows]
     ready = np.tile(
@@ -167,9 +167,10 @@ def _hold(after: Floats, peaks: int, ready: Floats, drain: float) -> None:
     for level in range(len(after)):
         for peak in range(peaks):
             lower = 2 * after[level, peak] - after[level, peak + peaks]
-            for place in range(peak, after.shape[1], peaks):
+            for charge in range(len(ready)):
+                place = np.uint64(charge * peaks + peak)
                 here = after[level, place]
-                after[level, place] = here + drain * (lower - here) - ready[place // peaks]
+                after[level, place] = here + drain * (lower - here) - ready[charge]
                 lower = here
 
 
@@ -214,7 +215,8 @@ def _try_corners(
                 continue
         grid_kw, cost = load_kw + power_kw, _cost(load_kw, power_kw, buy, sell, site)
         _try_within(ahead, best, peaks_kw, peaks, move, cost, grid_kw if counts else -_NEVER)
-        if counts and grid_kw > peaks_kw[0]:
+        # Charging may as well stop at one of the grid's peaks.
+        if counts and power_kw <= 0 and grid_kw > peaks_kw[0]:
             _try_new_peak(ahead, best, peaks_kw, peaks, move, cost, grid_kw)
     for peak in range(peaks if counts else 0):
         power_kw = peaks_kw[peak] - load_kw

@@ -54,7 +54,7 @@ def _pose(job: PlanJob, expected: ExpectedLoad) -> Problem:
     draw, readiness = _flexible(job)
     grids = [(np.zeros(1), np.zeros(1))] * 2
     if equipment.minds_peaks:
-        paths_kw, _ = loads.futures(range(len(day)), expected.level)
+        paths_kw = loads.futures(range(len(day)), expected.level)[0][:, ::2]  # enough to place a grid
         if draw is not None:
             paths_kw = draw.added_to(paths_kw.T).T
         grids = [

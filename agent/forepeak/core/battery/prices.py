@@ -50,8 +50,9 @@ class Prices:
                 published = ~np.isnan(self._dynamic(name, int(starts_s[0]), len(starts_s)))
                 source = np.maximum(source, published)
                 if not published.all():
-                    estimates = self._estimates(name, starts_s)
-                    estimated = ~published & ~np.isnan(estimates)
+                    estimates = np.full(len(starts_s), np.nan)
+                    estimates[~published] = self._estimates(name, starts_s[~published])
+                    estimated = ~np.isnan(estimates)
                     prices[estimated], source[estimated] = estimates[estimated], _SOURCES.index("estimated")
         return Quote(*both, [_SOURCES[each] for each in source])
 
@@ -70,6 +71,8 @@ class Prices:
         timeline = self._timeline
         start_s = timeline.day_start(day - _RECENT_DAYS * ONE_DAY)
         past = self._archive.read_signal(name, start_s, timeline.day_start(day))
+        if np.isnan(past).all():
+            return np.full(timeline.slots_per_day, np.nan)
         totals, weights = np.zeros((2, timeline.slots_per_day))
         for age in range(1, _RECENT_DAYS + 1):
             other = day - age * ONE_DAY
