@@ -55,7 +55,13 @@ class Feed:
         signals = self.refine(given)
         if now_s is None or self.settings.kind != "weather":
             return signals
-        return self.unknown(signals, before_s=self.timeline.day_end(self.timeline.day_of(now_s)))
+        return self._unknown(signals, before_s=self.timeline.day_end(self.timeline.day_of(now_s)))
+
+    def fill(self, given: Signals, *, replace: bool = False) -> None:
+        """Put past days straight into the history, where they call for no new plan."""
+        signals = self.refine(given)
+        for name, periods in (signals if replace else self._unknown(signals)).items():
+            self.archive.put_signal(name, periods)
 
     def refine(self, given: Signals) -> Signals:
         """Scaled, priced, and without what cannot be believed."""
@@ -68,7 +74,7 @@ class Feed:
             signals = self._priced(signals, self.settings)
         return {name: periods for name, periods in signals.items() if periods}
 
-    def unknown(self, signals: Signals, before_s: float = inf) -> Signals:
+    def _unknown(self, signals: Signals, before_s: float = inf) -> Signals:
         """Without the periods that end by that time and are in the history already."""
         timeline = self.timeline
 

@@ -6,7 +6,7 @@ from datetime import date
 
 from forepeak.feeds.layouts import Window
 from forepeak.feeds.site_feeds import SiteFeeds
-from forepeak.feeds.web.asking import Asker, askers
+from forepeak.feeds.web.asking import Asker, askers, hull, past_windows
 from forepeak.feeds.web.fetch import Fetch, Outcome
 from forepeak.history.store import Store, open_store
 from forepeak.settings.root import Settings
@@ -26,55 +26,50 @@ def fetch_past(settings: Settings, *sites: str, again_from: date | None = None) 
         return
     again_s = settings.timeline.day_start(again_from) if again_from else None
     with open_store(settings.state_dir, settings.timeline, write=True) as store:
-        alike: dict[str, list[tuple[str, Asker]]] = {}
+        alike: dict[str, dict[str, Asker]] = {}
         for site in sites:
             feeds = SiteFeeds.of(settings.sites[site], settings.timeline, store.site(site)).feeds
             for asker in askers(feeds, settings.state_dir):
-                alike.setdefault(asker.identity, []).append((site, asker))
+                alike.setdefault(asker.identity, {})[site] = asker
         for group in alike.values():
-            replies: dict[str, Outcome] = {}
-            for site, asker in group:
-                if not (yield from _complete(store, site, asker, again_s, replies)):
-                    break
+            yield from _complete(store, group, again_s)
 
 
-def _complete(
-    store: Store, site: str, asker: Asker, again_s: int | None, replies: dict[str, Outcome]
-) -> Generator[str, None, bool]:
-    """Says whether the service is worth asking further. `replies` are those that other sites have had."""
-    feed, now_s, days = asker.feed, time.time(), 0.0
-    subject = f"{site}: {feed.settings.kind} from {feed.source}"
-    fetches = list(_fetches(asker, again_s, now_s))
-    for fetch, replaces in fetches:
-        outcome = replies.get(fetch.url) or (yield from _run(fetch, subject))
-        replies[fetch.url] = outcome
-        signals = feed.refine(outcome.signals)
-        signals = signals if replaces else feed.unknown(signals)
-        for name, periods in signals.items():
-            feed.archive.put_signal(name, periods)
-        store.commit()
-        days += _days(signals) * fetch.can_wait
+def _complete(store: Store, group: dict[str, Asker], again_s: int | None) -> Iterator[str]:
+    """The sites of a group ask for the same, and share each reply."""
+    (site, first), *others = group.items()
+    feed, asked_days, days = first.feed, 0.0, 0.0
+    subject = (
+        f"{site}{f' and {len(others):,} more' if others else ''}: {feed.settings.kind} from {feed.source}"
+    )
+    for fetch, replace in _fetches(list(group.values()), again_s, time.time()):
+        outcome = yield from _run(fetch, subject)
+        for asker in group.values():
+            asker.feed.fill(outcome.signals, replace=replace)
+            store.commit()
+        if fetch.can_wait:
+            asked_days, days = asked_days + fetch.window.days, days + _days(outcome.signals)
         if outcome.fault or outcome.not_before_s:
             why = outcome.fault or "the service's limit is reached"
-            yield f"{subject}: {days:,.0f} past days stored, and then {why}. `forepeak run` tries again."
-            return False
-    if past_days := sum(fetch.window.days for fetch, _ in fetches if fetch.can_wait):
-        lacking = f" It has none for {past_days - days:,.0f} more." if past_days - days >= 1 else ""
-        yield f"{subject}: {days:,.0f} past days stored.{lacking} {feed.preset.credit or ''}".rstrip()
+            yield f"{subject}: {days:,.0f} past days fetched, and then {why}. `forepeak run` tries again."
+            return
+    if asked_days:
+        lacking = f" It has none for {asked_days - days:,.0f} more." if asked_days - days >= 1 else ""
+        yield f"{subject}: {days:,.0f} past days fetched.{lacking} {feed.preset.credit or ''}".rstrip()
     yield from (f"{subject}: part is left out: {doubt}." for doubt in feed.doubts.values())
-    return True
 
 
-def _fetches(asker: Asker, again_s: int | None, now_s: float) -> Iterator[tuple[Fetch, bool]]:
+def _fetches(group: list[Asker], again_s: int | None, now_s: float) -> Iterator[tuple[Fetch, bool]]:
     """Each with whether it replaces what is stored."""
+    asker = group[0]
     # The daemon issues its first forecast as it starts, before a fetch of its own could be back.
     if asker.feed.settings.kind == "weather" or again_s is not None:
         yield asker.coming(now_s), again_s is not None
-    for start_s, end_s in asker.past_windows(now_s, asker.web.longest_days):
+    for start_s, end_s in past_windows(group, now_s, asker.web.longest_days):
         split_s = end_s if again_s is None else min(max(again_s, start_s), end_s)
         if split_s < end_s:
             yield asker.past(Window(split_s, end_s)), True
-        if start_s < split_s and (lacking := asker.lacking(Window(start_s, split_s))):
+        if start_s < split_s and (lacking := hull(each.lacking(Window(start_s, split_s)) for each in group)):
             yield asker.past(lacking), False
 
 

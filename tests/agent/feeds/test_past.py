@@ -5,9 +5,11 @@ import pytest
 from click.testing import CliRunner
 
 from forepeak.cli import group
+from forepeak.feeds.past import fetch_past
 from forepeak.history.store import open_store
+from forepeak.settings.loading import load_settings
 from forepeak.timeline import DAY_S, ONE_DAY
-from tests.daemons import HOME, write_settings
+from tests.daemons import HOME, store, write_settings
 from tests.homes import LONDON, steady, write_file
 from tests.services import market_price, reply
 
@@ -34,13 +36,13 @@ def run(tmp_path, monkeypatch, services):
 
 
 def stored(folder, name, start_s=FIRST_S, days=5):
-    with open_store(folder / "state", LONDON) as store:
-        return store.site("home").read_signal(name, start_s, start_s + days * DAY_S)
+    with open_store(folder / "state", LONDON) as opened:
+        return opened.site("home").read_signal(name, start_s, start_s + days * DAY_S)
 
 
 def test_import_fetches_the_prices_and_weather_of_its_days_once(run, services, tmp_path):
     output = run("home.csv")
-    assert "home: prices from aWATTar: 6 past days stored." in output
+    assert "home: prices from aWATTar: 6 past days fetched." in output
     assert "Weather data by Open-Meteo.com" in output
     assert stored(tmp_path, "import_price")[0] == pytest.approx(0.2 + market_price(FIRST_S) / 1000)
     assert not np.isnan(stored(tmp_path, "irradiance_w_m2")).any()
@@ -60,10 +62,24 @@ def test_a_service_that_fails_costs_neither_the_import_nor_the_other_feed(run, s
     output = run("home.csv")
     assert "slots added" in output
     assert "status 500. `forepeak run` tries again." in output
-    assert "weather from Open-Meteo: 6 past days stored" in output
+    assert "weather from Open-Meteo: 6 past days fetched" in output
 
 
 def test_a_short_wait_is_sat_out_and_days_that_the_service_lacks_are_counted(run, services):
     services.script.append(reply(429, Retry_After=1))
     services.known_s = (FIRST_S + 2 * DAY_S, 2**31)
-    assert "4 past days stored. It has none for 2 more." in run("home.csv")
+    assert "4 past days fetched. It has none for 2 more." in run("home.csv")
+
+
+def test_sites_that_ask_for_the_same_share_one_request(tmp_path, services):
+    prices = f'{{ preset = "awattar", area = "de", import.fee = 0.2, url = "{services.url}" }}'
+    sites = "".join(
+        f"[sites.{name}]\ntariff.import_price = 0.3\nprices = {prices}\n" for name in ("home", "barn")
+    )
+    config = write_settings(tmp_path, sites=sites)
+    store(config, steady(5, 0.5, FIRST))
+    store(config, steady(4, 0.5, FIRST + 3 * ONE_DAY), "barn")
+    lines = list(fetch_past(load_settings(config), "home", "barn"))
+    assert lines == ["home and 1 more: prices from aWATTar: 7 past days fetched."]
+    assert len(services.requests) == 1
+    assert not np.isnan(stored(tmp_path, "import_price")).any()

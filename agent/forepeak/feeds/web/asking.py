@@ -1,6 +1,6 @@
 """Which days a feed lacks, and the fetch that asks for them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 from urllib.parse import quote, urlencode
@@ -45,14 +45,6 @@ class Asker:
         url = self._keys.get("past_url") or self._keys.get("url") or self.web.past_url or self.web.url
         return self._fetch(window, url, {**self.web.query, **self.web.past_query}, can_wait=True)
 
-    def past_windows(self, now_s: float, days: int) -> Iterator[Window]:
-        """The history before today, newest first, in pieces of at most so many days."""
-        timeline, span = self.feed.timeline, self.feed.archive.span()
-        if span is not None:
-            end_s, step_s = min(span[1], timeline.day_start(timeline.day_of(now_s))), days * DAY_S
-            for until_s in range(end_s, span[0], -step_s):
-                yield Window(max(until_s - step_s, span[0]), until_s)
-
     def lacking(self, window: Window) -> Window | None:
         """From the first to the last slot in it that has a reading, but not all that the feed gives."""
         feed = self.feed
@@ -87,6 +79,20 @@ class Asker:
         )
         filled = {name: text.format(**keys, **times) for name, text in query.items()}
         return f"{path}?{urlencode(filled, safe=',:')}"
+
+
+def past_windows(group: Sequence[Asker], now_s: float, days: int) -> Iterator[Window]:
+    """Their histories before today, newest first, in pieces of at most so many days."""
+    timeline = group[0].feed.timeline
+    if span := hull(asker.feed.archive.span() for asker in group):
+        end_s, step_s = min(span.end_s, timeline.day_start(timeline.day_of(now_s))), days * DAY_S
+        for until_s in range(end_s, span.start_s, -step_s):
+            yield Window(max(until_s - step_s, span.start_s), until_s)
+
+
+def hull(spans: Iterable[tuple[int, int] | None]) -> Window | None:
+    edges_s = [edge_s for span in spans if span is not None for edge_s in span]
+    return Window(min(edges_s), max(edges_s)) if edges_s else None
 
 
 def askers(feeds: list[Feed], state_dir: Path) -> list[Asker]:

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 from forepeak.feeds.layouts import Window
 from forepeak.feeds.web.allowance import LONGEST_PAUSE_S
-from forepeak.feeds.web.asking import Asker
+from forepeak.feeds.web.asking import Asker, past_windows
 from forepeak.feeds.web.fetch import Fetch, Outcome
-from forepeak.signals import Period, Signals
+from forepeak.signals import Signals
 from forepeak.timeline import DAY_S
 
 FIRST_RETRY_S, LONGEST_RETRY_S = 60, 3600
@@ -23,7 +23,7 @@ _SPREAD_S = 300  # so that all the gateways of a country do not ask in the same 
 _SWEEP_S = 7 * DAY_S
 _SWEEP_DAYS = 28
 _TRIES_ON_PAST_DAYS = 3
-_PERIODS_A_STEP = 200
+_STEP_DAYS = 2
 
 Step = Callable[[], object]
 
@@ -80,7 +80,7 @@ class _Source:
         self._sweep = self._sweep or (
             each.asker.lacking(window)
             for each in self.customers
-            for window in each.asker.past_windows(now_s, _SWEEP_DAYS)
+            for window in past_windows([each.asker], now_s, _SWEEP_DAYS)
         )
         try:
             self._gap = self._gap or next(self._sweep)
@@ -109,8 +109,9 @@ class _Source:
         self._gap_due_s = max(outcome.not_before_s, retry_s)
         if not self._gap_due_s or self._gap_failures >= _TRIES_ON_PAST_DAYS:
             self._gap, self._gap_failures = None, 0
-        for customer in self.customers if outcome.signals else ():
-            yield from _filling(customer.asker, outcome.signals)
+        for piece in _in_pieces(outcome.signals):
+            for customer in self.customers:
+                yield partial(customer.asker.feed.fill, piece)
 
     def _after(self, outcome: Outcome, now_s: float) -> _State:
         state, web = self._state, self._asker.web
@@ -188,16 +189,12 @@ def _teach(customer: Customer, given: Signals, now_s: float) -> None:
     customer.learn(customer.asker.feed.news(given, now_s))
 
 
-def _filling(asker: Asker, given: Signals) -> Iterator[Step]:
-    """Past days go straight to the history, so that they do not each call for a new plan."""
-    feed = asker.feed
-
-    def fill(name: str, periods: list[Period]) -> None:
-        feed.archive.put_signal(name, feed.unknown({name: periods})[name])
-
-    for name, periods in feed.refine(given).items():
-        for first in range(0, len(periods), _PERIODS_A_STEP):
-            yield partial(fill, name, periods[first : first + _PERIODS_A_STEP])
+def _in_pieces(signals: Signals) -> Iterable[Signals]:
+    pieces: dict[float, Signals] = {}
+    for name, periods in signals.items():
+        for period in periods:
+            pieces.setdefault(period.start_s // (_STEP_DAYS * DAY_S), {}).setdefault(name, []).append(period)
+    return pieces.values()
 
 
 def _is_due(due_s: float, now_s: float) -> bool:
