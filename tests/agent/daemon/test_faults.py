@@ -33,7 +33,7 @@ def set_shift(path, seconds):
 def test_kills_and_broker_restarts_lose_and_double_nothing(tmp_path):
     tally = run_trial(tmp_path, kills=5, broker_restarts=2, seed=1)
     assert tally.slots > 20
-    assert (tally.lost, tally.wrong, tally.extra) == (0, 0, 0)
+    assert tally.damage == 0, tally
 
 
 def test_a_kill_keeps_the_forecast_the_months_peak_and_the_pending_score(tmp_path, broker, watcher):
