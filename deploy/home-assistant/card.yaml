@@ -76,7 +76,26 @@ cards:
       - { entity: sensor.forepeak_home_price, name: Price now }
       - { entity: sensor.forepeak_home_expected_cost, name: Cost of the next 24 hours }
       - { entity: sensor.forepeak_home_saving, name: The battery saved yesterday }
-      - { entity: sensor.forepeak_home_saving_over_self_consumption, name: "Of that, by planning" }
+      - { entity: sensor.forepeak_home_saving_over_self_consumption, name: "Of that, by plan" }
+      - { entity: sensor.forepeak_home_saving_by_timing, name: Timed charging saved yesterday }
+
+  # For a flexible load called "car".
+  - type: entity-filter
+    show_empty: false
+    state_filter:
+      - operator: "!="
+        value: unavailable
+    card:
+      type: entities
+      title: Car
+      show_header_toggle: false
+    entities:
+      - { entity: sensor.forepeak_home_car_state, name: State }
+      - { entity: text.forepeak_home_car_ready_by, name: Ready by }
+      - { entity: number.forepeak_home_car_energy, name: Energy }
+      - { entity: switch.forepeak_home_car_charge_now, name: Charge now }
+      - { entity: sensor.forepeak_home_car_delivered, name: Delivered }
+      - { entity: sensor.forepeak_home_car_shortfall, name: Will be short by }
 
   - type: custom:apexcharts-card
     header:

@@ -116,6 +116,8 @@ def _site_entities(settings: Settings, site: SiteSettings) -> Iterator[Entity]:
         yield from _limit_entities(has_battery=site.battery is not None)
     if site.battery is not None or site.flexible:
         yield from _plan_entities(settings, is_priced=site.tariff is not None)
+    if site.flexible and site.tariff is not None:
+        yield _saving("Saving by timing", "flexible_saved", settings.currency)
     if site.battery is None:
         return
     yield from _battery_entities(settings.timeline.slots_per_day)

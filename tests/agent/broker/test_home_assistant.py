@@ -223,9 +223,10 @@ def test_what_is_no_longer_configured_is_removed():
 
 def test_the_card_names_only_entities_that_are_announced():
     card = CARD.read_text()
-    named = set(re.findall(r"\w*sensor\.\w+", json.dumps(yaml.safe_load(card))))
+    named = set(re.findall(r"\w+\.forepeak_\w+", json.dumps(yaml.safe_load(card))))
     assert len(named) > 10
-    assert named <= {entity["default_entity_id"] for entity in entities().values()}
+    announced = entities({"home": EVERYTHING | {"flexible": {"car": {"power_kw": 7}}}}).values()
+    assert named <= {entity["default_entity_id"] for entity in announced}
 
 
 def test_the_card_tells_the_plan():

@@ -68,3 +68,10 @@ def test_sizes_give_a_year_and_the_payback_before_wear(saved, ending):
     text = " ".join(console.file.getvalue().split())
     assert f"home auto 5 {10 * saved:.2f} {ending}" in text
     assert "scaled up from 10 days" in text
+
+
+def test_a_backtest_says_what_the_car_drew_and_what_it_missed():
+    summary = replace(summary_of(Findings(played())), loads=("car",), flexible_kwh=84.0, missed_kwh=2.5)
+    console = Console(file=io.StringIO(), width=80)
+    console.print(*tables([summary], []))
+    assert "home auto 84.0 2.5 " in " ".join(console.file.getvalue().split())

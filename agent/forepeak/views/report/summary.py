@@ -41,6 +41,9 @@ class Summary:
     has_price_feed: bool
     credits: tuple[str, ...]
     limits: LimitFigures | None
+    flexible_kwh: float
+    missed_kwh: float = 0.0
+    """What the requests of a backtest lacked when they were due."""
 
     @property
     def provenance(self) -> str:
@@ -66,6 +69,7 @@ def summary_of(found: Findings) -> Summary:
         peak_period=found.peak_period,
         periods=len(found.period_peaks),
         peaks=mean_peaks(found.period_peaks),
+        flexible_kwh=sum(score.flexible_kwh or 0.0 for score in scores),
         money=money_of(scores),
         wear=settings.battery.wear_price * delivered_kwh if settings.battery else 0.0,
         has_price_feed="prices" in settings.feeds,

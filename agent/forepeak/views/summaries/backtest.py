@@ -1,6 +1,7 @@
 """What a backtest prints, from a few numbers for each outcome, so that any number of them fit."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from rich.console import RenderableType
@@ -35,7 +36,7 @@ class BatteryPrice(NamedTuple):
 
 
 def summarize(outcome: Outcome) -> Summary:
-    return summary_of(Findings(outcome.record))
+    return replace(summary_of(Findings(outcome.record)), missed_kwh=outcome.missed_kwh)
 
 
 def tables(
@@ -51,6 +52,8 @@ def tables(
         yield _money_table(paying, currency, price, yearly=bool(resized or price))
     if with_battery := [each for each in trials if each.battery]:
         yield _peak_table(with_battery)
+    if own[0].loads:
+        yield _flexible_table(own)
     yield _forecast_table(own)
     if (gain := pooled_average(first_method, "weather_skill")) is not None:
         yield Text(
@@ -114,6 +117,19 @@ def _peak_table(summaries: _Group) -> Table:
         peaks_kw = (peaks.without_kw, peaks.plain_kw, peaks.with_kw) if peaks else (None,) * 3
         size = (f"{value:.4g}" for value in _size(group[0]))
         table.add_row(name, *size, *map(figure, peaks_kw), _percent(peaks.cut if peaks else None))
+    return table
+
+
+def _flexible_table(summaries: _Group) -> Table:
+    caption = (
+        f"Missed: what requests lacked when due. Peaks are the average {summaries[0].peak_period}'s, in kW."
+    )
+    figures = ["kWh\ndrawn", "kWh\nmissed", "Peak\nat once", "Peak\nafter"]
+    table = blank_table("Flexible loads", caption, "Meter, method", figures)
+    for name, group in _groups(summaries):
+        energies_kwh = sum(each.flexible_kwh for each in group), sum(each.missed_kwh for each in group)
+        peaks_kw = (peaks.without_kw, peaks.with_kw) if (peaks := pooled_peaks(group)) else (None, None)
+        table.add_row(name, *(f"{kwh:z,.1f}" for kwh in energies_kwh), *map(figure, peaks_kw))
     return table
 
 
