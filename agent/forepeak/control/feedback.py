@@ -114,7 +114,9 @@ class Feedback:
             low_kw, high_kw = max(low_kw, least_kw), min(high_kw, most_kw)
         power_kw = _within(_wanted_kw(rule, load_kw), low_kw, high_kw)
         if self._is_metered:
-            power_kw = self._meter.allowed_kw(now_s, power_kw, self._probe_range_kw(load_kw, range_kw))
+            power_kw = self._meter.allowed_kw(
+                now_s, power_kw, self._probe_range_kw(load_kw, (low_kw, high_kw))
+            )
             return Rule(power_kw) if self._meter.is_probing else rule, power_kw
         if self._is_regulating and (held_kw := self._load_meter.held_kw) is not None:
             return Rule(power_kw := _within(held_kw, *range_kw)), power_kw
@@ -122,7 +124,14 @@ class Feedback:
 
     def sent_power(self, now_s: float, power_kw: float) -> None:
         """This is the setpoint that the battery really has."""
-        if self._is_regulating and power_kw != self._regulator.sent_kw:
+        if not self._is_regulating:
+            return
+        reach_kw, estimator = self.supervisor.range_kw(now_s), self._estimator
+        if (reached_kw := _within(self._regulator.sent_kw, *reach_kw)) != self._regulator.sent_kw:
+            # It never got that far, so coming back to its limit is no move.
+            estimator.take_over(reached_kw)
+            self._meter.resume(now_s, estimator.metered_kw, None)
+        if (power_kw := _within(power_kw, *reach_kw)) != self._regulator.sent_kw:
             (self._meter if self._is_metered else self._load_meter).sent(now_s, power_kw)
             self._regulator.sent(now_s, power_kw)
 

@@ -15,7 +15,8 @@ from forepeak.control.response import Response
 
 _SLOW_METER_S = 30.0  # between readings so far apart, the load changes too often for one miss to mean much
 _DRIFT = 3.0  # clear changes: small steps that add up to this are tested too
-_MOST_MISSES = 6
+_BRISK_METER_S = 5.0
+_MOST_MISSES, _MOST_PROBES = 12, 4
 
 
 class Sign(Enum):
@@ -42,7 +43,7 @@ class MeterCheck:
         self._is_probe_out = False
         self._grid_kw = self._earlier_grid_kw = self._anchor_kw = 0.0
         self._known_s = -inf
-        self._misses = 0
+        self._misses = self._failed_probes = 0
         self._evidence: Sign | None = None
         self._is_test_due = False
 
@@ -107,7 +108,7 @@ class MeterCheck:
         was_probe, self.move, self._probe_kw, self._is_probe_out = self._is_probe_out, None, None, False
         self._anchor_kw = move.to_kw
         crossed = was_probe and self._evidence is not None and move.from_kw * move.to_kw <= 0
-        if move.has_arrived or (move.is_answered and not crossed):
+        if move.progress_kw > move.size_kw or move.has_arrived or (move.is_answered and not crossed):
             if timing_s := move.timing_s():
                 self._response.learn(move.progress_kw, *timing_s)
             self._trust(now_s)
@@ -163,7 +164,7 @@ class MeterCheck:
         sign = Sign.MIRRORED if move.is_mirrored else Sign.FLAT if move.is_flat else None
         self._misses += 2 if sign is Sign.MIRRORED or (sign and move.is_unmasked) else 1
         self._evidence = sign or self._evidence
-        if self._misses >= 2 * _MOST_MISSES:
+        if self._misses >= _MOST_MISSES:
             return self._conclude(Verdict(Sign.FLAT, self._known_s, move.to_kw))
         return Verdict(Sign.FLAT, self._known_s, move.to_kw, move.from_kw) if sign is Sign.FLAT else None
 
@@ -174,19 +175,22 @@ class MeterCheck:
             sign = Sign.MIRRORED
         else:
             sign = Sign.SHORT
-        fits = move.progress_kw < move.size_kw and (sign is Sign.MIRRORED) == (
-            self._evidence is Sign.MIRRORED
-        )
+        actual_kw = move.to_kw - move.sign * move.progress_kw
+        # A battery that cuts out looks at first as if it had gone the wrong way.
+        has_cut_out = sign is not Sign.MIRRORED and abs(actual_kw) < self._response.clear_kw
+        fits = has_cut_out or (sign is Sign.MIRRORED) == (self._evidence is Sign.MIRRORED)
         is_steady = abs(self._grid_kw - self._earlier_grid_kw) < self._response.clear_kw
-        if (fits and (is_steady or self._response.period_s > 5)) or self._misses >= _MOST_MISSES:
-            actual_kw = move.to_kw - move.sign * move.progress_kw
+        self._failed_probes += 1
+        is_plain = fits and (is_steady or self._response.period_s > _BRISK_METER_S)
+        if is_plain or self._failed_probes >= _MOST_PROBES:
             return self._conclude(Verdict(sign, self._known_s, move.from_kw, actual_kw))
-        self._misses, self._evidence = self._misses + 1, Sign.FLAT if sign is Sign.SHORT else sign
+        self._misses, self._evidence = 1, Sign.FLAT if sign is Sign.SHORT else sign
         return None
 
     def _conclude(self, verdict: Verdict) -> Verdict:
-        self._misses, self._evidence, self._is_test_due = 0, None, False
+        self._misses, self._failed_probes, self._evidence, self._is_test_due = 0, 0, None, False
         return verdict
 
     def _trust(self, now_s: float) -> None:
-        self._misses, self._evidence, self._is_test_due, self._known_s = 0, None, False, now_s
+        self._misses, self._failed_probes, self._evidence, self._is_test_due = 0, 0, None, False
+        self._known_s = now_s

@@ -136,14 +136,14 @@ class Supervisor:
         """Whether a limit of the battery explains this power. `answers`: it does move the other way."""
         reach, dispatcher, clear_kw = self._reach(asked_kw), self._dispatcher, self._response.clear_kw
         reached_kw = reach.sign * actual_kw
-        if not -clear_kw < reached_kw < abs(asked_kw):
+        if not -clear_kw < reached_kw < abs(asked_kw) - clear_kw / 4 or abs(asked_kw) < clear_kw / 2:
             return False
         if reached_kw < clear_kw:
             if answers and not dispatcher.is_charge_reported(now_s):
                 dispatcher.assume_end(full=reach.sign > 0)
             if not self._is_at_an_end(asked_kw) and not answers:
                 return False
-            reached_kw = 0.0
+            reached_kw *= reached_kw > clear_kw / 2
         if abs(reach.believed_kw - reached_kw) > clear_kw:
             self._doubt(max(since_s, now_s - _UNSURE_S), now_s)
         reach.find(now_s, reached_kw, dispatcher.charge_percent)

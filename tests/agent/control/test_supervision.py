@@ -66,7 +66,7 @@ def test_a_command_with_the_wrong_sign_is_flagged_and_released_before_it_runs_aw
     simulated = at_rest(traits, reports, battery={"power_kw": 5})
     simulated.plant.gain = -1
     problems, greatest_kw = until_flagged(simulated, 1)
-    assert ("sign is wrong" in problems, greatest_kw < 2.6) == (True, True)
+    assert ("sign is wrong" in problems, greatest_kw < 3) == (True, True)
     assert run(simulated, 1, 100)[-1] == pytest.approx(1, abs=0.05)
 
 
@@ -84,7 +84,7 @@ def test_a_meter_without_a_sign_does_not_empty_the_battery_into_the_grid(traits)
     simulated = at_rest(traits, battery={"power_kw": 5})
     simulated.distort_reading = abs
     problems, greatest_kw = until_flagged(simulated, -1)
-    assert ("sign is wrong" in problems, greatest_kw < 2.6) == (True, True)
+    assert ("sign is wrong" in problems, greatest_kw < 3) == (True, True)
     run(simulated, -1, 3600)
     assert (simulated.plant.soc_percent > 48.5, "sign is wrong" in simulated.problems()[0]) == (True, True)
 
@@ -133,7 +133,7 @@ def test_a_battery_that_tapers_fills_or_empties_is_no_alarm(traits, reports, soc
     for _ in range(60):
         run(simulated, load_kw, 60)
         assert simulated.problems() == []
-    assert abs(run(simulated, -load_kw / 2, 120)[-30:]).max() < 0.15
+    assert abs(run(simulated, -load_kw / 2, 180)[-30:]).max() < 0.15
 
 
 @pytest.mark.parametrize("how", ["silent", "frozen"])

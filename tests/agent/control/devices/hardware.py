@@ -19,6 +19,7 @@ class VictronGx:
     """
 
     SETPOINT = "hub4/0/Overrides/Setpoint"
+    has_own_control = True
     filters = (f"W/{PORTAL}/#", f"R/{PORTAL}/#")
 
     def __init__(self, lapse_s=60.0):
@@ -27,6 +28,10 @@ class VictronGx:
             "settings/0/Settings/CGwacs/AcPowerSetPoint": 0,
             "settings/0/Settings/CGwacs/Hub4Mode": 1,
             "settings/0/Settings/DynamicEss/Mode": 0,
+            "settings/0/Settings/CGwacs/BatteryLife/State": 10,
+            "settings/0/Settings/CGwacs/MaxFeedInPower": -1,
+            "system/0/Control/ScheduledCharge": 0,
+            "system/0/Control/ActiveSocLimit": 0,
         }
         self.outbox = []
         self.flash_writes = 0
@@ -60,6 +65,8 @@ class VictronGx:
             self.change(self.SETPOINT, None)
 
     def battery_kw(self, load_kw):
+        if self.is_released and not self.has_own_control:
+            return 0.0
         stored_w = self.values["settings/0/Settings/CGwacs/AcPowerSetPoint"]
         return (stored_w if self.is_released else self.values[self.SETPOINT]) / 1000 - load_kw
 
@@ -148,6 +155,7 @@ class NumberInverter:
 class SofarBridge:
     """After the README of cmcgerty/Sofar2mqtt. It keeps the inverter alive itself, so nothing lapses."""
 
+    has_own_control = True
     filters = ("Sofar2mqtt/set/#",)
 
     def __init__(self):
@@ -168,7 +176,7 @@ class SofarBridge:
         pass
 
     def battery_kw(self, load_kw):
-        return -load_kw if self.is_released else self.watts / 1000
+        return -load_kw * self.has_own_control if self.is_released else self.watts / 1000
 
 
 class ZendureHub:

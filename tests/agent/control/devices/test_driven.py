@@ -1,33 +1,17 @@
 """The real daemon, on the wall clock, drives simulated hardware through a real broker."""
 
-import json
-import threading
 import time
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from datetime import timedelta
-from math import inf
 
 import pytest
 
-from forepeak.broker.session import open_session
-from forepeak.settings.mqtt import MqttSettings
-from tests.agent.control.devices.hardware import PORTAL, EvccSite, VictronGx
+from tests.agent.control.devices.installation import LATE, House
 from tests.brokers import PATIENCE_S, Watcher
 from tests.daemons import Daemon, eventually, forepeak, store, write_settings
 from tests.homes import LONDON, spiky
 
-CAP_KW, LOAD_KW, POWER_KW = 2.0, 3.0, 5.0
-SITE = f"""
-[sites.home]
-limits.import_kw = {CAP_KW}
-meter = {{{{ preset = "{{kind}}", topic = "{{topic}}", measures = "grid" }}}}
-
-[sites.home.battery]
-capacity_kwh = 20
-power_kw = {POWER_KW}
-state = {{{{ preset = "{{kind}}", topic = "{{topic}}" }}}}
-controller = {{{{ enabled = true, kind = "{{kind}}" {{more}} }}}}
-"""
+CAP_KW, LOAD_KW = 2.0, 3.0
 IMPATIENT = """
 import forepeak.control.devices.controller, forepeak.meters.site_meters
 forepeak.control.devices.controller.REFRESH_S = 1
@@ -35,60 +19,47 @@ forepeak.meters.site_meters.SiteMeters.stale_after_s = 3
 """
 
 
-class Installation(threading.Thread):
-    """A house with a controller, a battery and a meter. With no watchdog, any release is the daemon's."""
-
-    def __init__(self, kind, port):
-        super().__init__()
-        self.kind, self.port = kind, port
-        self.device = VictronGx(lapse_s=inf) if kind == "victron" else EvccSite(lapse_s=inf, cycle_s=0.2)
-        self.load_kw = self.grid_kw = LOAD_KW
-        self.has_meter = self.is_on = True
-
-    @property
-    def settings(self):
-        if self.kind == "victron":
-            return SITE.format(kind="victron", topic=f"N/{PORTAL}", more=f', portal_id = "{PORTAL}"')
-        return SITE.format(kind="evcc", topic="evcc", more="")
-
-    def run(self):
-        with open_session(MqttSettings(port=self.port)) as session:
-            session.subscribe(*self.device.filters)
-            while self.is_on:
-                for topic, payload, _ in session.messages(0.2):
-                    self.device.receive(topic, payload.decode())
-                self.device.advance(time.monotonic())
-                battery_kw = min(max(self.device.battery_kw(self.load_kw), -POWER_KW), POWER_KW)
-                self.grid_kw = self.load_kw + battery_kw
-                for topic, payload, retain in [*self.device.outbox, *self._readings(battery_kw)]:
-                    session.publish(topic, payload, qos=0, retain=retain)
-                self.device.outbox.clear()
-
-    def _readings(self, battery_kw):
-        if self.kind == "victron":
-            root, battery_w = f"N/{PORTAL}", 1000 * battery_kw
-            paths = "system/0/Dc/Battery/Soc", "system/0/Dc/Battery/Power", "grid/30/Ac/Power"
-        else:
-            root, battery_w = "evcc/site", -1000 * battery_kw
-            paths = "battery/soc", "battery/power", "grid/power"
-        values = [80, battery_w, 1000 * self.grid_kw][: 3 if self.has_meter else 2]
-        for path, value in zip(paths, values, strict=False):
-            yield f"{root}/{path}", json.dumps({"value": value} if self.kind == "victron" else value), False
-
-
 @contextmanager
-def driven(kind, folder, broker, prelude=IMPATIENT):
-    house = Installation(kind, broker.port)
-    config = write_settings(folder, broker.port, house.settings)
+def driven(kind, folder, broker):
+    house = House(kind, broker.port)
+    config = write_settings(folder, broker.port, house.settings())
     store(config, spiky(10, LONDON.day_of(time.time()) - timedelta(10)))
-    with Watcher(broker.port, "forepeak/#") as watcher, Daemon(config, "wall", prelude=prelude) as daemon:
-        house.start()
-        try:
-            eventually(lambda: not house.device.is_released, PATIENCE_S)
-            yield house, daemon, watcher, config
-        finally:
-            house.is_on = False
-            house.join()
+    with (
+        Watcher(broker.port, "forepeak/#") as watcher,
+        Daemon(config, "wall", prelude=IMPATIENT) as daemon,
+        house,
+    ):
+        watcher.wait_for("forepeak/home/schedule")
+        eventually(lambda: not house.device.is_released, PATIENCE_S)
+        yield house, daemon, watcher, config
+
+
+def test_with_a_late_meter_and_a_slow_inverter_each_device_settles_at_the_limit(tmp_path, broker):
+    houses = [House(kind, broker.port, LATE, 1.0) for kind in ("number", "victron", "sofar2mqtt", "zendure")]
+    config = write_settings(
+        tmp_path, broker.port, "".join(house.settings(house.kind, 1.5) for house in houses)
+    )
+    with ExitStack() as stack:
+        watcher = stack.enter_context(Watcher(broker.port, "forepeak/#"))
+        daemon = stack.enter_context(Daemon(config, "wall"))
+        watcher.wait_for("forepeak/status")
+        for house in houses:
+            house.device.has_own_control = False  # self-consumption would hide the step
+            stack.enter_context(house)
+            watcher.wait_for(f"forepeak/{house.kind}/health", lambda health: health["last_reading"])
+        for house in houses:
+            house.load_kw = 3.5
+        eventually(lambda: all(house.grid_kw[-1] > 3 for house in houses))
+        steps = [len(house.grid_kw) for house in houses]
+        # For longer than it takes the daemon to trust that a move has arrived, and to move again.
+        eventually(lambda: all(abs(kw - 1.5) < 0.15 for house in houses for kw in house.grid_kw[-220:]), 120)
+        for house, step in zip(houses, steps, strict=True):
+            assert min(house.grid_kw[step:]) > 1.5 - 0.3
+            problems = watcher.messages(f"forepeak/{house.kind}/health")[-1]["problems"]
+            assert [problem for problem in problems if "Waiting for a full day" not in problem] == []
+        assert daemon.stop() == 0
+        eventually(lambda: all(house.device.is_released for house in houses))
+    assert houses[3].device.flash_writes == houses[1].device.flash_writes == 0
 
 
 @pytest.mark.parametrize("kind", ["victron", "evcc"])
@@ -99,7 +70,7 @@ def test_hardware_holds_the_cap_and_is_released_by_silence_and_by_a_stop(kind, t
             """Victron gives just what the cap needs. evcc can only cover the whole load."""
             setpoint_kw = watcher.wait_for("forepeak/home/command")["setpoint_kw"]
             expected_kw = house.load_kw + setpoint_kw if kind == "victron" else 0
-            return house.grid_kw == pytest.approx(expected_kw, abs=0.1) and house.grid_kw <= CAP_KW
+            return house.grid_kw[-1] == pytest.approx(expected_kw, abs=0.1) and house.grid_kw[-1] <= CAP_KW
 
         for house.load_kw in (LOAD_KW, LOAD_KW + 1.5):
             watcher.clear()
@@ -134,7 +105,7 @@ def test_after_a_kill_the_release_command_lets_go(tmp_path, broker):
 
 
 def test_release_sends_nothing_to_hardware_that_is_not_enabled(tmp_path, broker):
-    sites = Installation("evcc", broker.port).settings.replace("enabled = true", "enabled = false")
+    sites = House("evcc", broker.port).settings().replace("enabled = true", "enabled = false")
     with Watcher(broker.port, "#") as watcher:
         assert forepeak("release", "--config", write_settings(tmp_path, broker.port, sites)).returncode == 0
         watcher.wait_for("forepeak/status")

@@ -6,6 +6,10 @@ from forepeak.settings.battery import BatterySettings
 from tests.agent.control.devices.samples import EVCC, NUMBER, VICTRON, controller_of
 
 
+def custom(**device):
+    return {"kind": "custom", "device": {"release": {"topic": "a"}, **device}}
+
+
 @pytest.mark.parametrize("table", [None, NUMBER, VICTRON, EVCC])
 def test_nothing_is_driven_until_it_is_enabled(table):
     assert make_controller(BatterySettings(capacity_kwh=5, power_kw=2, controller=table)) is None
@@ -21,8 +25,30 @@ def test_nothing_is_driven_until_it_is_enabled(table):
         (NUMBER | {"topic": "inverter/+"}, "exact topic"),
         (NUMBER | {"topic": "W/c0619ab12345/settings/0/Settings/CGwacs/AcPowerSetPoint"}, "flash"),
         (NUMBER | {"topic": "solar/powerlimiter/cmd/target_power_consumption"}, "flash"),
+        (NUMBER | {"topic": "solar/1161/cmd/limit_persistent_absolute"}, "flash"),
+        (NUMBER | {"topic": "solar/powerlimiter/cmd/threshold/soc/start"}, "flash"),
+        (NUMBER | {"topic": "GivEnergy/control/CE1/setChargeRate", "writes_per_day": 5000}, "flash"),
+        ({"kind": "sofar"}, "sofar2mqtt"),
+        ({"kind": "zendure"}, "needs prefix"),
+        (custom(send={"topic": "a", "payload": "$amps"}), "watts"),
+        (custom(send={"topic": "a", "payload": "on"}), "no payload holds the power"),
+        (custom(charge={"topic": "a", "payload": "$watts"}), "both charge and discharge"),
+        (custom(send={"topic": "$prefix/a", "payload": "$watts"}), "add prefix"),
     ],
 )
 def test_a_mistake_is_named(table, words):
     with pytest.raises(ValidationError, match=words):
         controller_of(table)
+
+
+@pytest.mark.parametrize("sparing", [{"writes_per_day": 250}, {"min_interval_seconds": 600}])
+def test_a_stored_topic_may_be_written_sparingly(sparing):
+    assert controller_of(NUMBER | {"topic": "GivEnergy/control/CE1/setChargeRate"} | sparing) is not None
+
+
+def test_a_device_that_takes_only_a_mode_is_not_planned_to_export():
+    tables = (EVCC, VICTRON)
+    assert [BatterySettings(capacity_kwh=5, power_kw=2, controller=t).may_export for t in tables] == [
+        False,
+        True,
+    ]

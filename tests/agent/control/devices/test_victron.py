@@ -72,10 +72,34 @@ def test_it_stands_back_while_dynamic_ess_is_on(victron, gx):
     assert victron.problems(105) == []
 
 
-def test_external_control_is_reported(victron, gx):
-    gx.change("settings/0/Settings/CGwacs/Hub4Mode", 3)
+@pytest.mark.parametrize(
+    ("path", "value", "words"),
+    [
+        ("settings/0/Settings/CGwacs/Hub4Mode", 3, "external control"),
+        ("settings/0/Settings/CGwacs/BatteryLife/State", 9, "Keep batteries charged"),
+        ("system/0/Control/ScheduledCharge", 1, "scheduled charge"),
+    ],
+)
+def test_a_mode_that_overrides_the_setpoint_is_reported(victron, gx, path, value, words):
+    gx.change(path, value)
     keep_driving(victron, gx, PEAK, [0])
-    assert "external control" in victron.problems(0)[0]
+    assert words in victron.problems(0)[0]
+
+
+def test_nothing_is_written_under_dynamic_ess_not_even_at_first_or_on_release(gx):
+    victron, gx.values[DYNAMIC_ESS] = controller_of(VICTRON), 1
+    sent = []
+    for now_s in range(60):
+        sent += (publications := victron.drive(*PEAK, now_s))
+        exchange(victron, gx, publications)
+    assert [each for each in sent + victron.release() if each.topic.startswith("W/")] == []
+
+
+def test_its_own_limits_are_kept(victron, gx):
+    gx.change("settings/0/Settings/CGwacs/MaxFeedInPower", 800)
+    gx.change("system/0/Control/ActiveSocLimit", 35.0)
+    keep_driving(victron, gx, order(0.5, -2.5), range(3))
+    assert (gx.values[gx.SETPOINT], victron.floor_percent) == (-800, 35)
 
 
 def test_a_device_that_falls_silent_is_reported_until_the_release(victron, gx):

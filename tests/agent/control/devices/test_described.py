@@ -1,0 +1,75 @@
+"""Devices that exist only as data."""
+
+import random
+
+import pytest
+
+from tests.agent.control.devices.hardware import NumberInverter, SofarBridge, ZendureHub, exchange
+from tests.agent.control.devices.samples import NUMBER, controller_of, keep_driving, order
+
+ZENDURE = {"kind": "zendure", "prefix": ZendureHub.PREFIX}
+
+
+@pytest.mark.parametrize(
+    ("table", "hardware"), [({"kind": "sofar2mqtt"}, SofarBridge), (ZENDURE, ZendureHub)]
+)
+def test_it_is_run_each_way_idled_and_released(table, hardware):
+    controller, device = controller_of(table), hardware()
+    for place, power_kw in enumerate((1.2, -0.8, 0, -2)):
+        keep_driving(controller, device, order(1, power_kw), range(200 * place, 200 * place + 200))
+        assert (device.battery_kw(1), controller.problems(200 * place + 199)) == (power_kw, [])
+    exchange(controller, device, controller.release())
+    assert device.is_released
+    assert getattr(device, "flash_writes", 0) == 0
+
+
+def test_a_zendure_that_does_not_take_its_limit_is_reported():
+    controller, hub = controller_of(ZENDURE), ZendureHub()
+    hub.change = lambda values: None
+    keep_driving(controller, hub, order(1, -1), range(120))
+    assert "output limit" in controller.problems(120)[0]
+
+
+def test_a_new_device_needs_only_settings():
+    device = {
+        "charge": [
+            {"topic": "$prefix/mode", "payload": "in"},
+            {"topic": "$prefix/kw", "payload": "$kilowatts"},
+        ],
+        "discharge": {"topic": "$prefix/out", "payload": '{"w": $watts, "fee": "$$"}'},
+        "release": {"topic": "$prefix/mode", "payload": "auto"},
+        "read_back": [
+            {"topic": "$prefix/state", "field": "limits.kw", "echoes": "charge", "problem": "Deaf."}
+        ],
+    }
+    controller = controller_of({"kind": "custom", "prefix": "shed", "device": device})
+    assert [each[:2] for each in controller.drive(*order(1, -0.5), 0)] == [
+        ("shed/out", '{"w": 500, "fee": "$"}')
+    ]
+    assert [each[:2] for each in controller.drive(*order(1, 1.5), 1)] == [
+        ("shed/mode", "in"),
+        ("shed/kw", "1.500"),
+    ]
+    assert controller.problems(100) == ["Deaf."]
+    controller.receive("shed/state", b'{"limits": {"kw": 1.5}}', False)
+    assert controller.problems(100) == []
+    assert [each[:2] for each in controller.release()] == [("shed/mode", "auto")]
+
+
+def test_a_budget_is_kept_all_day_and_never_leaves_the_battery_running_the_wrong_way():
+    controller, inverter, dice = (
+        controller_of(NUMBER | {"writes_per_day": 240}),
+        NumberInverter(),
+        random.Random(0),
+    )
+    for now_s in range(0, 86_400, 30):
+        wanted_kw = dice.uniform(-2.5, 2.5)
+        keep_driving(controller, inverter, order(1, wanted_kw), [now_s])
+        assert inverter.watts * wanted_kw >= 0
+    assert 200 < inverter.writes <= 241
+
+
+def test_a_large_change_is_repeated_once_in_case_it_was_lost():
+    controller = controller_of(NUMBER)
+    sent = [now_s for now_s in range(30) if controller.drive(*order(1, 0 if now_s < 5 else 2), now_s)]
+    assert sent == [0, 5, 6, 26]
