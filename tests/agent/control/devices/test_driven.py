@@ -6,7 +6,7 @@ from datetime import timedelta
 
 import pytest
 
-from tests.agent.control.devices.installation import LATE, House
+from tests.agent.control.devices.installation import BATTERY, LATE, House
 from tests.brokers import PATIENCE_S, Watcher
 from tests.daemons import Daemon, eventually, forepeak, store, write_settings
 from tests.homes import LONDON, spiky
@@ -67,9 +67,9 @@ def test_hardware_holds_the_cap_and_is_released_by_silence_and_by_a_stop(kind, t
     with driven(kind, tmp_path, broker) as (house, daemon, watcher, _):
 
         def follows_the_command():
-            """Victron gives just what the cap needs. evcc can only cover the whole load."""
+            """Victron gives just what the cap needs. evcc can only cover as much as it can."""
             setpoint_kw = watcher.wait_for("forepeak/home/command")["setpoint_kw"]
-            expected_kw = house.load_kw + setpoint_kw if kind == "victron" else 0
+            expected_kw = house.load_kw + (setpoint_kw if kind == "victron" else -BATTERY["power_kw"])
             return house.grid_kw[-1] == pytest.approx(expected_kw, abs=0.1) and house.grid_kw[-1] <= CAP_KW
 
         for house.load_kw in (LOAD_KW, LOAD_KW + 1.5):
