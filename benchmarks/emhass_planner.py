@@ -16,10 +16,12 @@ import emhass
 import pandas as pd
 from emhass import utils
 from emhass.forecast import Forecast
+from emhass.machine_learning_forecaster import MLForecaster
 from emhass.optimization import Optimization
 
 LOGGER = logging.getLogger("emhass")
 PACKAGE_DATA = Path(emhass.__file__).with_name("data")
+DEFAULTS = json.loads((PACKAGE_DATA / "config_defaults.json").read_text())
 UNLIMITED_W = 100_000
 # EMHASS's defaults: the charge at the horizon's end, and the latest reading's weight in the first slot.
 FINAL_SOC = 0.6
@@ -28,7 +30,7 @@ LATEST_WEIGHT = 0.5
 
 def optimiser_for(site: dict) -> Optimization:
     """EMHASS's defaults, without the example appliances and the limits that the site does not have."""
-    config = json.loads((PACKAGE_DATA / "config_defaults.json").read_text()) | {
+    config = DEFAULTS | {
         "optimization_time_step": site["slot_minutes"],
         "number_of_deferrable_loads": 0,
         "set_use_battery": True,
@@ -42,6 +44,8 @@ def optimiser_for(site: dict) -> Optimization:
         "battery_discharge_efficiency": site["efficiency"],
         "battery_minimum_state_of_charge": 0.0,
         "battery_maximum_state_of_charge": 1.0,
+        "set_nodischarge_to_grid": False,
+        "weight_battery_discharge": site["wear_price"],
         "capacity_cost_per_kw": site["peak_price"],
         # Idle solver threads would count as CPU time.
         "num_threads": 1,
@@ -60,18 +64,32 @@ def optimiser_for(site: dict) -> Optimization:
     )
 
 
-def plan(optimiser: Optimization, site: dict, asked: dict) -> dict:
-    """A new plan's first battery power, positive to charge, and the month's peak that it expects."""
-    past, horizon = len(asked["past_kw"]), site["horizon"]
+def recorded_w(site: dict, loads_kw: list[float], end_s: int) -> pd.Series:
     slot = pd.Timedelta(minutes=site["slot_minutes"])
-    first = pd.Timestamp(asked["now_s"], unit="s", tz=site["zone"]) - past * slot
-    starts = pd.date_range(first, periods=past + horizon, freq=slot)
-    past_w = 1000 * pd.Series(asked["past_kw"], starts[:past], name="load")
-    prices = pd.DataFrame({name: asked[name] for name in ("import_price", "export_price")}, starts[past:])
-    this_month = (prices.index.month == prices.index[0].month).astype(int)
+    last = pd.Timestamp(end_s, unit="s", tz=site["zone"]) - slot
+    return 1000 * pd.Series(loads_kw, pd.date_range(end=last, periods=len(loads_kw), freq=slot), name="load")
+
+
+def trained(site: dict) -> MLForecaster:
+    """As its `forecast-model-fit` action does: the default model, with a day of lags."""
+    history = recorded_w(site, site["history_kw"], site["start_s"]).to_frame()
+    model = MLForecaster(history, "load", "load", DEFAULTS["sklearn_model"], site["horizon"], {}, LOGGER)
+    asyncio.run(model.fit())
+    return model
+
+
+def plan(optimiser: Optimization, model: MLForecaster | None, site: dict, asked: dict) -> dict:
+    """A new plan's battery and grid power, positive to charge and to buy, and the month's expected peak."""
+    past_w, horizon = recorded_w(site, asked["past_kw"], asked["now_s"]), site["horizon"]
+    starts = pd.date_range(past_w.index[-1], periods=horizon + 1, freq=past_w.index.freq)[1:]
+    prices = pd.DataFrame({name: asked[name] for name in ("import_price", "export_price")}, starts)
+    this_month = (starts.month == starts[0].month).astype(int)
 
     began_s = time.process_time()
-    net_w = Forecast.get_naive_load_forecast(past_w, prices.index)
+    if model is None:
+        net_w = Forecast.get_naive_load_forecast(past_w, starts)
+    else:
+        net_w = asyncio.run(model.predict(past_w.to_frame()))
     net_w = Forecast.get_mix_forecast(past_w.to_frame(), net_w, 1 - LATEST_WEIGHT, LATEST_WEIGHT, "load")
     result = optimiser.perform_naive_mpc_optim(
         prices,
@@ -88,7 +106,8 @@ def plan(optimiser: Optimization, site: dict, asked: dict) -> dict:
     if "P_batt" not in result:
         raise SystemExit(f"EMHASS found no plan at {prices.index[0]}: {optimiser.optim_status}")
     return {
-        "battery_kw": -result["P_batt"].iloc[0] / 1000,
+        "battery_kw": (-result["P_batt"] / 1000).round(6).tolist()[: site["followed"]],
+        "grid_kw": (result["P_grid"] / 1000).round(6).tolist()[: site["followed"]],
         "peak_kw": max(result["P_grid"][this_month > 0].max() / 1000, asked["peak_kw"]),
         "cpu_s": cpu_s,
     }
@@ -96,10 +115,10 @@ def plan(optimiser: Optimization, site: dict, asked: dict) -> dict:
 
 def main() -> None:
     site = json.loads(sys.stdin.readline())
-    optimiser = optimiser_for(site)
+    optimiser, model = optimiser_for(site), trained(site) if site["forecaster"] == "trained" else None
     print(json.dumps({"version": version("emhass")}), flush=True)
     for line in sys.stdin:
-        print(json.dumps(plan(optimiser, site, json.loads(line))), flush=True)
+        print(json.dumps(plan(optimiser, model, site, json.loads(line))), flush=True)
 
 
 if __name__ == "__main__":
