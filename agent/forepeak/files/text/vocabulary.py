@@ -38,7 +38,7 @@ TIME = Words(
     """time date datum datu _data_ dato _day_ _tag_ _dag_ _dia_ _jour giorno fecha zeit tijd _tid tidpunkt
     tidspunkt hour heure _hora _ora_ _uur stunde horodat period interval stamp _ts_ _when_ start _begin
     debut _from_ _von_ _van_ _fra_ _end_ _ende_ _fin_ last_changed last_updated aika _pvm_ paiva czas godzin
-    _cas_ _ido kuupaev _aeg epoch _unix дата время 日時 日付 年月日 时间 日期"""
+    _cas_ casov _ido kuupaev _aeg epoch _unix дата время 日時 日付 年月日 时间 日期"""
 )
 START = Words(
     """start begin _from_ _von_ _van_ _vanaf_ debut inizio _dalle_ inicio desde _fra_ _fran_ _od_$
