@@ -7,7 +7,7 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 
 from forepeak.errors import RejectedError
@@ -60,17 +60,23 @@ def test_counters_conserve_energy_at_any_rate_and_across_restarts(place, start_s
 
 
 @few
+@example({}, EVENINGS[2], [(526, 9, 0.009)])
+@example({}, EVENINGS[2], [(HOUR, 1, 0)])
 @given(
     places, starts, st.lists(st.tuples(waits, st.floats(0.1, 9), st.floats(0, 9)), min_size=1, max_size=30)
 )
 def test_the_counter_gives_the_total_whatever_the_power_samples_say(place, start_s, steps):
+    """Unless its unit is in doubt. A passing doubt holds it back until the next sound stretch."""
     rig = Rig(**place)
+    steps = [*steps, (HOUR, 1.1, 1.1)]
     times_s, totals_kwh = steady_steps(start_s, [step[:2] for step in steps])
+    first_kwh = 700.4321  # round readings would pass for those of a coarse counter
     for time_s, total_kwh, power_kw in zip(
         times_s, totals_kwh, [step[2] for step in steps] + [0], strict=True
     ):
-        rig.counter(time_s, 700 + total_kwh, power_kw=power_kw)
-    rig.counter(times_s[-1] + HOUR, 700 + totals_kwh[-1], power_kw=0)
+        rig.counter(time_s, first_kwh + total_kwh, power_kw=power_kw)
+        assume("only the power is used" not in rig.problems(time_s))
+    rig.counter(times_s[-1] + HOUR, first_kwh + totals_kwh[-1], power_kw=0)
     assert sum(rig.kwh) == pytest.approx(totals_kwh[-1], abs=1e-5)
 
 

@@ -164,8 +164,11 @@ class Agreement:
             stretch.imported_kwh + stretch.exported_kwh,
         )
         smaller, larger = sorted((by_power, by_counters))
-        if 300 * smaller < larger < 3000 * smaller:
-            wrong = smaller if smaller * 3600 / (time_s - stretch.start_s) < _LEAST_HOME_KW else larger
+        hours = (time_s - stretch.start_s) / 3600
+        # A car that starts just after a sample of its charger's standby leaves them as far apart.
+        has_started = by_power < by_counters < 2 * abs(sum(self.power.values())) * hours
+        if 300 * smaller < larger < 3000 * smaller and not has_started:
+            wrong = smaller if smaller / hours < _LEAST_HOME_KW else larger
             return [Verdict.POWER_UNIT if wrong == by_power else Verdict.COUNTER_UNIT]
         is_stuck = self.changed_s <= min(stretch.start_s, time_s - _STUCK_S) and not rests
         return [Verdict.STUCK_POWER] if is_stuck and by_counters > 0 and larger > 2 * smaller else []

@@ -69,6 +69,16 @@ def test_a_verdict_outlasts_the_night_and_a_restart_but_not_a_repair():
     assert rig.problems(DAY + 12 * HOUR) == ""
 
 
+def test_a_car_that_starts_just_after_a_sample_of_standby_is_no_wrong_unit():
+    rig, kwh = Rig(slot_minutes=5), 812.345
+    for step, (sampled_kw, mean_kw) in enumerate(
+        [(0.01, 0.01), (0.01, 7.2), (7.2, 7.2), (7.2, 7.2), (7.2, 0)]
+    ):
+        rig.counter(5 * MINUTE * step, kwh, power_kw=sampled_kw)
+        kwh += mean_kw / 12
+    assert rig.kwh == pytest.approx([0.01 / 12, 0.6, 0.6, 0.6], abs=1e-4)
+
+
 def test_a_counter_that_nets_the_phases_is_not_netted_again():
     rig = Rig()
     for at in range(0, 4 * HOUR + 1, 5 * MINUTE):

@@ -115,7 +115,7 @@ def test_without_a_wall_clock_a_real_gap_loses_nothing(gap_s):
 def test_what_is_remembered_stops_growing(kind):
     rig, sizes = Rig(slot_minutes=60, meter={"measures": "grid"}, battery=BATTERY), []
     for hour in range(24 * (60 if kind == "parts missing" else 40)):
-        rig.meters.assume_battery(MIDNIGHT + hour * HOUR, 1.0)
+        rig.meters.assumed.run(MIDNIGHT + hour * HOUR, 1.0, followed=False)
         if kind == "samples with gaps" and hour % 10 < 7:
             rig.counter(hour * HOUR, 5000 + hour)
         elif kind == "no meter":
