@@ -96,3 +96,10 @@ def test_solar_is_not_taken_for_the_mains_however_much_it_has_counted(mains, sol
 
 def test_a_running_daemons_commands_are_not_offered_as_meters():
     assert survey([("forepeak/home/flexible/car/command", '{"power_kw": 7.4}')]).meters() == []
+
+
+@pytest.mark.parametrize(
+    "name", ["nordpool_kwh_be_eur_3_10_0", "current_energy_price", "solcast_pv_forecast_power_now"]
+)
+def test_a_price_or_a_forecast_whose_name_suggests_a_unit_is_no_meter(name):
+    assert survey([(f"ha/sensor/{name}/state", "0.1")]).meters() == []
