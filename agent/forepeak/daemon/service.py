@@ -201,7 +201,7 @@ class Service:
                 live_site.settle_feeds()
         if self._fetcher is not None and self._doubt is None:
             with self._guard(self._fetcher.first_site):
-                self._fetcher.tick(was_imported=was_imported)
+                self._fetcher.tick(was_imported=was_imported, is_planning=self._worker.age_s is not None)
         if now >= self._checkpoint_at:
             self._checkpoint_at = now + CHECKPOINT_S
             self._checkpoint()
@@ -245,6 +245,8 @@ class Service:
         """A forecast is issued only once, so it waits for the readings that the broker has been keeping."""
         link = self._link
         if self._worker.busy or self._doubt is not None or link.congested:
+            return False
+        if self._fetcher is not None and self._fetcher.has_turn:
             return False
         if link.connected:
             return self._clock is None or not link.in_backlog

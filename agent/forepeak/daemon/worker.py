@@ -21,16 +21,21 @@ LONGEST_JOB_S = 600
 
 
 class Worker:
-    def __init__(self, waits_s: float = 0) -> None:
+    def __init__(self, waits_s: float = 0, idle_s: float | None = None) -> None:
         """`waits_s` is how long its jobs may rightly sit waiting, as for the network."""
-        self.busy, self._waits_s = False, waits_s
+        self.busy, self._waits_s, self._idle_s = False, waits_s, idle_s or IDLE_S
         self._process: subprocess.Popen[bytes] | None = None
         self._channel: socket.socket | None = None
         self._outgoing = memoryview(b"")
         self._incoming = bytearray()
         self._failure: str | None = None
-        self._since = self._progress_at = self._checked_at = 0.0
+        self._started = self._since = self._progress_at = self._checked_at = 0.0
         self._processor_ticks: int | None = None
+
+    @property
+    def age_s(self) -> float | None:
+        """Of its process; None while there is none."""
+        return None if self._process is None else time.monotonic() - self._started
 
     @property
     def readers(self) -> list[socket.socket]:
@@ -41,7 +46,7 @@ class Worker:
         return [self._channel] if self._channel and self._outgoing else []
 
     def submit(self, job: Job) -> None:
-        self._outgoing = memoryview(frame(job))
+        self._outgoing = frame(job)
         self.busy = True
         self._since = self._progress_at = time.monotonic()
         if self._process is None or self._process.poll() is not None:
@@ -51,7 +56,7 @@ class Worker:
     def poll(self) -> Reply | None:
         """The reply to the job, once there is one. A crash or a hang gives a reply with an error."""
         if not self.busy:
-            if self._process is not None and time.monotonic() - self._since > IDLE_S:
+            if self._process is not None and time.monotonic() - self._since > self._idle_s:
                 self.stop()
                 heap.trim()
             return None
@@ -76,6 +81,7 @@ class Worker:
 
     def _start(self) -> None:
         self.stop()
+        self._started = time.monotonic()
         environment = {name: text for name, text in os.environ.items() if not name.startswith("FOREPEAK_")}
         try:
             self._channel, theirs = socket.socketpair()
@@ -93,7 +99,8 @@ class Worker:
             return None
         try:
             while self._outgoing:
-                self._outgoing = self._outgoing[self._channel.send(self._outgoing) :]
+                # Even an empty view would keep the whole job in memory.
+                self._outgoing = self._outgoing[self._channel.send(self._outgoing) :] or memoryview(b"")
             while chunk := self._channel.recv(1 << 16):
                 self._incoming += chunk
         except BlockingIOError:

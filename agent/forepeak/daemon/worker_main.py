@@ -1,5 +1,6 @@
 """The worker process: run pickled jobs from the daemon until it hangs up."""
 
+import io
 import os
 import pickle
 import signal
@@ -8,6 +9,8 @@ import struct
 import sys
 import traceback
 from typing import Any, NamedTuple
+
+from forepeak.daemon import heap
 
 LENGTH = struct.Struct("!I")
 
@@ -18,9 +21,14 @@ class Reply(NamedTuple):
     cache_problem: str | None = None
 
 
-def frame(value: object) -> bytes:
-    body = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
-    return LENGTH.pack(len(body)) + body
+def frame(value: object) -> memoryview:
+    """Built in place, since a job holds a whole history."""
+    stream = io.BytesIO()
+    stream.seek(LENGTH.size)
+    pickle.dump(value, stream, pickle.HIGHEST_PROTOCOL)
+    framed = stream.getbuffer()
+    LENGTH.pack_into(framed, 0, len(framed) - LENGTH.size)
+    return framed
 
 
 def serve(descriptor: int) -> None:
@@ -30,14 +38,18 @@ def serve(descriptor: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.nice(5)
     with socket.socket(fileno=descriptor) as channel, channel.makefile("rb") as incoming:
-        while header := incoming.read(LENGTH.size):
-            job = pickle.loads(incoming.read(*LENGTH.unpack(header)))
-            try:
-                reply = Reply(job.run(), None, _cache_problem())
-            except Exception as error:
-                traceback.print_exc()
-                reply = Reply(None, f"{type(error).__name__}: {error}")
+        while incoming.read(LENGTH.size):
+            reply = _reply_to(pickle.load(incoming))
+            heap.trim()
             channel.sendall(frame(tuple(reply)))
+
+
+def _reply_to(job: Any) -> Reply:
+    try:
+        return Reply(job.run(), None, _cache_problem())
+    except Exception as error:
+        traceback.print_exc()
+        return Reply(None, f"{type(error).__name__}: {error}")
 
 
 def _cache_problem() -> str | None:

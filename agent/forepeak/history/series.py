@@ -111,6 +111,12 @@ class Series:
                 getattr(part, name)[first - shift : last - shift] = getattr(self, name)[first:last]
         return part
 
+    def parts(self, most_slots: int) -> Iterator[Self]:
+        """In time order. They are views: what is put in one is put in this series."""
+        for first in range(0, len(self), most_slots):
+            arrays = (getattr(self, name)[first : first + most_slots] for name in COLUMNS)
+            yield type(self)(self.timeline, self.start_s + first * self.timeline.slot_s, *arrays)
+
     def slots(self) -> Iterator[Slot]:
         """Every slot that is not a gap, in time order."""
         present = ~np.isnan(self.kwh)

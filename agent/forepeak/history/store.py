@@ -35,6 +35,8 @@ WHERE estimated OR NOT excluded.estimated
 """
 _DATED_DOCUMENTS = ("forecast", "score")
 _SIGNAL_DAYS_AHEAD = 16
+_SLOTS_AT_ONCE = 8192
+"""Rows take three times the memory of the slots that they fill."""
 
 
 class Store:
@@ -125,12 +127,13 @@ class StoredArchive:
 
     def read(self, start_s: int, end_s: int) -> Series:
         series = Series.blank(self._store.timeline, start_s, end_s)
-        rows = self._store.connection.execute(
-            f"SELECT start_s, seconds, {', '.join(COLUMNS)} FROM slots "
-            "WHERE site = ? AND start_s > ? AND start_s < ? AND start_s + seconds > ?",
-            (self._site, start_s - LONGEST_ROW_S, end_s, start_s),
-        )
-        lay_rows(np.fromiter(rows, ROW), series)
+        for part in series.parts(_SLOTS_AT_ONCE):
+            rows = self._store.connection.execute(
+                f"SELECT start_s, seconds, {', '.join(COLUMNS)} FROM slots "
+                "WHERE site = ? AND start_s > ? AND start_s < ? AND start_s + seconds > ?",
+                (self._site, part.start_s - LONGEST_ROW_S, part.end_s, part.start_s),
+            )
+            lay_rows(np.fromiter(rows, ROW), part)
         for slot in self._store.new_slots.get(self._site, {}).values():
             if start_s <= slot.start_s < end_s and (merged := _merge(series.get(slot.start_s), slot)):
                 series.put(merged)

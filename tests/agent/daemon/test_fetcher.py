@@ -36,3 +36,17 @@ def test_a_service_that_hangs_holds_up_neither_readings_nor_the_plan(tmp_path, b
         watcher.wait_for(HEALTH, says("Open-Meteo has given no weather"))
         watcher.wait_for(HEALTH, lambda health: not says("Open-Meteo")(health))
         eventually(lambda: "previous_day1" in services.requests[-1][1]["hourly"])
+
+
+def test_the_first_forecast_waits_for_the_weather_and_the_workers_take_turns(
+    tmp_path, broker, watcher, services
+):
+    site = f'[sites.home]\nweather = {{ latitude = 51.5, longitude = 0, url = "{services.url}" }}\n'
+    config = write_settings(tmp_path, broker.port, site + HOME)
+    store(config, recent(10))
+    prelude = "import forepeak.daemon.fetcher as fetcher\nfetcher._LONGEST_TURN_S = 100"
+    with Daemon(config, "wall", prelude=prelude) as daemon:
+        workers = []
+        eventually(lambda: workers.append(daemon.process.children()) or watcher.messages("+/+/forecast"))
+    assert watcher.messages("forepeak/home/forecast")[0]["weather_used"]
+    assert max(map(len, workers)) == 1

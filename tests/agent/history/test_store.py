@@ -69,6 +69,14 @@ def test_another_slot_length_or_zone_reads_the_same_energy(before, after, zone):
     assert not regridded.estimated[1:-1].any()
 
 
+def test_a_long_history_is_read_without_seams_even_where_a_row_spans_two_parts():
+    hourly = spiky(40, timeline=Timeline(LONDON.zone, 60))
+    store = Store(filled(hourly).connection, Timeline(LONDON.zone, 5))
+    series = store.site("home").read_all()
+    np.testing.assert_allclose(series.kwh, np.repeat(hourly.kwh / 12, 12))
+    assert not series.estimated.any()
+
+
 def test_a_slot_that_old_rows_only_half_cover_is_estimated():
     series = steady(1, 2.0, timeline=Timeline(LONDON.zone, 15))
     series.kwh[1] = np.nan
