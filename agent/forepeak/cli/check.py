@@ -35,7 +35,7 @@ _STYLES = {"ok": "green", "note": "yellow", "FAIL": "bold red"}
 @click.option("--drive", is_flag=True, help="Also step the battery a little each way, after asking.")
 @click.option("--yes", is_flag=True, help="With --drive: do not ask.")
 def command(config: Path, site: str | None, listen_seconds: float, drive: bool, yes: bool) -> None:
-    """Test the settings, the broker and the meters.
+    """Test the settings, the broker, the meters, chargers and feeds.
 
     It stores nothing, so without --drive it is safe while the daemon runs. The
     exit status is 2 for bad settings, and 1 if any other test fails.

@@ -31,6 +31,7 @@ PATIENCE_S = 120
 RETAINED_TOPICS = ("forecast", "forecast/tomorrow", "schedule", "score", "health", "today", "away")
 LONGEST_JOB_RETRY_S = 600
 _TRIES_ON_A_PAST_DAY = 3
+_FIRST_FEED_S = 3  # for what the broker retains to arrive, before it is missed
 
 Handler = Callable[[Delivery], bool]
 """Takes a message, and says whether something must be stored before it is acknowledged."""
@@ -53,6 +54,7 @@ class LiveSite(ABC):
         self._notices, self._faults = Notices(), Notices()
         self.meters = SiteMeters(site.settings, site.timeline, site.slot_at, time.time())
         self.feeds = SiteFeeds.of(site.settings, site.timeline, site.archive)
+        self._feeds_due_at = time.monotonic() + _FIRST_FEED_S
         self._limit = ReportedLimit(site.settings.battery, site.timeline.zone)
         self._topic_root, self._publish = f"{settings.mqtt.prefix}/{name}", publish
         self._control = SiteControl(site, self.meters, self._topic_root, publish, drives=drives)
@@ -160,7 +162,9 @@ class LiveSite(ABC):
         last_reading = None if newest_s is None else self.site.timeline.local(int(newest_s))
         problems = [*problems, *self._silence(), *self._problems()]
         remarks = [*remarks, *self._notices.current(), *self._control.remarks(), *self._assumptions()]
-        for sentence, needs_attention in self.feeds.troubles(self.now_s) if self.now_s else ():
+        remarks += self._left_off()
+        is_due = time.monotonic() >= self._feeds_due_at
+        for sentence, needs_attention in self.feeds.troubles(self.now_s) if self.now_s and is_due else ():
             (problems if needs_attention else remarks).append(sentence)
         if health := self.reporter.update(last_reading, self._history_days(), problems, remarks):
             self._send("health", health)
@@ -261,6 +265,18 @@ class LiveSite(ABC):
             problems += self.meters.problems(now_s)
             problems += battery.problems(self._moment_s) if battery else []
         return problems + self._history_problems
+
+    def _left_off(self) -> list[str]:
+        site = self.site.settings
+        drivers = {f"flexible.{name}.charger": load.charger for name, load in site.flexible.items()}
+        return [
+            f"{key} is not enabled, so the plan is published but not sent to it."
+            for key, driver in {
+                "battery.controller": site.battery and site.battery.controller,
+                **drivers,
+            }.items()
+            if driver and not driver.enabled
+        ]
 
     def _assumptions(self) -> list[str]:
         battery = self.site.settings.battery

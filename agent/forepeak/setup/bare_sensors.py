@@ -21,7 +21,7 @@ _OPPOSITES = {
     "delivered": ("returned",),
     "import": ("export",),
 }
-_NOT_IMPORT = ("export", "return", "factor", "gas", "water", "cost", "nordpool", "forecast")
+_NOT_IMPORT = ("export", "return", "factor", "gas", "water", "cost", "price", "nordpool", "forecast")
 
 
 class Sensor(NamedTuple):

@@ -17,6 +17,7 @@ from forepeak.meters.energy.ledger import Ledger
 from forepeak.meters.energy.source import Source
 from forepeak.meters.slots.balance import Balance
 from forepeak.settings.root import Settings
+from forepeak.setup.charger_checks import check_chargers
 from forepeak.setup.feed_checks import check_feeds
 from forepeak.setup.finding import Finding
 from forepeak.setup.listening import Listener
@@ -146,6 +147,7 @@ def diagnose(settings: Settings, sites: list[str], seconds: float) -> Iterator[F
     for probe in probes:
         supply_kw = sum(other.supply_kw for other in probes if other.site == probe.site)
         yield from probe.findings(seconds, others, supply_kw)
+    yield from check_chargers(settings, sites, seconds)
     yield from check_feeds(settings, sites, seconds)
 
 

@@ -42,17 +42,21 @@ def day_chart(
     line, bars, low, high = ([None if kw is None else kw / row_kw for kw in curve] for curve in curves)
     bottom = floor(min([0, *shown]) / row_kw)
 
+    def mark(edge: int) -> str:
+        return tick_label(edge * row_kw).replace(",", "") if edge % rows_per_mark == 0 else ""
+
     chart = Text(no_wrap=True, overflow="crop")
     for row in reversed(range(bottom, bottom + height)):
         # A label names the top edge of its row.
-        label = tick_label((row + 1) * row_kw).replace(",", "") if (row + 1) % rows_per_mark == 0 else ""
+        label = mark(row + 1)
         chart.append(f"{label:>{_MARGIN - 2}} {'▔' if label else ' '}", "dim")
         for column in range(columns):
             behind = _bar(bars[column], row) or _band(low[column], high[column], row)
             chart.append(*_line(line, column, row, behind, bottom + height - 1))
         chart.append("\n")
-    chart.append(f"{'kW':>{_MARGIN - 2}}  {_hours(forecast, columns)}\n", "dim")
-    chart.append(" " * _MARGIN).append("██", LOAD_COLOUR).append(" load  ")
+    foot = mark(bottom) if bottom < 0 else ""
+    chart.append(f"{foot:>{_MARGIN - 2}} {'▔' if foot else ' '}{_hours(forecast, columns)}\n", "dim")
+    chart.append(f"{'kW':>{_MARGIN - 2}}  ", "dim").append("██", LOAD_COLOUR).append(" load  ")
     chart.append("──", FORECAST_COLOUR).append(" forecast")
     if quantiles:
         chart.append("  ").append(2 * _BAND, "dim").append(" 90% band")

@@ -39,3 +39,20 @@ def test_check_names_a_broker_that_is_down_and_a_state_folder_that_cannot_be(con
     config.with_name("state").touch()
     status, said = run(check, config)
     assert (status, "FAIL broker: Cannot reach" in said, "FAIL state" in said) == (1, True, True)
+
+
+@pytest.mark.parametrize(
+    ("messages", "status", "words"),
+    [
+        ({"wall/car": "2", "wall/nrg": [0] * 11 + [4140]}, 0, "charger: reads plugged in, 4.140 kW"),
+        ({"wall/nrg": [0] * 11 + ["much"]}, 1, "on wall/nrg was refused"),
+        ({}, 0, "note home.flexible.car.charger: Nothing came on wall/car"),
+    ],
+)
+def test_check_listens_to_a_charger(broker, config, messages, status, words):
+    meter = ("--topic", "tele/mains", "--preset", "tasmota")
+    charger = ("--charger-kw", 11, "--charger-topic", "wall", "--charger-preset", "go-e")
+    run(init, config, "--no-check", "--port", broker.port, *meter, *charger)
+    with talking(broker, MAINS | messages):
+        found, said = run(check, config, "--listen-seconds", 1)
+    assert (found, words in said) == (status, True), said

@@ -62,6 +62,7 @@ def test_export_hangs_below_zero():
         ("0", "█"),
         ("", "█"),
     ]
+    assert drawn[4].split()[0] == "-2"
 
 
 def test_hours_follow_the_wall_clock_on_a_short_day():

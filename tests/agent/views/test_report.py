@@ -218,6 +218,15 @@ def test_no_credit_is_taken_for_a_battery_that_is_not_driven():
     assert ("not forepeak's doing" in words(off), "not forepeak's doing" in words(record)) == (True, False)
 
 
+def test_a_car_that_never_drew_is_mentioned_once_and_not_shown_as_saving_nothing():
+    figures = {"money_saved": 1.0, "flexible_saved": 0.0, "flexible_kwh": 0.0}
+    peaks = {"peak_at_once_kw": 4.0, "peak_without_battery_kw": 4.0, "peak_with_battery_kw": 3.0}
+    scores = [samples.score(day=date(2026, 3, day), **figures, **peaks) for day in (1, 2)]
+    site = {"tariff": {}, "battery": samples.BATTERY, "flexible": {"car": {"power_kw": 7}}}
+    text = words(record_of(readings(1), scores=scores, **site))
+    assert ("No use of the car" in text, text.lower().count("timed charging")) == (True, 1)
+
+
 def test_a_car_without_a_battery_has_its_saving_its_peak_and_its_plan():
     figures = {"flexible_saved": 2.0, "bill_without_battery": 5.0, "published_price_share": 1.0}
     peaks = {"peak_at_once_kw": 8.0, "peak_without_battery_kw": 4.0}

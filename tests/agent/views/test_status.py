@@ -46,7 +46,7 @@ def test_one_site_is_shown_in_full_with_the_money_and_the_plan_first():
         "read 5 min ago · 40 days of history · 2 rejected",
         'A "<b>" fault.',
         "expect a peak of 3.00 kW at 18:00, and 14.5 kWh in all",
-        "told to discharge at 0.76 kW",
+        "should discharge at 0.76 kW",
         "03:00-05:00 Charge 4.0 kWh at 0.09, for the evening at 0.38",
         "0.09\N{EN DASH}0.38 EUR",
         "Expect to pay 1.50 EUR for these hours.",

@@ -64,7 +64,7 @@ def surplus_rows(channel: Channel, at_s: Floats, skipped: Flags, context: Contex
             "add --duplicates last."
         )
     context.note(
-        "Warning", f"{odd.sum()} rows from line {line} lie in an hour that {zone.key} skips: left out"
+        "Warning", f"rows in an hour that {zone.key} skips are left out: {odd.sum()}, from line {line}"
     )
     return skipped, nothing if is_copy else np.isin(at_s, at_s[odd])
 

@@ -79,7 +79,7 @@ def _without_repeats(channel: Channel, readings: Readings, context: Context) -> 
     is_first = np.diff(readings.at_s, prepend=-np.inf) > 0
     if is_first.all():
         return readings
-    context.note("Repeats", f"{(~is_first).sum():,} rows repeat a time")
+    context.note("Repeats", f"rows that repeat a time: {(~is_first).sum():,}")
     rule = context.hints.duplicates or (None if spans.is_regular(readings.at_s[is_first]) else "last")
     groups = np.cumsum(is_first) - 1
     if rule == "sum":

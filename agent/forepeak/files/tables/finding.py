@@ -220,7 +220,7 @@ def _check_skipped_rows(
             "like the others. Correct or remove the line."
         )
     context.note(
-        "Skipped", f"{skipped.sum():,} lines that are not readings, from line {np.argmax(skipped) + 1}"
+        "Skipped", f"lines that are not readings: {skipped.sum():,}, from line {np.argmax(skipped) + 1}"
     )
 
 

@@ -7,7 +7,7 @@ from forepeak.views.limits import limit_sentences
 from forepeak.views.money import Money, savings_sentences
 from forepeak.views.report.findings import ENOUGH_DAYS, Findings, Peaks
 from forepeak.views.report.summary import Summary, money_caveats, pooled_average, pooled_money, pooled_peaks
-from forepeak.views.wording import amount, counted, kilowatts, margin, money, percent
+from forepeak.views.wording import amount, counted, kilowatts, listed, margin, money, percent
 
 # A difference that would be written as 0% is no difference.
 _LEVEL = 0.005
@@ -144,6 +144,9 @@ def _caveats(fleet: Sequence[Summary]) -> list[str]:
         f"{each.name}: {origin}" if is_mixed else origin for each in scored if (origin := _origin(each))
     ]
     caveats += money_caveats(scored)
+    untimed = [each for each in scored if not (each.flexible_kwh or each.money.flexible_days)]
+    if idle := sorted({f"the {name}" for each in untimed for name in each.loads}):
+        caveats.append(f"No use of {listed(idle)} is on record, so timed charging is left out.")
     span_days = sum((each.span[1] - each.span[0]).days + 1 for each in scored if each.span)
     if (unscored := span_days - sum(each.days for each in scored)) > span_days / 10:
         caveats.append(f"{unscored:,} of the {span_days:,} days could not be scored, and are left out.")

@@ -81,8 +81,12 @@ class Findings:
 
     @cached_property
     def scores(self) -> list[Score]:
-        """Oldest first."""
-        return [score for _, score in sorted(self.record.scores.items())]
+        """Oldest first. Flexible loads that never drew are left out, rather than shown as saving nothing."""
+        scores = [score for _, score in sorted(self.record.scores.items())]
+        if any(score.flexible_kwh or score.flexible_saved for score in scores):
+            return scores
+        untimed = dict.fromkeys(("flexible_kwh", "flexible_saved", "peak_at_once_kw"))
+        return [score if score.flexible_kwh is None else score.model_copy(update=untimed) for score in scores]
 
     @property
     def method(self) -> str:

@@ -81,7 +81,7 @@ def _equipment(site: SiteState, now: datetime, currency: str | None, width: int)
     told = _action(site.command) if site.command and site.command.expires > now else None
     if (schedule := site.schedule) and schedule.has_battery:
         charge = f"holds about {amount(schedule.soc_kwh[0])} kWh ({schedule.soc_source})"
-        yield "Battery", Text(f"{charge}, {told}" if told else charge)
+        yield "Battery", Text(f"{charge}, and {told}" if told else charge)
     elif told:
         yield "Battery", Text(told)
     if schedule:
@@ -126,8 +126,8 @@ def _outlook(forecast: Forecast) -> Text:
 def _action(command: Command) -> str:
     power_kw = command.setpoint_kw
     if amount(power_kw) == amount(0):
-        return "told to rest"
-    return f"told to {'charge' if power_kw > 0 else 'discharge'} at {kilowatts(abs(power_kw))}"
+        return "should rest"
+    return f"should {'charge' if power_kw > 0 else 'discharge'} at {kilowatts(abs(power_kw))}"
 
 
 def _weather(averages: Averages | None) -> Text:
