@@ -72,7 +72,7 @@ class Site:
         return bool(changed)
 
     def slot_at(self, start_s: int) -> Slot | None:
-        return self.archive.read(start_s, start_s + self.timeline.slot_s).get(start_s)
+        return self.archive.get(start_s)
 
     def recall_peaks(self, now_s: float) -> None:
         """Count the stored slots of the current peak period, which may have come by import."""

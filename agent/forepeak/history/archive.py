@@ -17,6 +17,9 @@ class Archive(Protocol):
     def read(self, start_s: int, end_s: int) -> Series:
         """A copy of these slots, with gaps where there are none."""
 
+    def get(self, start_s: int) -> Slot | None:
+        """None for a gap."""
+
     def span(self) -> tuple[int, int] | None:
         """The start of the first slot and the end of the last."""
 
@@ -44,6 +47,9 @@ class MemoryArchive:
 
     def read(self, start_s: int, end_s: int) -> Series:
         return self._series.between(start_s, end_s)
+
+    def get(self, start_s: int) -> Slot | None:
+        return self._series.get(start_s)
 
     def span(self) -> tuple[int, int] | None:
         return (self._series.start_s, self._series.end_s) if len(self._series) else None

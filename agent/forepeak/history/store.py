@@ -139,6 +139,9 @@ class StoredArchive:
                 series.put(merged)
         return series
 
+    def get(self, start_s: int) -> Slot | None:
+        return self.read(start_s, start_s + self._store.timeline.slot_s).get(start_s)
+
     def read_all(self) -> Series:
         return self.read(*self.span() or (0, 0))
 

@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from forepeak_solver.compiling import kernel, step
 from forepeak_solver.storage.battery import Floats
+from forepeak_solver.storage.packing import pack
 from forepeak_solver.storage.policy import Policy
 from forepeak_solver.storage.problem import Problem
 from forepeak_solver.storage.tables import ValueTable
@@ -74,7 +75,7 @@ def solve(problem: Problem) -> Policy:
         value, ends = values[0], values[1:]
         detailed = np.count_nonzero(rows * problem.step_hours < _DETAILED_HOURS)
         usual = [np.abs(levels).argmin()]
-        tables = ValueTable.pack(ends[:detailed]) + ValueTable.pack(ends[detailed:, usual]) + tables
+        tables = pack(ends[:detailed]) + pack(ends[detailed:, usual]) + tables
     return Policy(problem, levels, tables)
 
 

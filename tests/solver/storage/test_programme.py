@@ -6,8 +6,8 @@ import pytest
 from forepeak_solver.storage import peaks, programme
 from forepeak_solver.storage.battery import Battery, Limits
 from forepeak_solver.storage.loads import LoadModel
+from forepeak_solver.storage.packing import pack
 from forepeak_solver.storage.policy import State
-from forepeak_solver.storage.tables import ValueTable
 from tests.solver.storage.reference import best_power_kw, cost, follow, problem_for, step, uncertain
 
 STEPS = 48
@@ -120,7 +120,7 @@ def test_a_step_back_agrees_with_a_search_over_every_power(seed, compiled, monke
 
 def test_a_packed_table_keeps_small_differences_beside_huge_ones():
     values = np.linspace(1, 0, 13)[:, None] * np.array([1e-3, 1, 1e5])
-    assert ValueTable.pack(values[None, None] + 7)[0].unpack()[0] == pytest.approx(values, rel=1e-3)
+    assert pack(values[None, None] + 7)[0].unpack()[0] == pytest.approx(values, rel=1e-3)
 
 
 def test_the_more_uncertain_the_evening_the_more_charge_is_kept_from_the_morning():

@@ -1,0 +1,37 @@
+"""Code the programme's expected costs as `ValueTable`s."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from forepeak_solver.compiling import kernel
+from forepeak_solver.storage.battery import Floats
+from forepeak_solver.storage.tables import ValueTable
+
+_HIGHEST_CODE = 2**16 - 1
+
+
+def pack(values: Floats) -> list[ValueTable]:
+    """A table for each row of `values`, whose further axes are level, charge and peak."""
+    rows, levels, charges, peaks = values.shape
+    least, step = scales = np.empty((2, rows, levels, 1, peaks))
+    codes = np.empty(values.shape, np.uint16)
+    runs = (-1, charges, peaks)
+    _code(np.ascontiguousarray(values).reshape(runs), scales.reshape(2, -1, peaks), codes.reshape(runs))
+    # A level's own offset sways no choice, and would cost precision.
+    least -= least.min(axis=3, keepdims=True)
+    return list(map(ValueTable, np.stack([least, step], axis=1).astype(np.float32), codes))
+
+
+@kernel
+def _code(values: Floats, scales: Floats, codes: NDArray[np.uint16]) -> None:
+    """NumPy is slow to reduce along a short middle axis."""
+    runs, charges, peaks = values.shape
+    for run in range(runs):
+        for peak in range(peaks):
+            least = most = values[run, 0, peak]
+            for charge in range(1, charges):
+                least, most = min(least, values[run, charge, peak]), max(most, values[run, charge, peak])
+            step = max(most - least, 1e-20) / _HIGHEST_CODE
+            scales[0, run, peak], scales[1, run, peak] = least, step
+            for charge in range(charges):
+                codes[run, charge, peak] = int((values[run, charge, peak] - least) / step + 0.5)
