@@ -13,6 +13,8 @@ from forepeak.timeline import DAY_S, Timeline
 MAX_YEARS = 30
 
 _SLACK_S = 1.0
+# A channel that lacks no more than this at the file's ends has a gap there. It was not fitted later.
+_EDGE_S = 3 * 3600
 
 
 class _Shares(NamedTuple):
@@ -89,6 +91,8 @@ def _incomplete(drawn: list[_Shares], returned: list[_Shares], slot_s: int) -> F
     for own_s in covers:
         if len(seen := np.flatnonzero(own_s)):
             span = slice(seen[0], seen[-1] + 1)
+            if anything_s.sum() - anything_s[span].sum() <= _EDGE_S:
+                span = slice(None)
             if own_s[span].sum() > 0.7 * anything_s[span].sum():
                 incomplete[span] |= own_s[span] < slot_s - _SLACK_S
     return incomplete

@@ -78,6 +78,7 @@ def test_any_other_invalid_number_is_only_an_estimate(tmp_path, header, usual, o
         ("{};Q7", "0;Q7", 0),
         ("{};Uitgelezen", ";Geen gegevens", np.nan),
         ("{};VAL", ";", np.nan),
+        ("{};VAL", "n/a;VAL", np.nan),
     ],
 )
 def test_a_status_says_whether_nothing_was_used_or_nothing_is_known(tmp_path, usual, odd, kwh):
@@ -99,6 +100,13 @@ def test_a_status_says_whether_nothing_was_used_or_nothing_is_known(tmp_path, us
 )
 def test_an_export_that_was_never_metered_does_not_spoil_the_import(tmp_path, header, line):
     assert_odd_rows(with_odd_rows(tmp_path, header, line, line), None)
+
+
+@pytest.mark.parametrize("place", [0, 30, len(ROWS) - 1])
+def test_a_row_that_lacks_one_of_its_registers_is_estimated_wherever_it_is(tmp_path, place):
+    body = (f"{r.start:%F %H:%M};{'n/a' if n == place else r.used};{n % 5}.1" for n, r in enumerate(ROWS))
+    series = read(tmp_path, lines("Start;L1 kWh;L2 kWh", body), 60).series
+    assert np.flatnonzero(series.estimated).tolist() == [place]
 
 
 def test_an_export_may_be_words_until_the_panels_come(tmp_path):

@@ -55,7 +55,7 @@ def read_channels(table: Table, source: str, separator: str, context: Context) -
     def numbers(column: Column) -> Floats:
         if (worded := placeholders(column) & column.filled).any():
             example = column.cells[np.argmax(worded)]
-            context.note("Skipped", f'{worded.sum():,} cells such as "{example}" in "{names[column]}"')
+            context.note("Skipped", f'cells such as "{example}" in "{names[column]}": {worded.sum():,}')
         return read_numbers(column, decimal_mark(column, amounts, separator, context), table.lines)
 
     def values(column: Column, rows: Rows | slice, role: Role | None) -> Floats:

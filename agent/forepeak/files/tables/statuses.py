@@ -6,6 +6,7 @@ import numpy as np
 
 from forepeak.files.text import vocabulary as words
 from forepeak.files.text.cells import Column, Flags, Floats, Rows
+from forepeak.files.text.numbers import placeholders
 from forepeak.files.text.vocabulary import Role
 
 _MOST_STATUSES = 50
@@ -67,7 +68,8 @@ def statuses_of(amount: Column, amounts: list[Column], columns: list[Column]) ->
         invalid |= void & ~idle
         # In any other column, "not available" may speak of the weather.
         estimated |= void & ~idle & (words.QUALITY(heading) or words.INVALID(heading))
-    return Statuses(estimated, invalid, measured, idle, codes)
+    # Whatever its status, a cell that says "n/a" is not a blank that could stand for zero.
+    return Statuses(estimated, invalid, measured & ~(placeholders(amount) & amount.filled), idle, codes)
 
 
 def _remarks_on(amount: Column, amounts: list[Column], columns: list[Column]) -> list[Column]:

@@ -200,3 +200,13 @@ def test_a_retained_charge_is_used_until_there_is_a_fresh_one_but_a_retained_pow
     rig.send({"soc_percent": 60}, "battery", at=at)
     rig.send({"soc_percent": 80}, "battery", at=at, retained=True)
     assert [report.soc_percent for report in rig.meters.take_reports(0)] == [60]
+
+
+def test_a_batterys_totals_take_it_out_of_the_load_without_any_power():
+    rig = Rig(meter={"measures": "grid"}, battery=REPORTING_BATTERY)
+    for at in range(0, 2 * SLOT + 1, MINUTE):
+        charged_kwh, discharged_kwh = 2 * min(at, SLOT) / HOUR, max(at - SLOT, 0) / HOUR
+        totals = {"charged_kwh": 310.123 + charged_kwh, "discharged_kwh": 280.456 + discharged_kwh}
+        rig.send({"soc_percent": 50, **totals}, "battery", at=at)
+        rig.send({"power_kw": 2.6 if at < SLOT else -0.4}, at=at)
+    assert (rig.kwh, rig.estimated) == (pytest.approx([0.3, 0.3]), [False, False])
