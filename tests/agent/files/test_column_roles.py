@@ -178,6 +178,12 @@ def test_an_export_in_unknown_words_is_not_dropped_without_one(tmp_path):
     assert '"Qzx kWh" is not taken off the load; see --export-column' in meter_file.summary[-1]
 
 
+def test_an_export_that_is_written_as_negative_usage_is_not_dropped_without_a_word(tmp_path):
+    write = pair("Start;Usage A kWh;Usage B kWh", lambda r: f"{r.drawn};{-r.returned}")
+    meter_file = read(tmp_path, write(ROWS), 60, import_column=("Usage A",))
+    assert '"Usage B kWh" is not taken off the load; see --export-column' in meter_file.summary[-1]
+
+
 @pytest.mark.parametrize("name", ["Consumption", "Sauna"])
 def test_an_export_that_may_not_belong_to_the_named_column_draws_a_warning(tmp_path, name):
     write = pair(f"Start;{name} kWh;Import kWh;Export kWh", lambda r: f"{r.used};{r.drawn};{r.returned}")

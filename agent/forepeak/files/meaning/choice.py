@@ -8,7 +8,7 @@ import numpy as np
 
 from forepeak.errors import InputError
 from forepeak.files.hints import Context
-from forepeak.files.meaning.likeness import MOST_COMPARED, finest, gives_way, goes_with
+from forepeak.files.meaning.likeness import MOST_COMPARED, finest, gives_way, goes_with, is_negative
 from forepeak.files.meaning.naming import flagged_as
 from forepeak.files.meaning.parts import Run, flows, narrowed, parts_to_add, runs_of
 from forepeak.files.tables.channels import Channel, listing
@@ -59,7 +59,9 @@ def choose(channels: list[Channel], context: Context) -> Choice:
 def _warn_of_left_out(rest: list[Channel], drawn: list[Channel], context: Context) -> None:
     for channel in rest[:MOST_COMPARED]:
         is_export = channel.role is Role.EXPORT or (
-            channel.role is None and channel.unit is not None and gives_way(drawn, [channel])
+            channel.role is not Role.SOLAR
+            and channel.unit is not None
+            and (is_negative(channel) or (channel.role is None and gives_way(drawn, [channel])))
         )
         if channel.is_load and (is_export or channel.role is Role.SOLAR):
             flag = "--export-column" if is_export else "--solar-column"

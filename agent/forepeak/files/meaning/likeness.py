@@ -58,6 +58,12 @@ def gives_way(drawn: list[Channel], outgoing: list[Channel]) -> bool:
     return bool((~np.isin(flowing_s, drawing_s)).sum() > len(flowing_s) / 4)
 
 
+def is_negative(channel: Channel) -> bool:
+    """Whether all that flows is below zero, as an export may be written under any heading."""
+    values = _entries(channel).values
+    return bool(values.any() and values.max() <= 0)
+
+
 def goes_with(channel: Channel, other: Channel) -> bool:
     """Whether the two rise and fall together, as energy and what it cost do."""
     mine, theirs = _entries(channel), _entries(other)
