@@ -12,6 +12,7 @@ from forepeak.files import Hints
 from forepeak.studies.recordings import Failure, Recording, own_timeline, read_recordings
 from forepeak.studies.sums import add_up
 from forepeak.timeline import Timeline
+from forepeak.views.progress import say
 from forepeak.views.summaries.recordings import MOST_DESCRIBED, described
 from forepeak.views.wording import counted
 
@@ -46,11 +47,11 @@ class Reading:
         """Where a lone recording gets one line, the outcome shares it."""
         texts = [described(each, briefly=self._is_brief or bool(each.meter)) for each in recordings]
         joint = ". " if len(texts) == 1 and "\n" not in texts[0] else "\n"
-        click.echo(joint.join(filter(None, [*texts, outcome])))
+        say(joint.join(filter(None, [*texts, outcome])))
 
     def summed(self, files: Sequence[Path], name: str) -> Recording:
         total = add_up(name, self.aloud(files, self._timeline or own_timeline(files[0], self._hints)))
-        click.echo(described(total, briefly=False))
+        say(described(total, briefly=False))
         return total
 
     def sound(self, items: Iterable[Item | Failure]) -> Iterator[Item]:

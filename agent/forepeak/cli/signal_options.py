@@ -20,6 +20,7 @@ from forepeak.quality.signals import price_doubt
 from forepeak.settings.root import Settings
 from forepeak.settings.site import SiteSettings
 from forepeak.signals import PRICES, WEATHER, Signals
+from forepeak.views.progress import say
 
 refetch_option = click.option(
     "--refetch-from",
@@ -61,7 +62,7 @@ class SignalFiles:
             return {}
         signals = self._read(settings.timeline.zone if settings else find_zone(meter_file, hints), hints)
         if doubt := _doubt(signals, site):
-            click.echo(f"Warning: {doubt}")
+            say(f"Warning: {doubt}")
         return signals
 
     def for_import(self, settings: Settings, sites: Sequence[str], hints: Hints) -> Signals:

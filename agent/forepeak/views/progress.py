@@ -18,3 +18,8 @@ def progress_bar(what: str, total: float | None = 1.0) -> Iterator[Callable[[flo
     ) as progress:
         task = progress.add_task(escape(what), total=total)
         yield lambda done: progress.update(task, completed=done)
+
+
+def say(text: str) -> None:
+    """Print, above the bar if there is one. `click.echo` would write into the line of the bar."""
+    print(text, flush=True)

@@ -69,7 +69,8 @@ def _price_plot(schedule: Schedule, labels: Labels, currency: str | None) -> lis
     estimated = np.array(schedule.price_source[:count]) == "estimated"
     plot = Plot("Prices", price_unit(currency), labels, ticks_for(bought, sold, most_steps=4))
     for style, prices, label in (("rule", sold, "Selling"), ("price", bought, "Buying")):
-        plot.steps(f"{style} faint", np.where(estimated, prices, np.nan), "Estimated" * (style == "price"))
+        guessed = f"{label}, estimated" if estimated.all() else "Estimated" * (style == "price")
+        plot.steps(f"{style} faint", np.where(estimated, prices, np.nan), guessed)
         plot.steps(style, np.where(estimated, np.nan, prices), label)
     return [plot]
 

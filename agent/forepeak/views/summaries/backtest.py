@@ -52,8 +52,10 @@ def tables(
         yield _money_table(paying, currency, price, yearly=bool(resized or price))
     if with_battery := [each for each in trials if each.battery]:
         yield _peak_table(with_battery)
-    if own[0].loads:
+    if any(each.flexible_kwh or each.missed_kwh for each in own):
         yield _flexible_table(own)
+    elif own[0].loads:
+        yield Text("No flexible load drew anything. --requests gives a file of what each needs, and when.")
     yield _forecast_table(own)
     if (gain := pooled_average(first_method, "weather_skill")) is not None:
         yield Text(
@@ -109,7 +111,7 @@ def _payback(group: _Group, price: BatteryPrice | None) -> str:
 
 def _peak_table(summaries: _Group) -> Table:
     caption = f"Peaks are the average {summaries[0].peak_period}'s, in kW. Plain: in self-consumption."
-    caption += " Before: with flexible loads charging at once." * any(each.loads for each in summaries)
+    caption += " Before: with flexible loads charging at once." * any(each.flexible_kwh for each in summaries)
     figures = ["kWh", "kW", "Peak\nbefore", "Peak\nplain", "Peak\nafter", "Cut"]
     table = blank_table("Simulated battery", caption, "Meter, method", figures)
     for name, group in _by_size(summaries):
