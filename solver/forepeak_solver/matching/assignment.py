@@ -10,7 +10,18 @@ from math import inf, nan
 import numpy as np
 
 from forepeak_solver.compiling import kernel, step
-from forepeak_solver.matching.band import BLOCK, LANES, Band, Choices, fill, layout, miss, penalty
+from forepeak_solver.matching.band import (
+    BLOCK,
+    LANES,
+    Band,
+    Choices,
+    fill,
+    layout,
+    miss,
+    number_nodes,
+    penalty,
+    weigh_nodes,
+)
 from forepeak_solver.matching.costs import LARGEST_SUM, TIE, Algorithm, Floats, Indices, Terms, error_of
 from forepeak_solver.matching.lanes import SPARE, load, pointer, scratch_row, store
 from forepeak_solver.matching.searches import Matching, Search, complete, reset
@@ -102,6 +113,7 @@ def _solve(
     choices = Choices(scratch_row(floats, 13), scratch_row(floats, 14), scratch_row(floats, 15))
     ranked, order, mates = pointer(indices, 2 * nodes), pointer(indices, 3 * nodes), matching.mates
     is_resumed, first_size = len(kept_prices) > 0, 0.0
+    number_nodes(band)
 
     for row in range(len(errors)):
         forecast, actual = row % len(forecasts) * slots, row % len(actuals) * slots
@@ -133,6 +145,7 @@ def _solve(
                 break
             for start in range(0, nodes, BLOCK):
                 store(band.best_prices, start, load(matching.prices, start, LANES))
+            weigh_nodes(band)
             reset(band, matching, search)
 
 

@@ -56,21 +56,33 @@ def layout(slots: int, window: int) -> tuple[int, int, int]:
 
 
 @step
+def number_nodes(band: Band) -> None:
+    for slot in range(band.size):
+        band.times[slot] = band.times[band.size + slot] = slot
+
+
+@step
 def fill(band: Band, forecast: Floats, actual: Floats) -> None:
-    size, peak = band.size, SMALLEST_NORMAL
-    for slot in range(size):
-        band.times[slot] = band.times[size + slot] = slot
-        band.values[slot] = actual[slot] if slot < band.slots else 0.0
-        band.values[size + slot] = value = forecast[slot] if slot < band.slots else 0.0
-        peak = abs(value) if abs(value) > peak else peak
-    p, early_root, late_root, gain = band.terms
-    for start in range(0, size, BLOCK):
-        store(band.weights, start, weigh(load(band.values, size + start, LANES), repeat(peak, LANES), LANES))
+    """The values of the padding stay zero."""
+    size, (p, early_root, late_root, gain) = band.size, band.terms
+    for slot in range(band.slots):
+        band.values[slot], band.values[size + slot] = actual[slot], forecast[slot]
     for start in range(0, 2 * size, BLOCK):
         root = early_root if start < size else late_root
-        scaled = load(band.values, start % size, LANES) * repeat(root, LANES) * repeat(gain, LANES)
+        values = load(band.values, start if start < size else start - size, LANES)
+        scaled = values * repeat(root, LANES) * repeat(gain, LANES)
         # Kept finite, because it is multiplied by shifts of zero.
         store(band.penalties, start, lesser(power(scaled, p if root else 1.0), repeat(LARGEST_SUM, LANES)))
+
+
+@step
+def weigh_nodes(band: Band) -> None:
+    peak = SMALLEST_NORMAL
+    for node in range(band.size, band.size + band.slots):
+        peak = abs(band.values[node]) if abs(band.values[node]) > peak else peak
+    for start in range(0, band.size, BLOCK):
+        values = load(band.values, band.size + start, LANES)
+        store(band.weights, start, weigh(values, repeat(peak, LANES), LANES))
 
 
 @step

@@ -39,10 +39,15 @@ class Search(NamedTuple):
 
 @step
 def reset(band: Band, matching: Matching, search: Search) -> None:
-    for node in range(2 * band.size):
-        matching.prices[node] = 0.0 if band.times[node] < band.slots else -inf
-        matching.mates[node], matching.taken[node] = NOBODY, 0.0
-        search.distances[node] = search.nearest[node] = search.nearest_in_group[node] = inf
+    zeros, far = repeat(0, LANES), repeat(inf, LANES)
+    for start in range(0, 2 * band.size, BLOCK):
+        times = load(band.times, start, LANES)
+        store(matching.prices, start, if_less(times, repeat(band.slots, LANES), zeros, zeros - far))
+        store(matching.mates, start, repeat(NOBODY, LANES))
+        store(matching.taken, start, zeros)
+        store(search.distances, start, far)
+        store(search.nearest, start, far)
+        store(search.nearest_in_group, start, far)
     for line in range(band.line_count):
         band.line_owners[line] = NOBODY
 

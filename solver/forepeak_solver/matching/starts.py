@@ -11,15 +11,16 @@ first.
 from math import inf, isnan, nan
 
 from forepeak_solver.compiling import step
-from forepeak_solver.matching.band import NOBODY, Band, Choices, choose_edges, miss, penalty
+from forepeak_solver.matching.band import BLOCK, LANES, NOBODY, Band, Choices, choose_edges, miss, penalty
 from forepeak_solver.matching.costs import LARGEST_SUM, Floats, Indices
+from forepeak_solver.matching.lanes import if_less, least, lesser, load, repeat
 from forepeak_solver.matching.searches import Matching
 
 _STRETCH_WINDOWS = 200
 """Searches are shorter in longer stretches, but then they work beyond the CPU's cache."""
 _MOST_STRETCHES = 8
 """The last searches of each may cover all the stretches before it."""
-_MOST_PRICE_RATIO = 1e4
+_MOST_PRICE_RATIO = 1e3
 """Kept prices that outgrow the answer by more than this would drown its digits."""
 
 
@@ -120,7 +121,11 @@ def keep_prices(kept_prices: Floats, band: Band, matching: Matching, first_size:
 
 @step
 def _size(band: Band, prices: Floats) -> float:
-    size = 0.0
-    for slot in range(band.slots):
-        size += abs(prices[slot]) + abs(prices[band.size + slot])
-    return size
+    """Within a factor of `BLOCK` of the sum of their sizes. Infinite if any is NaN."""
+    sizes, slots = repeat(0, LANES), repeat(band.slots, LANES)
+    for start in range(0, 2 * band.size, BLOCK):
+        own = if_less(
+            load(band.times, start, LANES), slots, abs(load(prices, start, LANES)), repeat(0, LANES)
+        )
+        sizes = sizes + own
+    return -least(repeat(0, LANES) - lesser(sizes, repeat(inf, LANES)))
