@@ -96,17 +96,18 @@ def start_resumed(kept_prices: Floats, band: Band, matching: Matching, choices: 
 
 @step
 def most_regret_first(band: Band, matching: Matching, choices: Choices, order: Indices) -> int:
-    """Order the unmatched nodes, and count them."""
-    count, regrets = 0, choices.second
+    """Order the unmatched nodes, and count them. It uses up the choices."""
+    count, (best, regrets, nodes) = 0, choices
     for node in range(2 * band.size):
-        order[count] = node
+        regret = regrets[node] - best[node]
+        regrets[count], nodes[count] = regret if regret > 0 else 0.0, node
         count += (matching.mates[node] == NOBODY) & (band.times[node] < band.slots)
-    for done in range(count):
-        node, place = order[done], done
-        regrets[node] -= choices.best[node]
-        while place and regrets[order[place - 1]] < regrets[node]:
-            order[place], place = order[place - 1], place - 1
-        order[place] = node
+    # Counting those that go first has none of a sort's unforeseeable branches.
+    for own in range(count):
+        place = 0
+        for other in range(count):
+            place += (regrets[other] > regrets[own]) | ((regrets[other] == regrets[own]) & (other < own))
+        order[place] = int(nodes[own])
     return count
 
 
