@@ -55,7 +55,7 @@ def test_one_site_is_shown_in_full_with_the_money_and_the_plan_first():
         "28 days 0.90 EUR a day, 0.25 more than in plain self-consumption",
         "used; lately 12% less error than without it",
         "Weather data by a service.",
-        "2.50 kWh (assumed)",
+        "and hold 2.50 kWh at",
         "10% worse",
         "28 days error 0.70 kW; 23% better",
         "1.20 kW, against 3.10 without the battery",

@@ -10,6 +10,7 @@ from rich.text import Text
 from forepeak.messages import Averages, Command, Forecast, Health, Score
 from forepeak.views.chart import day_chart
 from forepeak.views.limits import risk_words
+from forepeak.views.plan import slot_start
 from forepeak.views.status.board import Board, SiteState
 from forepeak.views.status.fleet import overview, problems
 from forepeak.views.status.plan import Row, plan_rows
@@ -78,12 +79,12 @@ def _rows(rows: list[Row]) -> Table:
 def _equipment(site: SiteState, now: datetime, currency: str | None, width: int) -> Iterator[Row]:
     if site.score:
         yield from _savings(site.score, currency)
-    told = _action(site.command) if site.command and site.command.expires > now else None
+    aims = [_action(site.command)] if site.command and site.command.expires > now else []
     if (schedule := site.schedule) and schedule.has_battery:
-        charge = f"holds about {amount(schedule.soc_kwh[0])} kWh ({schedule.soc_source})"
-        yield "Battery", Text(f"{charge}, and {told}" if told else charge)
-    elif told:
-        yield "Battery", Text(told)
+        held = f"hold {amount(schedule.soc_kwh[0])} kWh at {slot_start(schedule, 1):%H:%M}"
+        aims.append(f"{held} (its charge is {schedule.soc_source})")
+    if aims:
+        yield "Battery", Text(f"should {', and '.join(aims)}")
     if schedule:
         yield "", Text()
         yield from plan_rows(schedule, currency, width)
@@ -126,8 +127,8 @@ def _outlook(forecast: Forecast) -> Text:
 def _action(command: Command) -> str:
     power_kw = command.setpoint_kw
     if amount(power_kw) == amount(0):
-        return "should rest"
-    return f"should {'charge' if power_kw > 0 else 'discharge'} at {kilowatts(abs(power_kw))}"
+        return "rest"
+    return f"{'charge' if power_kw > 0 else 'discharge'} at {kilowatts(abs(power_kw))}"
 
 
 def _weather(averages: Averages | None) -> Text:
