@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from forepeak.errors import InputError
 from tests.agent.files.downloads import assert_holds, comma, home, lines, read, table
 
 ROWS = home(minutes=60)
@@ -190,3 +191,34 @@ def test_an_export_that_may_not_belong_to_the_named_column_draws_a_warning(tmp_p
     meter_file = read(tmp_path, write(ROWS), 60, import_column=(name,))
     assert_holds(meter_file, ROWS, "used")
     assert '"Export kWh" is not taken off the load; see --export-column' in meter_file.summary[-1]
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "named"),
+    [
+        ("Start;OBIS;Qzx;Wvy", "A+ T0;{kwh};{other}", "Qzx"),
+        ("Start;OBIS;Qzx;Wvy", "A+ {tariff};{kwh};{other}", "Qzx"),
+        ("Start;E L1;I L1;E L2;I L2", "{half};{other};{half};{other}", "E L"),
+    ],
+)
+def test_two_quantities_of_one_tariff_or_phase_are_not_added_up(tmp_path, header, cells, named):
+    def line(r):
+        tariff = "T1" if 7 <= r.start.hour < 22 else "T2"
+        return cells.format(kwh=r.used, half=r.used / 2, other=round(4.3 * r.used, 2), tariff=tariff)
+
+    text = pair(header, line)(ROWS)
+    with pytest.raises(InputError, match="--import-column"):
+        read(tmp_path, text, 60, unit="kWh")
+    assert_holds(read(tmp_path, text, 60, unit="kWh", import_column=(named,)), ROWS, "used")
+
+
+@pytest.mark.parametrize(
+    "names", ["Phase A kWh;Phase B kWh", "Phase R kWh;Phase S kWh", "Tariff 1 kWh;Tariff 2 kWh"]
+)
+def test_columns_that_name_different_parts_are_added_up(tmp_path, names):
+    text = pair(f"Start;{names}", lambda r: f"{r.used / 4};{r.used * 0.75}")(ROWS)
+    assert_holds(read(tmp_path, text, 60), ROWS, "used")
+
+
+def test_p_with_a_sign_names_a_direction_as_a_does(tmp_path):
+    assert_holds(read(tmp_path, pair("Start;kWh, P+;kWh, P-")(ROWS), 60), ROWS)

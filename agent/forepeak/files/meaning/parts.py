@@ -12,6 +12,8 @@ from forepeak.files.tables.channels import Channel, listing
 from forepeak.files.text import vocabulary as words
 from forepeak.files.text.cells import Floats
 
+_PART = words.TARIFF | words.PHASE | words.Words(r"\d+ _[abcrst](?=_)")
+
 Run = list[Channel]
 """Channels that continue one another, such as a meter and its replacement, or a file's monthly sheets."""
 
@@ -88,9 +90,19 @@ def _parts(runs: list[Run]) -> list[Run] | None:
     named = [run for run in runs if words.TOTAL(run[0].label)]
     if total := named[0] if len(named) == 1 else _sum_of_the_others(runs):
         return [total]
+    if any(_are_of_one_part(*pair) for pair in combinations(firsts, 2)):
+        return None
     phases = [run for run in runs if words.PHASE(run[0].label)]
     tariffs = [run for run in runs if words.TARIFF(run[0].label) and run not in phases]
     return (tariffs or phases) if len(tariffs) + len(phases) == len(runs) else None
+
+
+def _are_of_one_part(channel: Channel, other: Channel) -> bool:
+    """Two columns that flow together for one phase or tariff, as its power and current do, make no sum."""
+    if channel.heading == other.heading or _PART.found(channel.label) != _PART.found(other.label):
+        return False
+    mine, theirs = (values != 0 for values in _shared_values(channel, other))
+    return bool((mine & theirs).sum() > (mine | theirs).sum() / 2)
 
 
 def _sum_of_the_others(runs: list[Run]) -> Run | None:

@@ -33,6 +33,9 @@ class Words:
     def __call__(self, text: str) -> bool:
         return self._pattern.search(fold(text)) is not None
 
+    def found(self, text: str) -> set[str]:
+        return {match[0].strip() for match in self._pattern.finditer(fold(text))}
+
 
 TIME = Words(
     """time date datum datu _data_ dato _day_ _tag_ _dag_ _dia_ _jour giorno fecha zeit tijd _tid tidpunkt
@@ -126,7 +129,7 @@ NOT_LOAD = Words(
     _usd_ _[nsd][oek]k_ _pence_ standing _tax_ _max (?<!\d)_min_ minim sub_?meter duration dauer _length_
     _pas_ _count_ forecast prognos self_?consum autoconsum eigenverbr eigendeck direktverbr restnetz
     gemeinschaft _(l|n)at_ _lon_ irradia batter _akku _soc_ _(dis)?charg(ed|ing)_ diverter boosted _ev_
-    _gj_"""
+    _gj_ _fund_ fundamental harmonic"""
 )
 GAS = Words("(?<!british)_gas_ _gaz_")
 BATTERY = Words("batter _akku _(dis)?charg(ed|ing)_")
@@ -153,7 +156,10 @@ _CONSUMPTION = Words(
 )
 ELECTRICITY = Words("_elec elektri elettri _strom stroom")
 ENERGY = Words("energ _elec elektri _strom stroom volum menge quantit amount")
-POWER = Words("power leistung vermogen puissance poten[cz] effekt _teho _moc_ vykon demand _load_ _last_$")
+POWER = Words(
+    """power leistung vermogen puissance poten[cz] effekt _teho _moc_ vykon _snaga teljesitm voimsus _jauda
+    _galia _putere мощн demand _load_ _last_$"""
+)
 COUNTER = Words(
     """counter cumul kumul za?e?hlerstand meterstand _stand_ _index_ meter_read register_read matarstall
     ma+lerstand lectura lettura leitura lifetime today daily heute vandaag"""
@@ -196,8 +202,8 @@ class Role(Enum):
 
 def role_of(text: str) -> Role | None:
     """The most specific role that is named: "solar export" is export, and "net consumption" is net."""
-    text = re.sub(r"(?<![A-Za-z])(?:A\+|\+A)(?![A-Za-z])", " a plus ", text)
-    text = re.sub(r"(?<![\w-])(?:A-|-A)(?![\w-])", " a minus ", text)
+    text = re.sub(r"(?<![A-Za-z])(?:[AP]\+|\+[AP])(?![A-Za-z])", " a plus ", text)
+    text = re.sub(r"(?<![\w-])(?:[AP]-|-[AP])(?![\w-])", " a minus ", text)
     for words, role in (
         (_EXPORT, Role.EXPORT),
         (_SOLAR, Role.SOLAR),
