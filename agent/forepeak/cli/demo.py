@@ -19,7 +19,8 @@ def command(file: Path | None, hints: Hints) -> None:
     """Watch the daemon forecast a few days and cut their peaks.
 
     It starts its own broker and simulates a battery. The load is a simulated
-    home's, or the last days of your own meter FILE. Nothing is kept.
+    home's, which has a car too, or the last days of your own meter FILE.
+    Nothing is kept.
 
     \b
     Examples:

@@ -24,6 +24,8 @@ def command(config: Path) -> None:
     settings = load_settings(config)
     running = is_running(settings.state_dir)
     sites = release_devices(settings, mark_offline=not running)
-    click.echo(f"Released: {', '.join(sites)}." if sites else "No battery is driven, so none was released.")
+    click.echo(
+        f"Released: {', '.join(sites)}." if sites else "No battery or charger is held, so none was released."
+    )
     if running and sites:
         raise click.ClickException("The daemon is still running, and will take control again. Stop it first.")

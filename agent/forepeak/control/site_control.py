@@ -104,9 +104,10 @@ class SiteControl:
         live, loop = self._meters.live, self._loop
         if live is not None and now_s - live.time_s > self._meters.stale_after_s:
             live = None
+        grid_kw = None
         if live is not None and loop is not None and live.sampled and loop.load_kw is not None:
-            live = live._replace(load_kw=loop.load_kw)
-        flexible.step(now_s, live, is_connected=is_connected, is_aided=bool(loop and loop.command))
+            live, grid_kw = live._replace(load_kw=loop.load_kw), loop.grid_kw(now_s, live)
+        flexible.step(now_s, live, is_connected=is_connected, grid_kw=grid_kw)
 
     def _start(self) -> None:
         site, settings = self._site, self._site.settings.battery

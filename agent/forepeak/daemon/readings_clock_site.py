@@ -30,6 +30,7 @@ class ReadingsClockSite(LiveSite):
         self._playback: Playback | None = None
         self._opened_s: int | None = None
         self._steered_s = -inf
+        self._opened_revision = 0
         self._resume()
 
     @property
@@ -71,9 +72,10 @@ class ReadingsClockSite(LiveSite):
         """What is over a day old would be replaced before anyone could use it, so it is not published."""
         is_recent = self._lag_s() <= DAY_S
         is_steered = self._steered_s >= max(playback.now_s, self._moment_s - self.meters.stale_after_s)
-        is_due = self._opened_s != playback.now_s and not is_steered
+        revision = self.site.flexible.revision if self.site.flexible else 0  # a new request cannot wait
+        is_due = (self._opened_s, self._opened_revision) != (playback.now_s, revision) and not is_steered
         command = playback.command() if is_due else None
-        self._opened_s = playback.now_s
+        self._opened_s, self._opened_revision = playback.now_s, revision
         if is_recent:
             self._show(playback.now_s)
             self.flush()

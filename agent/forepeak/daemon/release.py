@@ -58,7 +58,7 @@ def _release_chargers(settings: Settings, session: Session, *, forget: bool) -> 
                 session.flush()
                 released.append(f"{site_name}'s {name}")
                 if forget:
-                    charger.forget()
+                    charger.note_last_words()
                     store.commit()
     return released
 

@@ -1,11 +1,13 @@
 """Which days of a recording to play, and with what battery."""
 
+from collections.abc import Sequence
 from datetime import date
 from typing import NamedTuple
 
 import numpy as np
 
 from forepeak.core.forecasting import usable
+from forepeak.demo.car import Evening
 from forepeak.errors import InputError
 from forepeak.history.series import Series
 from forepeak.settings.battery import BatterySettings
@@ -21,6 +23,8 @@ class Scenario(NamedTuple):
     days: list[Series]
     """Consecutive, with no gaps, and straight after the history."""
     battery: BatterySettings
+    evenings: Sequence[Evening] = ()
+    """Of its car, if it has one."""
 
 
 def scenario_of(series: Series) -> Scenario:

@@ -8,12 +8,14 @@ from rich.console import Group
 from rich.table import Table
 from rich.text import Text
 
+from forepeak.demo.car import CAR_KW
 from forepeak.demo.scenario import Scenario
 from forepeak.demo.stage import Day
 from forepeak.views.chart import LOAD_COLOUR, day_chart, sparkline
 from forepeak.views.wording import counted, kilowatts, long_date, percent, printable, short_date
 
 GRID_COLOUR = "color(35)"
+_CAR_COLOUR = "color(134)"
 _CHART_ROWS = 10  # a day then fits a terminal of 24 rows
 _LABEL_COLUMNS = 8
 
@@ -26,7 +28,10 @@ def introduction(scenario: Scenario, file_name: str | None) -> Text:
         f"\nThe real daemon, on a broker of its own, forecasts {counted(len(scenario.days), 'day')} of ",
         (load, "bold"),
         f" and commands a simulated battery ({battery.capacity_kwh:,g} kWh, {battery.power_kw:,g} kW) "
-        "to cut each day's peak. Its meter is seconds late and its inverter slow, as real ones are.\n",
+        f"and a car's charger ({CAR_KW:g} kW) "
+        if scenario.evenings
+        else "",
+        "to cut each day's peak. The meter is seconds late and the inverter slow, as real ones are.\n",
     )
 
 
@@ -41,9 +46,9 @@ def day_view(day: Day, load_name: str, width: int) -> Group:
         no_wrap=True,
         overflow="ellipsis",
     )
-    chart = day_chart(forecast, day.load_kw, width=width, height=_CHART_ROWS)
+    chart = day_chart(forecast, day.load_kw, width=width, height=_CHART_ROWS - bool(day.car_kw))
     columns = len(chart.plain.partition("\n")[0]) - _LABEL_COLUMNS
-    top_kw = max(*forecast.load_kw, *day.load_kw, *day.grid_kw)
+    top_kw = max(*forecast.load_kw, *day.load_kw, *day.car_kw, *day.grid_kw)
 
     def strip(label: str, values: Sequence[float], top: float, style: str) -> Text:
         slots = len(forecast.load_kw)
@@ -56,6 +61,7 @@ def day_view(day: Day, load_name: str, width: int) -> Group:
         "",
         strip("charge", day.soc_percent, 100, "dim"),
         strip("load", day.load_kw, top_kw, LOAD_COLOUR),
+        *([strip("car", day.car_kw, top_kw, _CAR_COLOUR)] if day.car_kw else []),
         strip("grid", day.grid_kw, top_kw, GRID_COLOUR),
         "",
         _outcome(day),
@@ -66,11 +72,12 @@ def day_view(day: Day, load_name: str, width: int) -> Group:
 def summary(days: Sequence[Day]) -> Group:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False)
     table.add_column("Day")
+    helper = "forepeak" if days[0].car_kw else "battery"
     for heading in (
         "Adjusted\nerror",
         "Pointwise\nerror",
-        "Peak without\nbattery",
-        "Peak with\nbattery",
+        f"Peak without\n{helper}",
+        f"Peak with\n{helper}",
         "Cut",
     ):
         table.add_column(heading, justify="right")
@@ -78,7 +85,7 @@ def summary(days: Sequence[Day]) -> Group:
         f"{score.day:%a} {short_date(score.day)}": [
             score.adjusted_error,
             score.pointwise_error,
-            max(day.load_kw),
+            max(day.unplanned_kw),
             max(day.grid_kw),
         ]
         for day in days
@@ -100,10 +107,10 @@ def summary(days: Sequence[Day]) -> Group:
 def _outcome(day: Day) -> Text:
     line = Text.assemble(
         (f"{'peak':>6}  ", "dim"),
-        (kilowatts(max(day.load_kw)), f"bold {LOAD_COLOUR}"),
-        " without the battery, ",
+        (kilowatts(max(day.unplanned_kw)), f"bold {LOAD_COLOUR}"),
+        " with no battery and the car charged at once, " if day.car_kw else " without the battery, ",
         (kilowatts(max(day.grid_kw)), f"bold {GRID_COLOUR}"),
-        " with it",
+        " as planned" if day.car_kw else " with it",
     )
     if day.score is not None:
         line.append(f"\n{'score':>6}  ", "dim").append(kilowatts(day.score.adjusted_error), "bold")

@@ -7,6 +7,7 @@ from rich.console import Console
 from rich.live import Live
 
 from forepeak.demo import screen
+from forepeak.demo.car import evenings_of
 from forepeak.demo.scenario import scenario_of
 from forepeak.demo.stage import Day, open_stage
 from forepeak.history.series import Series
@@ -15,8 +16,10 @@ _FRAME_S = 0.04  # two seconds a day: slow enough to follow
 
 
 def show(series: Series, file_name: str | None, console: Console) -> None:
-    """Without a file's name, the load is labelled as simulated."""
+    """Without a file's name, the home is the simulated one, and has a car."""
     scenario, load_name = scenario_of(series), file_name or "simulated load"
+    if file_name is None:
+        scenario = scenario._replace(evenings=evenings_of(scenario.days))
     console.print(screen.introduction(scenario, file_name))
     days = []
     with open_stage(scenario) as stage:

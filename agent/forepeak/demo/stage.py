@@ -15,17 +15,20 @@ from typing import TypeVar
 from forepeak.broker.session import Session, open_session
 from forepeak.demo.battery import SimulatedBattery
 from forepeak.demo.broker import HOST, LocalBroker
+from forepeak.demo.car import CAR_KW, Evening, SimulatedCar
 from forepeak.demo.replay import reading
 from forepeak.demo.scenario import Scenario
 from forepeak.history.importing import import_series
 from forepeak.history.series import Series, Slot
-from forepeak.messages import Command, Forecast, Message, Score
+from forepeak.messages import Command, FlexibleCommand, Forecast, Message, Score
 from forepeak.settings.loading import ENVIRONMENT_PREFIX, load_settings
 
 SITE_TOPIC, METER_TOPIC, BATTERY_TOPIC = "forepeak/demo", "meters/demo", "batteries/demo"
+_REQUEST, _CAR_COMMAND = "flexible/car/request", "flexible/car/command"
 _PATIENCE_S = 600  # enough for a Pi to compile from cold
 
 Kind = TypeVar("Kind", bound=Message)
+Order = TypeVar("Order", Command, FlexibleCommand)
 
 
 @dataclass
@@ -36,14 +39,20 @@ class Day:
     load_kw: list[float] = field(default_factory=list)
     grid_kw: list[float] = field(default_factory=list)
     soc_percent: list[float] = field(default_factory=list)
+    car_kw: list[float] = field(default_factory=list)
+    """Empty without a car."""
+    unplanned_kw: list[float] = field(default_factory=list)
+    """The grid's power with no battery, and a car that charges at once."""
     score: Score | None = None
 
 
 class Stage:
     def __init__(
-        self, session: Session, daemon: subprocess.Popen[bytes], log: Path, battery: SimulatedBattery
+        self, session: Session, daemon: subprocess.Popen[bytes], log: Path, scenario: Scenario
     ) -> None:
-        self._session, self._daemon, self._log, self._battery = session, daemon, log, battery
+        self._session, self._daemon, self._log = session, daemon, log
+        self._battery = SimulatedBattery(scenario.battery)
+        self._car = SimulatedCar(scenario.evenings) if scenario.evenings else None
         self._latest: dict[str, bytes] = {}
 
     def play(self, load: Series) -> Iterator[Day]:
@@ -53,7 +62,15 @@ class Stage:
         day = Day(self._await("forecast", Forecast, lambda forecast: forecast.day == date))
         for slot in load.slots():
             end_s, load_kw = slot.start_s + timeline.slot_s, slot.kwh / timeline.slot_hours
-            battery_kw = self._battery.obey(self._command_until(end_s), load_kw, timeline.slot_hours)
+            car_kw = at_once_kw = 0.0
+            if self._car is not None:
+                if evening := self._car.arrive(slot.start_s):
+                    self._plug_in(evening, end_s)
+                command = self._until(end_s, _CAR_COMMAND, FlexibleCommand)
+                car_kw, at_once_kw = self._car.obey(command, load_kw, timeline.slot_hours)
+                day.car_kw.append(car_kw)
+            order = self._until(end_s, "command", Command)
+            battery_kw = self._battery.obey(order, load_kw + car_kw, timeline.slot_hours)
             # The report goes first, so that the daemon knows the charge when the reading moves its clock.
             power, charge = {"power_kw": battery_kw}, {"soc_percent": self._battery.soc_percent}
             for time_s, values in ((slot.start_s, power), (end_s, charge)):
@@ -61,14 +78,24 @@ class Stage:
                 self._session.publish(BATTERY_TOPIC, json.dumps(report))
             self._session.publish(METER_TOPIC, reading(Slot(slot.start_s, slot.kwh), timeline))
             day.load_kw.append(load_kw)
-            day.grid_kw.append(load_kw + battery_kw)
+            day.grid_kw.append(load_kw + car_kw + battery_kw)
+            day.unplanned_kw.append(load_kw + at_once_kw)
             day.soc_percent.append(self._battery.soc_percent)
             yield day
         day.score = self._await("score", Score, lambda score: score.day == date)
         yield day
 
-    def _command_until(self, end_s: int) -> Command:
-        return self._await("command", Command, lambda command: command.expires.timestamp() == end_s)
+    def _plug_in(self, evening: Evening, end_s: int) -> None:
+        """The slot's commands then come afresh."""
+        self._until(end_s, "command", Command)
+        self._session.publish(
+            f"{SITE_TOPIC}/{_REQUEST}/set", json.dumps({"kwh": evening.kwh, "by": evening.by_s})
+        )
+        for leaf in ("command", _CAR_COMMAND):
+            del self._latest[f"{SITE_TOPIC}/{leaf}"]
+
+    def _until(self, end_s: int, leaf: str, kind: type[Order]) -> Order:
+        return self._await(leaf, kind, lambda command: command.expires.timestamp() == end_s)
 
     def _await(self, leaf: str, kind: type[Kind], fits: Callable[[Kind], bool]) -> Kind:
         deadline = time.monotonic() + _PATIENCE_S
@@ -99,16 +126,19 @@ def open_stage(scenario: Scenario) -> Iterator[Stage]:
         settings = load_settings(config, environment)
         import_series(settings, "demo", [scenario.history])
         session = stack.enter_context(open_session(settings.mqtt))
-        session.subscribe(*(f"{SITE_TOPIC}/{leaf}" for leaf in ("forecast", "command", "score")))
+        session.subscribe(
+            *(f"{SITE_TOPIC}/{leaf}" for leaf in ("forecast", "command", "score", _CAR_COMMAND))
+        )
         arguments = [sys.executable, "-P", "-m", "forepeak", "run", "--clock=readings", f"--config={config}"]
         with log.open("wb") as errors:
             daemon = stack.enter_context(subprocess.Popen(arguments, stderr=errors, env=environment))
         stack.callback(daemon.terminate)
-        yield Stage(session, daemon, log, SimulatedBattery(scenario.battery))
+        yield Stage(session, daemon, log, scenario)
 
 
 def _settings_text(scenario: Scenario, port: int) -> str:
     timeline, battery = scenario.history.timeline, scenario.battery
+    car = f"[sites.demo.flexible.car]\npower_kw = {CAR_KW}" if scenario.evenings else ""
     return f"""
 timezone = "{timeline.zone.key}"
 slot_minutes = {timeline.slot_minutes}
@@ -126,4 +156,6 @@ capacity_kwh = {battery.capacity_kwh}
 power_kw = {battery.power_kw}
 round_trip_efficiency = {battery.round_trip_efficiency}
 state_topic = "{BATTERY_TOPIC}"
+
+{car}
 """

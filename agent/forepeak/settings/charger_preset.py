@@ -11,6 +11,7 @@ from forepeak.settings.meter import PowerValue, Value
 from forepeak.settings.section import Section
 
 _ONE_PHASE_KW = 7.7
+_ROUNDING_AMPS = 0.15
 
 
 class Setter(Section):
@@ -28,6 +29,8 @@ class Setter(Section):
     """None leaves it as it is."""
     release: str | None = None
     otherwise: str | None = None
+    is_volatile: bool = False
+    """The charger forgets it on a restart, without a word. So it is repeated."""
     is_ceiling: bool = False
     """The user's own value is a current that must not be passed."""
 
@@ -66,6 +69,11 @@ def load_charger_preset(name: str) -> ChargerPreset:
 def phases_of(load: FlexibleSettings) -> int:
     """As set, or as few as can carry its power."""
     return (load.charger and load.charger.phases) or (1 if load.power_kw <= _ONE_PHASE_KW else 3)
+
+
+def amps_within(power_kw: float, per_amp_kw: float) -> int:
+    """A rating is rounded: 11 kW means 16 A on three phases, though that is a little more."""
+    return int(power_kw / per_amp_kw + _ROUNDING_AMPS)
 
 
 def least_power_kw(load: FlexibleSettings) -> float:

@@ -2,8 +2,12 @@
 
 Whole days are replayed, so a future holds a dull afternoon or a busy evening for as long as real ones last.
 That matters more here than any single step does, because a need is met from the sum of many steps.
+
+A few weeks may hold no day on which the oven ran just before this deadline, and a plan would then wait until
+the last moment. So one more future ends each need with the heaviest hour that was seen at about that time.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Self
 
@@ -20,6 +24,8 @@ _MOST_MISSING = 0.5
 _RECENT_HOURS = 1.0
 _MEMORY_HOURS = 6.0
 _SHIFT_HOURS = 1.0
+_HEAVY_HOURS = 2.0  # before a deadline
+_NEAR_HOURS = 3.0
 
 
 @dataclass(frozen=True)
@@ -29,9 +35,12 @@ class Futures:
     departures_kw: Floats
     """A row for each future."""
     lowest_kw: Floats
+    heavy_kw: Floats
+    """The highest mean over an hour that any day has had near each step's time."""
     memory: Floats
     """How much of the recent departure is left in each of the next steps."""
     recent_steps: int
+    step_hours: float
 
     @classmethod
     def of(cls, loads: LoadModel, past_kw: Floats, columns: list[NDArray[np.intp]]) -> Self:
@@ -50,7 +59,8 @@ class Futures:
         lowest_kw = np.minimum(days_kw.min(axis=0)[np.concatenate(columns)], mean_kw)
         recent_steps = max(round(_RECENT_HOURS / step_hours), 1)
         memory = _memory(by_day_kw, recent_steps, round(_MEMORY_HOURS / step_hours))
-        return cls(mean_kw, departures_kw, lowest_kw, memory, recent_steps)
+        heavy_kw = _heavy_kw(past_kw, recent_steps, round(_NEAR_HOURS / step_hours))[np.concatenate(columns)]
+        return cls(mean_kw, departures_kw, lowest_kw, heavy_kw, memory, recent_steps, step_hours)
 
     @property
     def load_kw(self) -> Floats:
@@ -69,6 +79,20 @@ class Futures:
             carried = memory * np.minimum(spreads_kw[-len(memory) :] / spreads_kw[0], 1.0)
             load_kw[:, : len(memory)] += surprises_kw.mean(axis=1, keepdims=True) * carried
         return np.maximum(load_kw, self.lowest_kw[first:end])
+
+    def with_bad_ending(self, load_kw: Floats, first: int, ends: Iterable[int]) -> Floats:
+        """These futures from step `first` on, and one that is heavy before each of `ends` steps are over."""
+        bad_kw, heavy_kw = load_kw.mean(axis=0), self.heavy_kw[first:]
+        for end in ends:
+            last = slice(max(end - round(_HEAVY_HOURS / self.step_hours), 1), end)
+            bad_kw[last] = np.maximum(bad_kw[last], heavy_kw[last])
+        return np.vstack([load_kw, bad_kw])
+
+
+def _heavy_kw(past_kw: Floats, width: int, reach: int) -> Floats:
+    sums_kw = np.convolve(np.nan_to_num(past_kw).ravel(), np.ones(width) / width, "same")
+    highest_kw = sums_kw.reshape(past_kw.shape).max(axis=0)
+    return np.max([np.roll(highest_kw, shift) for shift in range(-reach, reach + 1)], axis=0)
 
 
 def _recent_days(past_kw: Floats, shift: int) -> Floats:

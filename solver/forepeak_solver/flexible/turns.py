@@ -1,10 +1,11 @@
 """The cap under which flexible loads draw, and each one's command.
 
-A cap is priced over all futures: the peak that it leads to, and the energy that fills the needs under it, the
-most pressed first. Under the cheapest cap, each load then draws now as much as is cheaper than waiting. A
+A cap is priced over all futures: the peak that it leads to, and the energy that fills the needs under it, one
+after another. Under the cheapest cap, each load then draws now as much as is cheaper than waiting. A
 future in which waiting ends badly counts in that price, so the plan runs early where it is tight.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ _LENT_QUANTILE = 0.5
 _CAP_SHARES = np.linspace(0, 1, 6) ** 2
 _REFINEMENTS = 3
 _POWER_SHARES = np.linspace(0, 1, 9)
+_RISE_SHARES = np.linspace(0, 1, 40) ** 2
 
 
 class Turn(NamedTuple):
@@ -51,32 +53,49 @@ class Decision(NamedTuple):
 
 
 def decide(problem: Problem) -> Decision:
-    return _Search(problem).decide()
+    searches = [_Search(problem, order) for order in _orders(problem.needs)]
+    return min(searches, key=lambda search: search.cost).decide()
+
+
+def _orders(needs: Sequence[Need]) -> list[tuple[int, ...]]:
+    """In which the needs may take their pick of the steps: the most pressed, soonest due or longest first."""
+    measures = [
+        [need.slack_hours for need in needs],
+        [need.hours.sum() for need in needs],
+        [-need.kwh / need.power_kw for need in needs],
+    ]
+    may_wait = [not need.at_once for need in needs]
+    return list(dict.fromkeys(tuple(np.lexsort((measure, may_wait)).tolist()) for measure in measures))
 
 
 class _Search:
-    def __init__(self, problem: Problem) -> None:
-        self._problem, needs = problem, problem.needs
+    def __init__(self, problem: Problem, order: tuple[int, ...]) -> None:
+        self._problem, self._order, needs = problem, order, problem.needs
         self._worth = worth = max(float(np.abs(problem.import_price).max()), _LEAST_WORTH)
         delay = _IMPATIENCE * worth * (problem.hours.cumsum() - problem.hours[0])
         import_price = problem.import_price + delay
         self._lots = Lots(import_price, problem.export_price + delay, problem.load_kw.min(axis=0))
         self._late_price = float(import_price.max()) + problem.aid.wear_price + _LATE_PREMIUM * worth
-        self._order = sorted(range(len(needs)), key=lambda n: (not needs[n].at_once, needs[n].slack_hours))
         self._top_kw = max(float(problem.load_kw.max()), 0.0) + sum(need.power_kw for need in needs)
+        self.cost, self._peaks_kw = self._best_peaks_kw()
 
     def decide(self) -> Decision:
-        problem, needs, peaks_kw = self._problem, self._problem.needs, self._best_peaks_kw()
+        problem, needs, peaks_kw = self._problem, self._problem.needs, self._peaks_kw
         setting, usual_kw = self._setting(peaks_kw), problem.load_kw.mean(axis=0)
         least_kwh = left_kwh(needs, problem.limit_kw - problem.load_kw.max(axis=0), first_step=1)
+        least_kw = np.minimum(
+            least_kwh / [need.hours[0] for need in needs], [need.power_kw for need in needs]
+        )
         turns: dict[int, Turn] = {}
         draws_kwh = np.zeros((len(needs), len(usual_kw)))
         for n in self._order:
             need = needs[n]
-            turn = self._turn(need, setting, peaks_kw, least_kwh[n] / need.hours[0])
+            turn = self._turn(need, setting, peaks_kw, least_kw[n])
             # A load whose turn comes first leaves room for those that are in more of a hurry.
-            kept_kw = sum(turns[other].draw_kw(usual_kw[0]) for other in turns if other > n)
-            turns[n] = turn._replace(load_max_kw=turn.load_max_kw - kept_kw)
+            kept_kw = least_kw[n + 1 :].copy()
+            for other in (other for other in turns if other > n and not turn.least_kw):
+                kept_kw[other - n - 1] = turns[other].draw_kw(usual_kw[0])
+            turns[n] = turn._replace(load_max_kw=turn.load_max_kw - float(kept_kw.sum()))
             others_kw = usual_kw + draws_kwh.sum(axis=0) / problem.hours
             draws_kwh[n] = self._expected_kwh(need, others_kw, setting.caps_kw)
             if n != self._order[-1]:
@@ -92,10 +111,11 @@ class _Search:
 
     # The cap
 
-    def _best_peaks_kw(self) -> Floats:
-        """One for each of the problem's peaks: raised together, and then one by one."""
+    def _best_peaks_kw(self) -> tuple[float, Floats]:
+        """Their cost, and one for each of the problem's peaks: raised together, and then one by one."""
         peaks = self._problem.peaks
         free_kw = best_kw = np.array([peak.peaks_kw[0] for peak in peaks])
+        cost = 0.0 if peaks or len(self._order) == 1 else float(self._costs(free_kw[None])[0][0])
         singly = np.eye(len(peaks), dtype=bool)
         for moved in singly if len(peaks) < 2 else (singly.any(axis=0), *singly):
             low_kw = float(free_kw[moved].min())
@@ -110,8 +130,8 @@ class _Search:
                     break
                 around_kw = tried_kw[max(best - 1, 0) : best + 2]
                 tried_kw = np.interp(np.linspace(0, len(around_kw) - 1, 7), range(len(around_kw)), around_kw)
-            best_kw = rows_kw[best]
-        return best_kw
+            cost, best_kw = float(costs[best]), rows_kw[best]
+        return cost, best_kw
 
     def _costs(self, peaks_kw: Floats) -> tuple[Floats, np.ndarray]:
         """The expected cost of each row of peaks, and whether any future passes them."""
@@ -198,9 +218,11 @@ class _Search:
         return float(lent_kwh / need.hours.sum())
 
     def _expected_kwh(self, need: Need, load_kw: Floats, caps_kw: Floats) -> Floats:
-        """A shortfall under the caps is spread over the power that is left."""
+        """A need that does not fit under the caps passes them by as little as it must."""
         problem, filling = self._problem, self._lots.fill(need, load_kw, caps_kw, need.kwh)
-        draw_kwh = self._lots.by_step(filling.taken_kwh)
-        most_kw = np.clip(problem.limit_kw + problem.aid.power_kw - load_kw, 0.0, need.power_kw)
-        room_kwh = np.maximum(most_kw * need.hours - draw_kwh, 0.0)
-        return draw_kwh + room_kwh * np.clip(-filling.spare_kwh / max(room_kwh.sum(), TINY_KWH), 0.0, 1.0)
+        if filling.spare_kwh >= -TINY_KWH:
+            return self._lots.by_step(filling.taken_kwh)
+        highest_kw = problem.limit_kw + problem.aid.power_kw * need.from_battery
+        rises_kw = _RISE_SHARES[:, None] * (need.power_kw + max((load_kw - caps_kw).max(), 0.0))
+        filling = self._lots.fill(need, load_kw, np.minimum(caps_kw + rises_kw, highest_kw), need.kwh)
+        return self._lots.by_step(filling.taken_kwh[np.minimum(filling.spare_kwh, 0.0).argmax()])

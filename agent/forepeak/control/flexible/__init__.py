@@ -4,6 +4,7 @@
     told      a charger's messages -> what it says of the car
     gauge     what a load is drawing, from late reports and the orders that were sent
     pacer     a slot's command -> steps that a charger can take, and few starts
+    line      one of a charger's setters: its writes, and their echoes
     charger   those steps -> writes; and the user's own values, kept and put back
     load      one load: all of the above, joined to its request
     loop      a site's loads, each in its turn

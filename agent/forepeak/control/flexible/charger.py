@@ -10,19 +10,19 @@ from math import inf
 from string import Template
 from typing import NamedTuple
 
+from forepeak.control.flexible.line import BLIND_SENDS, Line, says
 from forepeak.history.archive import Archive
+from forepeak.meters.decoding.payload import says_no_value
 from forepeak.publication import Publication
 from forepeak.settings.battery import LimitSettings
-from forepeak.settings.charger_preset import Setter, load_charger_preset, phases_of
+from forepeak.settings.charger_preset import amps_within, load_charger_preset, phases_of
 from forepeak.settings.flexible import ChargerSettings, FlexibleSettings
 
 LISTEN_S = 10.0
 """How long a charger is given to show the user's values, before it is driven without them."""
 
-_RETRY_S, _REPEAT_S = 8.0, 60.0
 _PATIENCE_S = 120.0
 _STORING_S = 1.0  # for the user's values to reach the disk
-_BLIND_RELEASES = 2
 _LONGEST_TEXT = 400
 
 
@@ -32,45 +32,19 @@ class Offer(NamedTuple):
     """Zero to pause."""
 
 
-class _Line:
-    """One setter: what it was last sent, and what the charger shows."""
-
-    def __init__(self, setter: Setter, settings: ChargerSettings) -> None:
-        self.setter = setter
-        self.topic = "/".join(filter(None, (settings.topic, setter.topic)))
-        self.state_topic = f"{settings.topic}/{setter.state}" if setter.state else settings.state_topic
-        self.shown: str | None = None
-        self.sent: str | None = None
-        self.sends = 0
-        self.sent_s = self.first_sent_s = -inf
-        self.was_confirmed = False
-
-    @property
-    def is_confirmed(self) -> bool:
-        return self.sent is not None and self.shown is not None and _says(self.shown, self.sent)
-
-    def write(self, now_s: float, payload: str) -> list[Publication]:
-        """A new payload at once; the same one again until it is shown, soon at first and then seldom."""
-        if payload != self.sent:
-            self.sent, self.sends, self.first_sent_s, self.was_confirmed = payload, 0, now_s, False
-        elif abs(now_s - self.sent_s) < (_RETRY_S if self.sends < 3 else _REPEAT_S):
-            return []
-        if self.is_confirmed and (self.sends or self.was_confirmed):
-            return []
-        self.sends, self.sent_s = self.sends + 1, now_s
-        return [Publication(self.topic, payload)]
-
-
 class Charger:
     def __init__(self, name: str, settings: ChargerSettings, full: Offer, archive: Archive) -> None:
         """`full` is what it is left with where the user's values are not known."""
         self._name, self._settings, self._full, self._archive = name, settings, full, archive
         self.preset = load_charger_preset(settings.preset)
-        self._lines = [_Line(setter, settings) for setter in self.preset.setters]
+        self._lines = [Line(setter, settings) for setter in self.preset.setters]
         self._document = f"flexible/{name}/charger"
-        stored = json.loads(archive.load(self._document) or "null")
-        self._own: dict[str, str] | None = stored
+        stored = json.loads(archive.load(self._document) or "{}")
+        self._own: dict[str, str] | None = stored.get("own")
         """The user's values, by topic, for as long as the charger may hold ours instead."""
+        self._traces: dict[str, list[str]] = stored.get("traces", {})
+        """After last words: the values which, if it still shows one, mean that it has not got its own."""
+        self._driven: dict[str, str | None] = {}
         self._wanted_since_s, self._stored_s = inf, -inf
         self._is_releasing = False
 
@@ -80,7 +54,12 @@ class Charger:
 
     @property
     def is_held(self) -> bool:
-        return self._own is not None
+        return self._own is not None and not self._traces
+
+    @property
+    def is_in_doubt(self) -> bool:
+        """Whether it has yet to show something that it was sent."""
+        return any(line.unconfirmed_since_s < inf for line in self._lines)
 
     @property
     def ceiling_amps(self) -> float:
@@ -95,87 +74,101 @@ class Charger:
     def receive(self, topic: str, payload: bytes) -> None:
         text = payload[:_LONGEST_TEXT].decode(errors="replace").strip()
         for line in self._lines:
-            if line.state_topic != topic or not text:
+            if line.state_topic != topic or says_no_value(text):
                 continue
-            before, line.shown = line.shown, text
-            is_users = line.was_confirmed and not line.is_confirmed and text != before
-            if is_users and self._own is not None and line.setter.release is None:
+            is_users = line.hear(text)
+            if line.topic in self._traces:
+                is_ours = any(map(line.shows, self._traces.pop(line.topic)))
+                self._store(self._own if is_ours or self._traces else None, {} if is_ours else self._traces)
+            elif is_users and self._own is not None and line.setter.release is None:
                 self._store(self._own | {line.topic: text})
-            line.was_confirmed |= line.is_confirmed
 
     def drive(self, now_s: float, offer: Offer) -> list[Publication] | None:
         """What to send now. None while it is too soon to take over."""
         self._is_releasing = False
-        if self._own is None:
+        if not self.is_held:
             self._wanted_since_s = min(self._wanted_since_s, now_s)
             kept = [line for line in self._lines if line.state_topic and line.setter.release is None]
             if any(line.shown is None for line in kept) and now_s - self._wanted_since_s < LISTEN_S:
                 return None
-            self._store({line.topic: line.shown for line in kept if line.shown is not None})
+            shown = {line.topic: line.shown for line in kept if line.shown is not None}
+            self._store((self._own or {}) | shown)
             self._stored_s = now_s
         if 0 <= now_s - self._stored_s < _STORING_S:
             return None
-        templates = (line.setter.run if offer.power_kw else line.setter.pause for line in self._lines)
-        return [
-            publication
-            for line, template in zip(self._lines, templates, strict=True)
-            if template is not None
-            for publication in line.write(now_s, self._fill(template, offer))
-        ]
+        writes = []
+        for line in self._lines:
+            if (template := line.setter.run if offer.power_kw else line.setter.pause) is not None:
+                writes += line.write(now_s, self._fill(template, offer))
+                self._driven[line.topic] = line.sent
+        return writes
 
     def release(self, now_s: float, *, is_needy: bool) -> list[Publication]:
         """Call it until the charger is no longer held. `is_needy`: a car is there that still needs energy."""
         self._wanted_since_s = inf
-        if self._own is None:
+        if not self.is_held:
             return []
         if not self._is_releasing:
             self._is_releasing = True
             for line in self._lines:
-                line.sent = None
-        writes = [each for line in self._lines for each in line.write(now_s, self._own_value(line, is_needy))]
-        if (
-            all(
-                line.is_confirmed
-                if line.setter.release is None and line.shown
-                else line.sends >= _BLIND_RELEASES
-                for line in self._lines
-            )
-            and not writes
-        ):
-            self.forget()
-        return writes
+                line.start_afresh()
+        # A user's own "off" is owed for as long as a needy car keeps it from being put back.
+        is_owed = any(self._own_value(line, is_needy) != self._own_value(line, False) for line in self._lines)
+        if not is_owed and all(map(self._is_released, self._lines)):
+            self._store(None)
+            for line in self._lines:
+                line.start_afresh()
+            return []
+        return [each for line in self._lines for each in line.write(now_s, self._own_value(line, is_needy))]
 
     def last_words(self, *, is_needy: bool) -> list[Publication]:
         """The whole release at once, for a process that is about to end."""
-        if self._own is None:
+        if not self.is_held:
             return []
-        for line in self._lines:
-            line.sent = None
         return [Publication(line.topic, self._own_value(line, is_needy)) for line in self._lines]
 
-    def forget(self) -> None:
-        """The charger has the user's values again."""
-        self._store(None)
+    def note_last_words(self) -> None:
+        """They have been sent. The next daemon sees whether they arrived, or the user has set others since."""
+        traces = {}
         for line in self._lines:
-            line.sent, line.was_confirmed = None, False
+            if line.state_topic:
+                ours = [*self._fixed_payloads(line), self._driven.get(line.topic)]
+                own = self._own_value(line, is_needy=False)
+                traces[line.topic] = [each for each in ours if each is not None and not says(own, each)]
+        self._store(self._own if traces else None, traces)
 
     def problems(self, now_s: float) -> list[str]:
-        for line in self._lines:
-            is_open = (
-                line.sent is not None and line.state_topic and not (line.was_confirmed or line.is_confirmed)
-            )
-            if is_open and line.sends > 3 and now_s - line.first_sent_s > _PATIENCE_S:
-                sentence = f"The charger of {self._name} does not confirm what is written to {line.topic}."
-                return [f"{sentence} {self.preset.advice}"]
-        return []
+        return [
+            f"The charger of {self._name} does not confirm what is written to {line.topic}. "
+            f"{self.preset.advice}"
+            for line in self._lines
+            if now_s - line.unconfirmed_since_s > _PATIENCE_S
+        ][:1]
 
-    def _own_value(self, line: _Line, is_needy: bool) -> str:
+    def _is_released(self, line: Line) -> bool:
+        if line.sent is None:
+            return False
+        if line.setter.release is None and (line.shown or line.topic in (self._own or {})):
+            return line.has_arrived
+        return line.sends >= BLIND_SENDS and not line.shows(self._driven.get(line.topic))
+
+    def _own_value(self, line: Line, is_needy: bool) -> str:
         setter, own = line.setter, (self._own or {}).get(line.topic)
         if (fixed := setter.release or self._settings.release_payload) is not None:
             return fixed
-        if own is None or (is_needy and setter.pause and _says(own, self._fill(setter.pause, self._full))):
+        if own is None or (is_needy and setter.pause and says(own, self._fill(setter.pause, self._full))):
             return self._fill(setter.otherwise or setter.run, self._full)
-        return own
+        # A switch may show its state in other letters than it takes, or among other fields.
+        return next((each for each in self._fixed_payloads(line) if says(own, each)), own)
+
+    def _fixed_payloads(self, line: Line) -> list[str]:
+        """Those that hold no current."""
+        templates = filter(None, (line.setter.run, line.setter.pause))
+        return [
+            self._fill(template, self._full)
+            for template in templates
+            if not {"amps", "number"} & set(Template(template).get_identifiers())
+        ]
 
     def _fill(self, template: str, offer: Offer) -> str:
         settings = self._settings
@@ -184,9 +177,9 @@ class Charger:
             amps=offer.amps, number=numbers[settings.unit], on=settings.on_payload, off=settings.off_payload
         )
 
-    def _store(self, own: dict[str, str] | None) -> None:
-        self._own = own
-        self._archive.save(self._document, json.dumps(own))
+    def _store(self, own: dict[str, str] | None, traces: dict[str, list[str]] | None = None) -> None:
+        self._own, self._traces = own, traces or {}
+        self._archive.save(self._document, json.dumps({"own": own, "traces": self._traces}))
 
 
 def make_charger(
@@ -196,18 +189,5 @@ def make_charger(
     if (settings := load.charger) is None or not settings.enabled:
         return None
     per_amp_kw = settings.volts * phases_of(load) / 1000
-    amps = max(0 if limits.import_kw else round(load.power_kw / per_amp_kw), settings.min_amps)
+    amps = max(0 if limits.import_kw else amps_within(load.power_kw, per_amp_kw), settings.min_amps)
     return Charger(name, settings, Offer(amps, min(amps * per_amp_kw, load.power_kw)), archive)
-
-
-def _says(shown: str, sent: str) -> bool:
-    """Whether a state agrees with a payload: as text, as a number, or in each field of an object."""
-    if shown.lower() == sent.lower():
-        return True
-    try:
-        state, wanted = json.loads(shown), json.loads(sent)
-    except (ValueError, RecursionError):
-        return False
-    if isinstance(state, dict) and isinstance(wanted, dict):
-        return all(state.get(key) == value for key, value in wanted.items())
-    return state == wanted

@@ -14,11 +14,13 @@ _METER_LAG_S = 5.0
 _REPORT_LIFE_S = 600.0
 _IDLE_SHARE = 0.03  # of its full power
 _SHORT_SHARE = 0.85  # of the offer
+_OVER_SHARE = 1.25
 _PATIENCE_S = 180.0
 
 
 class Gauge:
-    def __init__(self, power_kw: float, follows_s: float) -> None:
+    def __init__(self, power_kw: float, follows_s: float, share: float) -> None:
+        """`share` is how much of an offer it is taken to draw when it follows, until reports tell."""
         self._power_kw, self._follows_s = power_kw, follows_s
         response = Response(Battery(0.0, power_kw, power_kw))
         response.delay_s, response.ramp_kw_per_s = follows_s + _METER_LAG_S, power_kw
@@ -27,8 +29,9 @@ class Gauge:
         """None while the load is left to itself."""
         self.draw_kw = 0.0
         self._changed_s = self._reported_s = -inf
-        self._short_since_s = inf
+        self._short_since_s = self.over_since_s = inf
         self._reported_kw = 0.0
+        self._share = share
 
     @property
     def other_kw(self) -> float:
@@ -39,9 +42,11 @@ class Gauge:
             return
         is_held_back = self._short_since_s < inf and power_kw is not None and power_kw > self.draw_kw
         self.offered_kw = power_kw
-        if power_kw is not None and not is_held_back:
+        if power_kw is None:
+            self._short_since_s = inf
+        elif not is_held_back:
             self._changed_s, self._short_since_s = now_s, inf
-            self._believe(now_s, power_kw)
+            self._believe(now_s, self._share * power_kw)
 
     def report(self, now_s: float, power_kw: float) -> None:
         self._reported_s, self._reported_kw = now_s, max(power_kw, 0.0)
@@ -52,17 +57,23 @@ class Gauge:
 
     def advance(self, now_s: float, at_most_kw: float = inf) -> None:
         """`at_most_kw` is all that the site's meter leaves room for, which stands in for a report."""
+        if self.offered_kw is None:
+            self.over_since_s = inf
         offered_kw, settled_s = self.offered_kw or 0.0, self._changed_s + self._follows_s + _METER_LAG_S
         if now_s < settled_s:
             return
         if self._reported_s == -inf:
-            self._believe(now_s, offered_kw if at_most_kw > offered_kw / 2 else 0.0)
+            self._believe(now_s, self._share * offered_kw if at_most_kw > offered_kw / 2 else 0.0)
         elif self._reported_s >= settled_s or now_s - self._changed_s > _PATIENCE_S:
             # A charger that reports only changes is silent while steady, so silence alone says nothing.
             is_gone = now_s - self._reported_s > _REPORT_LIFE_S and at_most_kw < self._reported_kw / 2
             self._believe(now_s, 0.0 if is_gone else self._reported_kw)
+            if _SHORT_SHARE * offered_kw < self.draw_kw < offered_kw / _SHORT_SHARE:
+                self._share = self.draw_kw / offered_kw
         is_short = self.draw_kw < _SHORT_SHARE * offered_kw
         self._short_since_s = min(self._short_since_s, now_s) if is_short else inf
+        is_over = self.offered_kw is not None and self.is_drawing and self.draw_kw > _OVER_SHARE * offered_kw
+        self.over_since_s = min(self.over_since_s, now_s) if is_over else inf
 
     def takes_only_kw(self, now_s: float) -> float | None:
         """What it draws, if that has long been well short of the offer. Zero if it is next to nothing."""

@@ -1,7 +1,7 @@
 """One flexible load, live: its request follows the charger and the user, and its charger follows the plan."""
 
 from collections.abc import Callable
-from math import inf
+from math import ceil, inf
 
 from forepeak.control.flexible.charger import Charger, Offer
 from forepeak.control.flexible.gauge import Gauge
@@ -9,7 +9,7 @@ from forepeak.control.flexible.pacer import Interval, Pacer, Steps
 from forepeak.control.flexible.told import Told
 from forepeak.core.flexible.requests import Requests, Wish
 from forepeak.publication import Publication
-from forepeak.settings.charger_preset import load_charger_preset, phases_of
+from forepeak.settings.charger_preset import amps_within, load_charger_preset, phases_of
 from forepeak.settings.flexible import ChargerSettings
 from forepeak.timeline import Timeline
 from forepeak_solver.flexible.turns import Turn
@@ -18,7 +18,10 @@ _CHARGING_EFFICIENCY = 0.9  # from the socket to a car's battery
 _NEWS_KWH = 0.3  # a smaller change in what the car says it needs is not worth a new plan
 _UNKNOWN_FOLLOWS_S = 15.0
 _SILENT_S = 300.0
+_PILOT_SHARE = 0.96  # a car stays a little under the current that it is offered
 _CLEARLY_MORE = 1.15
+_PHASE_SLACK = 0.1
+_MORE_PHASES_S, _DISOBEYED_S = 30.0, 180.0
 
 
 class LiveLoad:
@@ -38,12 +41,18 @@ class LiveLoad:
             self._preset = load_charger_preset(load.charger.preset)
             self._told = Told(load.charger, self._preset, timeline.zone)
         self._is_followed = load.charger is None or load.charger.enabled
-        preset = self._preset
-        self.gauge = Gauge(load.power_kw, preset.follows_seconds if preset else _UNKNOWN_FOLLOWS_S)
-        self.pacer = Pacer(60 * load.start_interval_minutes, preset.raise_seconds if preset else 0.0)
-        self._is_paced = False
         self._silent_since_s = inf
         self._seen_phases: int | None = None
+        self.forget_the_time()
+
+    def forget_the_time(self) -> None:
+        """After the clock has gone back, no remembered time holds."""
+        load, preset = self.settings, self._preset
+        share = _PILOT_SHARE if preset and preset.modulates else 1.0
+        self.gauge = Gauge(load.power_kw, preset.follows_seconds if preset else _UNKNOWN_FOLLOWS_S, share)
+        self.pacer = Pacer(60 * load.start_interval_minutes, preset.raise_seconds if preset else 0.0)
+        self._paced: Steps | None = None
+        """The steps that it was last paced in. None while it is left to itself."""
 
     @property
     def topics(self) -> list[str]:
@@ -58,16 +67,25 @@ class LiveLoad:
         if self._told is None or not (heard := self._told.receive(topic, payload)):
             return
         self._silent_since_s = -inf
+        self.watch(now_s)
         values, requests = self._told.values, self.requests
         if "power" in heard and values["power"] is not None and self.settings.meter is None:
             self.gauge.report(now_s, values["power"])
         if "plugged" in heard and values["plugged"] == 0:
             requests.end(now_s)
-            self._seen_phases = None
+            if (self._seen_phases or 0) < phases_of(self.settings):  # the next car may use them all
+                self._seen_phases = None
         elif "plugged" in heard and values["plugged"] and requests.open is None:
             requests.begin(now_s)
             heard = list(values)
         self._follow_the_car(now_s, heard)
+
+    def watch(self, now_s: float) -> None:
+        """The plug can be heard now. If it could not be for long, the car may have gone and come back."""
+        told = self._told
+        if told is not None and self._has_plug and self.requests.lapses(now_s) and told.values["plugged"]:
+            self.requests.begin(now_s)
+            self._follow_the_car(now_s, list(told.values))
 
     def wish(self, now_s: float, wish: Wish | None) -> None:
         """Without a plug to tell when a request begins, an amount or `now` begins one."""
@@ -113,6 +131,8 @@ class LiveLoad:
             return kwh
         steps, only_kw = self._steps(), gauge.takes_only_kw(now_s)
         reach_kw = 0.0 if request.is_full else request.reach_kw[1] if request.reach_kw else inf
+        if now_s - gauge.over_since_s > _MORE_PHASES_S and not (self.charger and self.charger.is_in_doubt):
+            self._explains_by_phases(gauge.draw_kw)
         if only_kw is not None and not self._explains_by_phases(only_kw):
             requests.note_reach(steps.least_kw, only_kw)
         elif reach_kw > steps.most_kw or (gauge.is_drawing and gauge.draw_kw > _CLEARLY_MORE * reach_kw):
@@ -127,9 +147,11 @@ class LiveLoad:
         if request is None and self._has_plug:
             self.release(now_s)  # so that a car which comes while forepeak is away finds the user's settings
             return 0.0
-        if not self._is_paced:
+        if self._paced is None:
             self.pacer.take_over(steps.down(gauge.draw_kw) if gauge.is_drawing else 0.0)
-            self._is_paced = True
+        elif steps != self._paced and self.pacer.power_kw:
+            self.pacer.take_over(steps.down(self.pacer.power_kw))
+        self._paced = steps
         if request is not None and request.is_full and self.requests.is_needy:
             turn = Turn(steps.least_kw or steps.most_kw, inf)  # it may wake, and want more
         elif request is not None and request.reach_kw and turn.power_kw >= request.reach_kw[1]:
@@ -142,7 +164,7 @@ class LiveLoad:
         return power_kw
 
     def release(self, now_s: float, *, at_once: bool = False) -> None:
-        self._is_paced, charger, is_needy = False, self.charger, self.requests.is_needy
+        self._paced, charger, is_needy = None, self.charger, self.requests.is_needy
         self.gauge.offer(now_s, None)
         if charger is not None:
             writes = (
@@ -158,6 +180,11 @@ class LiveLoad:
         if self._told is not None and self._told.names and inf > now_s - self._silent_since_s > _SILENT_S:
             problems.append(
                 f"Nothing has been heard on {self._told.topics[0]}. Check the topic of {self.name}'s charger."
+            )
+        if self.charger is not None and now_s - self.gauge.over_since_s > _DISOBEYED_S and not problems:
+            problems.append(
+                f"{self.name} draws {self.gauge.draw_kw:.1f} kW, though it is offered "
+                f"{self.gauge.offered_kw:.1f}. Check its charger's phases, and that nothing else commands it."
             )
         return problems
 
@@ -176,7 +203,7 @@ class LiveLoad:
             return Steps(load.power_kw, load.power_kw, 0.0)
         # Fewer phases than the settings imply carry no more current each.
         per_amp_kw = self._per_amp_kw(charger)
-        amps: float = round(load.power_kw / max(per_amp_kw, charger.volts * phases_of(load) / 1000))
+        amps: float = amps_within(load.power_kw, max(per_amp_kw, charger.volts * phases_of(load) / 1000))
         amps = min(
             amps, self._told.values["max_amps"] or inf, self.charger.ceiling_amps if self.charger else inf
         )
@@ -187,15 +214,17 @@ class LiveLoad:
         return Offer(round(power_kw / self._per_amp_kw(charger)) if charger else 0, power_kw)
 
     def _explains_by_phases(self, draw_kw: float) -> bool:
-        """A car that takes a third of each offer has one phase of three."""
+        """A car that takes a third of each offer has one phase of three. One that takes more has more."""
         charger, offered_kw = self.settings.charger, self.gauge.offered_kw
-        if charger is None or not offered_kw or self._seen_phases or not self._steps().step_kw:
+        if charger is None or not offered_kw or not self._steps().step_kw:
             return False
         before_kw = self._per_amp_kw(charger)
         phases = draw_kw / offered_kw * before_kw * 1000 / charger.volts
-        if round(phases) >= 1 and abs(phases / round(phases) - 1) < 0.1:
+        if draw_kw > offered_kw:
+            self._seen_phases = min(ceil(phases - _PHASE_SLACK), 3)
+        elif round(phases) >= 1 and abs(phases / round(phases) - 1) < _PHASE_SLACK:
             self._seen_phases = round(phases)
         if self._per_amp_kw(charger) == before_kw:
             return False
-        self._is_paced = False
+        self._paced, self.gauge.over_since_s = None, inf
         return True

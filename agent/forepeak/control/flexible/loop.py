@@ -17,6 +17,10 @@ from forepeak.publication import Publication
 
 _PROGRESS_S = 60.0  # how often a request is published for its delivered energy alone
 _LEAST_CHANGE_KW = 0.05
+_CLOCK_SLACK_S = 5.0
+_BREACH_S, _DISTRUST_S = 20.0, 900.0
+_BREACH_SHARE = 1.02
+_AID_HOURS = 0.25
 
 
 class FlexibleLoop:
@@ -47,6 +51,7 @@ class FlexibleLoop:
         self._counted_s = self._interval_from_s = inf
         self._load_kw = self._used_kwh = 0.0
         self._is_connected = False
+        self._breached_since_s, self._failed_s = inf, -inf
 
     def receive(self, now_s: float, topic: str, payload: bytes, *, retained: bool) -> bool:
         """Says whether a request has changed. Raises RejectedError."""
@@ -56,24 +61,30 @@ class FlexibleLoop:
                 return False
             wished.wish(now_s, read_wish(payload, now_s, self._site.timeline.zone))
             self._shown.pop(wished.name, None)
-            return True
         for load in self._loads:
             load.receive(now_s, topic, payload)
-        return self._flexible.revision != before
+        if has_changed := wished is not None or self._flexible.revision != before:
+            self.show(now_s)
+        return has_changed
 
-    def step(self, now_s: float, live: Live | None, *, is_connected: bool, is_aided: bool) -> None:
+    def step(self, now_s: float, live: Live | None, *, is_connected: bool, grid_kw: float | None) -> None:
         """`live` holds the site's load without the battery, or is None if that is not known.
 
-        `is_aided`: the battery is being commanded, and so will do its part in keeping the import limit.
+        `grid_kw` is given while a battery is being commanded, which may let the load pass the import limit.
         """
         self._is_connected = is_connected
+        for load in self._loads:
+            if now_s < self._counted_s - _CLOCK_SLACK_S < inf:
+                load.forget_the_time()
+            if is_connected:
+                load.watch(now_s)
         self._count(now_s, live)
         if live is None or not is_connected:
             self._commands.clear()
             for load in self._loads if is_connected else ():
                 load.release(now_s)
         else:
-            self._steer(now_s, live, is_aided=is_aided)
+            self._steer(now_s, live, is_aided=self._is_aided(now_s, grid_kw))
         if (battery := self._site.battery) is not None:
             barred = (load for load in self._loads if not load.settings.from_battery)
             battery.barred_kw = sum(load.gauge.most_kw(now_s) for load in barred)
@@ -105,24 +116,22 @@ class FlexibleLoop:
         for load in self._loads:
             load.release(now_s, at_once=True)
             if load.charger is not None and load.charger.is_held and self._is_connected:
-                load.charger.forget()
+                load.charger.note_last_words()
 
     def problems(self, now_s: float) -> list[str]:
-        return [each for load in self._loads for each in load.problems(now_s)] + self._flexible.problems(
-            now_s
-        )
+        problems = [each for load in self._loads for each in load.problems(now_s)]
+        return problems + self._flexible.problems(now_s)
 
     def _count(self, now_s: float, live: Live | None) -> None:
         """Book what was drawn and used since the last step."""
-        passed_s = (
-            now_s - self._counted_s if 0 <= now_s - self._counted_s <= self._meters.stale_after_s else 0.0
-        )
+        is_unbroken = 0 <= now_s - self._counted_s <= self._meters.stale_after_s
+        passed_s = now_s - self._counted_s if is_unbroken else 0.0
         self._counted_s, start_s = now_s, self._connection.intervals.floor(now_s)
         self._used_kwh += self._load_kw * passed_s / 3600
-        if live is None or not passed_s or not start_s <= self._interval_from_s <= now_s:
+        if live is None or not is_unbroken or not start_s <= self._interval_from_s <= now_s:
             self._interval_from_s, self._used_kwh = now_s, 0.0
         self._load_kw = 0.0 if live is None else live.load_kw
-        at_most_kw = self._load_kw - self._flexible.course(now_s).lowest_kw if live and live.sampled else inf
+        at_most_kw = self._load_kw - self._flexible.planner.lowest_kw(now_s) if live and live.sampled else inf
         for load in self._loads:
             if (report := self._meters.draw(load.name)) is not None:
                 load.gauge.report(*report)
@@ -130,16 +139,27 @@ class FlexibleLoop:
             if kwh and load.settings.meter is None:
                 self._meters.book_draw(now_s - passed_s, now_s, kwh)
 
+    def _is_aided(self, now_s: float, grid_kw: float | None) -> bool:
+        """A battery that has let the import limit be passed is not leant on for a while."""
+        is_over = grid_kw is not None and grid_kw > _BREACH_SHARE * self._connection.limits.import_kw
+        self._breached_since_s = min(self._breached_since_s, now_s) if is_over else inf
+        if now_s - self._breached_since_s >= _BREACH_S:
+            self._failed_s = now_s
+        return grid_kw is not None and not 0 <= now_s - self._failed_s < _DISTRUST_S
+
+    def _aid_kw(self) -> float:
+        """What the battery could keep up for a spike's time."""
+        aid = self._flexible.premises.aid(self._site.battery.charge_kwh if self._site.battery else 0.0)
+        return min(aid.power_kw, aid.kwh / _AID_HOURS)
+
     def _steer(self, now_s: float, live: Live, *, is_aided: bool) -> None:
-        course, intervals, limit_kw = (
-            self._flexible.course(now_s),
-            self._connection.intervals,
-            self._connection.limits.import_kw,
-        )
+        course, intervals = self._flexible.course(now_s), self._connection.intervals
+        limit_kw = self._connection.limits.import_kw
         left_s = intervals.floor(now_s) + intervals.slot_s - now_s
-        interval = Interval(now_s - self._interval_from_s, self._used_kwh, left_s)
+        interval = Interval(now_s - self._interval_from_s, self._used_kwh, left_s, course.spike_kw)
         if not live.sampled:  # nothing is known of this interval, so it is taken to go as expected
             interval = Interval(0.0, 0.0, intervals.slot_s)
+        aid_kw = self._aid_kw() if is_aided else 0.0
         for place, load in enumerate(self._loads):
             # Those whose turn comes later give way, so their draw is room for this one.
             load.gauge.read(now_s, live.load_kw)
@@ -150,8 +170,10 @@ class FlexibleLoop:
                 other_kw -= sum(each.gauge.draw_kw for each in later if each.gauge.offered_kw)
             load.pacer.read(now_s, other_kw)
             turn = course.turns.get(load.name, WAIT)
-            is_lent = is_aided and limit_kw < turn.load_max_kw < inf
-            power_kw = load.steer(now_s, turn, interval, turn.load_max_kw if is_lent else limit_kw)
+            # A bound above the limit counts on the battery. One on a load that must draw leaves others room.
+            is_hard = is_aided if turn.load_max_kw > limit_kw else bool(turn.least_kw)
+            aided = interval._replace(aid_kw=aid_kw * load.settings.from_battery)
+            power_kw = load.steer(now_s, turn, aided, turn.load_max_kw if is_hard else limit_kw)
             command = self._flexible.command(turn, power_kw, int(now_s) + LIFETIME_S)
             if self._is_due(now_s, load.name, command):
                 self._send(now_s, load.name, command)

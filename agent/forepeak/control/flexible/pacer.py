@@ -2,7 +2,8 @@
 
 The bound on the site's load is for the mean of the peak's interval, so what the interval has used so far sets
 what the rest of it may. That also makes up for whole amperes and a late car. A load that cannot go below some
-least power rides out a kettle there, and stops only when the interval could not otherwise be saved.
+least power rides out a kettle there, and stops only when the interval could not otherwise be saved. While
+such spikes are about, it keeps enough of the interval in hand for one.
 """
 
 from math import ceil, exp, floor, inf
@@ -12,8 +13,10 @@ from forepeak_solver.flexible.turns import Turn
 
 _QUICK_S, _SLOW_S = 10.0, 240.0  # over which the other load is averaged
 _LOWER_AFTER_S = 10.0
-_SHORTEST_LEFT_S = 60.0
-_RESERVE_SHARE = 0.04  # of an interval's energy, kept for a spike that comes once the load has stopped
+_SHORTEST_LEFT_S, _SHORTEST_REST_S = 60.0, 120.0
+_SPIKE_S, _SPIKE_MEMORY_S = 300.0, 3 * 3600.0  # how long one is taken to last, and another to be likely
+_RESERVE_SHARE = 0.1  # of an interval's energy, kept for a second spike that comes once the load has stopped
+_RESTS = (0.0, 2 / 3, 3.0)  # in least times between starts, after so many stops in a row
 _SUNNY_SHARE = 0.6  # of the least power: with less sun than this, it stops
 _STEP_SLACK = 1e-6
 
@@ -44,6 +47,10 @@ class Interval(NamedTuple):
     used_kwh: float
     """By the site's load."""
     left_s: float
+    spike_kw: float = 0.0
+    """How far the other load has risen at about this time on other days."""
+    aid_kw: float = 0.0
+    """What a battery can take off a spike."""
 
 
 class Pacer:
@@ -51,12 +58,20 @@ class Pacer:
         self._start_interval_s, self._raise_s = start_interval_s, raise_s
         self.power_kw = 0.0
         self._started_s = self._changed_s = self._read_s = -inf
-        self._other_kw = self._quick_kw = self._slow_kw = 0.0
+        self._other_kw = self._quick_kw = self._slow_kw = self._spike_kw = 0.0
+        self._spike_s = -inf
+        self._rests = 0
+        """How often in a row the other load has stopped it."""
 
     def read(self, now_s: float, other_kw: float) -> None:
         passed_s, self._read_s, self._other_kw = abs(now_s - self._read_s), now_s, other_kw
         self._quick_kw = other_kw + (self._quick_kw - other_kw) * exp(-passed_s / _QUICK_S)
         self._slow_kw = other_kw + (self._slow_kw - other_kw) * exp(-passed_s / _SLOW_S)
+        rise_kw = max(self._quick_kw - self._slow_kw, 0.0)
+        if now_s - self._spike_s > _SPIKE_MEMORY_S:
+            self._spike_kw = 0.0
+        if rise_kw >= self._spike_kw / 2:
+            self._spike_kw, self._spike_s = max(rise_kw, self._spike_kw), now_s
 
     def take_over(self, draw_kw: float) -> None:
         """A load that was left to itself goes on without a new start."""
@@ -65,14 +80,16 @@ class Pacer:
     def pace(self, now_s: float, turn: Turn, steps: Steps, interval: Interval, limit_kw: float) -> float:
         """`limit_kw` is a bound on the site's load at every moment."""
         room_kw = limit_kw - self._other_kw
-        if not turn.power_kw or room_kw < max(steps.least_kw, _STEP_SLACK):
+        if not turn.power_kw:
+            self._rests = 0
             return self._set(now_s, 0.0)
-        allowed_kw = self._allowed_kw(turn, interval)
-        if (
-            steps.least_kw
-            and not turn.least_kw
-            and not self._may_run(now_s, turn, steps, interval, allowed_kw)
+        allowed_kw, may_stop = self._allowed_kw(turn, steps, interval), steps.least_kw and not turn.least_kw
+        if room_kw < max(steps.least_kw, _STEP_SLACK) or (
+            may_stop and not self._may_run(turn, steps, interval)
         ):
+            if self.power_kw:
+                is_soon = now_s - self._started_s < _RESTS[-1] * self._start_interval_s
+                self._rests = min(self._rests * is_soon + 1, len(_RESTS) - 1)
             return self._set(now_s, 0.0)
         if not self.power_kw and steps.least_kw and not self._may_start(now_s, turn, steps, limit_kw):
             return 0.0
@@ -81,7 +98,7 @@ class Pacer:
         is_due = now_s - self._changed_s >= wait_s or not 0 < self.power_kw <= room_kw
         return self._set(now_s, max(power_kw, 0.0)) if is_due else self.power_kw
 
-    def _allowed_kw(self, turn: Turn, interval: Interval) -> float:
+    def _allowed_kw(self, turn: Turn, steps: Steps, interval: Interval) -> float:
         """For the site's load, over the rest of the interval. A bound of zero says not to import at all."""
         bound_kw = turn.load_max_kw
         if turn.least_kw or bound_kw == inf:
@@ -89,30 +106,43 @@ class Pacer:
         if bound_kw <= 0:
             return bound_kw
         ahead_kws = bound_kw * interval.past_s - 3600 * interval.used_kwh
-        # What went unused is not made up in a rush, which a spike at the end would turn into a peak.
+        if steps.step_kw:
+            spike_kw = max(self._spike_kw, interval.spike_kw)
+            top_kw = min(self._quick_kw, self._slow_kw) + spike_kw + steps.least_kw - interval.aid_kw
+            over_kw = min(max(top_kw - bound_kw, 0.0), spike_kw)
+            ahead_kws -= over_kw * min(interval.left_s, _SPIKE_S)
+        # What went unused is not made up in a rush, which a battery would have to pay for.
         return bound_kw + min(ahead_kws / max(interval.left_s, _SHORTEST_LEFT_S), bound_kw / 10)
 
-    def _may_run(self, now_s: float, turn: Turn, steps: Steps, interval: Interval, allowed_kw: float) -> bool:
-        bound_kw = turn.load_max_kw
+    def _may_run(self, turn: Turn, steps: Steps, interval: Interval) -> bool:
+        bound_kw, usual_kw = turn.load_max_kw, min(self._quick_kw, self._slow_kw)
+        if bound_kw == inf:
+            return True
+        budget_kws = bound_kw * (interval.past_s + interval.left_s)
+        left_kws = budget_kws - 3600 * interval.used_kwh if bound_kw > 0 else bound_kw * interval.left_s
         if not self.power_kw:
-            return min(allowed_kw, bound_kw) - max(self._quick_kw, self._slow_kw) >= steps.least_kw
+            allowed_kw = min(left_kws / max(interval.left_s, 1.0), bound_kw)
+            return allowed_kw - max(self._quick_kw, self._slow_kw) >= steps.least_kw
         if bound_kw <= 0:
-            return bound_kw - min(self._quick_kw, self._slow_kw) >= _SUNNY_SHARE * steps.least_kw
-        left_kws = bound_kw * (interval.past_s + interval.left_s) - 3600 * interval.used_kwh
-        usual_kw = min(self._quick_kw, self._slow_kw)
-        over_kws = (usual_kw + steps.least_kw) * interval.left_s - left_kws
-        reserve_kws = _RESERVE_SHARE * bound_kw * (interval.past_s + interval.left_s)
+            return bound_kw - usual_kw >= _SUNNY_SHARE * steps.least_kw
+        if (
+            steps.step_kw
+            and self._quick_kw + steps.least_kw - interval.aid_kw <= bound_kw
+            and interval.aid_kw
+        ):
+            return True
         # It goes on while it fits, or while a later stop could still save the interval.
-        return over_kws <= reserve_kws / 2 or left_kws - self._quick_kw * interval.left_s > 2 * reserve_kws
+        reserve_kws = _RESERVE_SHARE * budget_kws
+        fits = (usual_kw + steps.least_kw) * interval.left_s <= left_kws + reserve_kws / 8
+        return fits or self._quick_kw * interval.left_s < left_kws - reserve_kws
 
     def _may_start(self, now_s: float, turn: Turn, steps: Steps, limit_kw: float) -> bool:
         """The deadline stands above the least time between starts, unless a hard limit is what stops it."""
-        is_rested = not 0 <= now_s - self._started_s < self._start_interval_s
-        return is_rested or (
-            bool(turn.least_kw)
-            and limit_kw - self._slow_kw >= steps.least_kw
-            and now_s - self._changed_s >= _SLOW_S / 2
-        )
+        rest_s = _RESTS[self._rests] * self._start_interval_s
+        if now_s - self._started_s >= self._start_interval_s and now_s - self._changed_s >= rest_s:
+            return True
+        has_room = limit_kw - self._slow_kw >= steps.least_kw
+        return bool(turn.least_kw) and has_room and now_s - self._changed_s >= _SHORTEST_REST_S
 
     def _set(self, now_s: float, power_kw: float) -> float:
         if power_kw != self.power_kw:

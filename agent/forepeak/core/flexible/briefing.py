@@ -16,8 +16,6 @@ from forepeak.timeline import DAY_S
 from forepeak_solver.flexible.stays import CHARGE_SHARES
 from forepeak_solver.storage.peaks import peak_grid_kw
 
-_RD = 1
-_PC = 1
 _ARRIVAL_SPREAD_S = 3600
 _LIKELY_QUANTILE = 0.95
 _LEAST_PEAK_PRICE = 1e-3
@@ -35,8 +33,8 @@ def briefing(
         paid_kw = max(ledger.free_kw(prospect.days[0]), course.peak_kw)
         for name, from_s in away_s.items():
             is_away = starts_s + steps.slot_s >= from_s
-            readiness += _RD * _readiness(name, prospect, starts_s + steps.slot_s, paid_kw) * is_away[:, None]
-    if premises.connection.tariff.peak_period == "month" and _PC:
+            readiness += _readiness(name, prospect, starts_s + steps.slot_s, paid_kw) * is_away[:, None]
+    if premises.connection.tariff.peak_period == "month":
         for day, costs in zip(prospect.days[:2], prospect.costs, strict=False):
             peak_costs[day] = _peak_costs(prospect, costs, ledger.free_kw(day), course.peak_kw)
     width = steps.slot_s // slots.slot_s

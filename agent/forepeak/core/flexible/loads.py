@@ -153,7 +153,10 @@ class FlexibleLoads:
             f"{name} will be {kwh:.1f} kWh short at {self._timeline.local(request.by_s):%H:%M}, though it "
             "draws all that it may. Give it more time, or ask for less."
             for name, kwh in self.course(now_s).shortfalls_kwh.items()
-            if kwh >= _NOTABLE_KWH and (request := self.requests[name].open) and request.by_s > now_s
+            if kwh >= _NOTABLE_KWH
+            and (request := self.requests[name].open)
+            and request.by_s > now_s
+            and not self.requests[name].may_need_less
         ]
 
     def brief_battery(self, now_s: float) -> None:

@@ -27,6 +27,8 @@ from forepeak_solver.flexible.turns import Turn, decide
 
 _PAUSE_S = 3600  # a solar forecast may change every minute, and each prospect starts the worker
 _SHAVED_SHARE = 0.55  # of what the rest of the site's peak stands above its mean, where there is a battery
+_HURRY = 1.5
+_TOP_UP_S = 4 * 3600
 _LATENESS_S = 300  # a real car starts late and takes whole amperes, so its plan ends this much sooner
 
 
@@ -44,8 +46,8 @@ class Course(NamedTuple):
     """That they expect to make."""
     usual_kw: float = 0.0
     """The rest of the site's load to expect in the present step."""
-    lowest_kw: float = -inf
-    """The least that it may be, counting no more than its export."""
+    spike_kw: float = 0.0
+    """How far above that it may well go within the hour."""
 
     def total_kwh(self, count: int, skipped: int = 0) -> Floats:
         """What they will all draw in so many steps."""
@@ -113,22 +115,28 @@ class FlexiblePlanner:
         self._revision += SOLAR in names
 
     def course(self, now_s: float, requests: Mapping[str, Open], charge_kwh: float) -> Course:
-        """Without a prospect, all draw at once, within the import limit."""
+        """Without a prospect, each draws evenly and with time in hand, within the import limit."""
         prospect, limit_kw = self.prospect, self.premises.connection.limits.import_kw
         powers_kw = {name: self._reach_kw(name, request)[1] for name, request in requests.items()}
         shortfalls_kwh = {
             name: max(request.needed_kwh - powers_kw[name] * max(request.by_s - now_s, 0.0) / 3600, 0.0)
             for name, request in requests.items()
+            if not request.is_topping_up
         }
         if prospect is None or not self.sees(now_s) or not requests:
-            turns = {name: Turn(power_kw, limit_kw, power_kw) for name, power_kw in powers_kw.items()}
+            evenly_kw = {name: self._even_kw(name, request, now_s) for name, request in requests.items()}
+            turns = {name: Turn(power_kw, limit_kw, power_kw) for name, power_kw in evenly_kw.items()}
             return Course(now_s, turns, {}, shortfalls_kwh, np.empty(0))
         first = self.step(now_s)
         needs = [
             self._need(name, request, now_s, prospect.starts_s[first:]) for name, request in requests.items()
         ]
-        end = first + max(int(np.count_nonzero(need.hours)) for need in needs)
+        lengths = [int(np.count_nonzero(need.hours)) for need in needs]
+        end = first + max(lengths)
         load_kw = self.load_kw(now_s, int(np.searchsorted(prospect.day, prospect.day[end - 1], "right")))
+        usual_kw = float(load_kw[:, 0].mean())
+        spike_kw = float(load_kw[:, : prospect.futures.recent_steps].max()) - usual_kw
+        load_kw = prospect.futures.with_bad_ending(load_kw, first, lengths)
         import_price, export_price = (prices[first:end] for prices in self._prices_by_step(prospect))
         problem = Problem(
             load_kw[:, : end - first],
@@ -140,18 +148,30 @@ class FlexiblePlanner:
             limit_kw,
         )
         decision = decide(problem)
+        turns = dict(zip(requests, decision.turns, strict=True))
         for name, need, kwh in zip(requests, needs, decision.shortfalls_kwh.tolist(), strict=True):
-            shortfalls_kwh[name] = max(shortfalls_kwh[name], 0.0 if need.at_once else kwh)
+            if name in shortfalls_kwh and not need.at_once:
+                shortfalls_kwh[name] = max(shortfalls_kwh[name], kwh)
+            elif not need.at_once and requests[name].by_s < now_s + _TOP_UP_S:
+                # It may leave at any time, so it takes what fits. But a guess is worth no new peak.
+                is_charged = prospect.peak_counts[first]
+                turns[name] = Turn(need.power_kw, min(decision.peak_kw if is_charged else inf, limit_kw))
         return Course(
             now_s,
-            dict(zip(requests, decision.turns, strict=True)),
+            turns,
             dict(zip(requests, decision.draws_kwh, strict=True)),
             shortfalls_kwh,
             decision.load_max_kw,
             decision.peak_kw,
-            float(load_kw[:, 0].mean()),
-            min(float(load_kw[:, 0].min()), 0.0),
+            usual_kw,
+            spike_kw,
         )
+
+    def lowest_kw(self, now_s: float) -> float:
+        """The least that the rest of the site's load may be, counting no more than its export."""
+        if not self.sees(now_s):
+            return -inf
+        return min(float(self._seen().futures.lowest_kw[self.step(now_s)]), 0.0)
 
     def step(self, time_s: float) -> int:
         """Its place in the prospect."""
@@ -173,14 +193,19 @@ class FlexiblePlanner:
         load = self.premises.loads[name]
         return request.reach_kw or (least_power_kw(load), load.power_kw)
 
+    def _even_kw(self, name: str, request: Open, now_s: float) -> float:
+        (least_kw, most_kw), hours = self._reach_kw(name, request), (request.by_s - now_s) / 3600
+        if request.now or hours <= 0 or self.premises.connection.limits.import_kw < inf:
+            return most_kw  # how much room a limit will leave is not known either
+        return min(max(_HURRY * request.needed_kwh / hours, least_kw), most_kw)
+
     def _need(self, name: str, request: Open, now_s: float, starts_s: NDArray[np.int64]) -> Need:
         """One that is due beyond the prospect needs its share of the time within it."""
-        load, kwh, (least_kw, most_kw) = (
-            self.premises.loads[name],
-            request.needed_kwh,
-            self._reach_kw(name, request),
-        )
+        load, kwh = self.premises.loads[name], request.needed_kwh
+        least_kw, most_kw = self._reach_kw(name, request)
         soonest_s, due_s = now_s + max(3600 * kwh / most_kw, 1.0), request.by_s
+        if request.is_topping_up:
+            due_s = max(due_s, now_s + _TOP_UP_S)
         if load.charger is not None:
             due_s = max(due_s - _LATENESS_S, min(soonest_s, due_s))
         at_once = request.now or due_s <= now_s + 1

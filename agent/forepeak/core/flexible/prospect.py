@@ -23,8 +23,6 @@ DAYS_AHEAD = 4
 _PEAKS = 120
 _MOST_MISSING = 0.2  # of a day whose peak is to be believed
 _USUAL_CHARGE_SHARE = 0.5  # of the battery, when a car comes
-_MARGIN = 1.0
-_BEN = 1.0
 
 StayKey = tuple[str, float]
 """A load's name, and the start of one of its stays."""
@@ -122,7 +120,7 @@ class ProspectJob:
         # Stays may have been recorded for fewer days than the load.
         daily_kw = np.resize(seen_kw[::-1], max(*ages, 7) if ages else len(seen_kw))
         for age, stay in zip(ages, hindsight.values(), strict=True):
-            forced_kw = _MARGIN * np.interp(_USUAL_CHARGE_SHARE, CHARGE_SHARES, stay.forced_kw)
+            forced_kw = np.interp(_USUAL_CHARGE_SHARE, CHARGE_SHARES, stay.forced_kw)
             daily_kw[age - 1] = max(daily_kw[age - 1], forced_kw)
         return daily_kw[::-1]
 
@@ -134,4 +132,4 @@ class ProspectJob:
         left = monthrange(day.year, day.month)[1] - day.day if tariff.peak_period == "month" else 0
         days = left + self.premises.days_share_a_peak  # a stay may yet begin on the day itself
         costs = peaks.peak_costs(charge, peaks_kw, self.earlier_peaks_kw[day], days, daily_kw)
-        return costs + _BEN * later_energy_costs(stays, daily_kw, peaks_kw, days) / tariff.peak_days
+        return costs + later_energy_costs(stays, daily_kw, peaks_kw, days) / tariff.peak_days

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 from forepeak.core.flexible.habits import Stay, next_time_s, usual_due_s, usual_kwh
 from forepeak.history.archive import Archive
-from forepeak.settings.charger_preset import is_metered
+from forepeak.settings.charger_preset import is_metered, least_power_kw
 from forepeak.settings.flexible import FlexibleSettings
 from forepeak.timeline import DAY_S, Timeline
 
@@ -18,7 +18,9 @@ _DRAWS_KEPT_DAYS = 45
 _LEAST_STAY_KWH = 0.1
 _MET_KWH = 1e-4
 _TOP_UP_HOURS = 0.5
+_TAPER_SHARE = 0.3  # of the least power, which one phase of three does not go below
 _NEW_REACH_SHARE = 0.05
+_WATCH_S, _UNSEEN_S, _OVERDUE_S = 600, 1800, 7200
 
 
 class Wish(NamedTuple):
@@ -48,6 +50,10 @@ class Open:
     """The least and the most that it has turned out to draw."""
     told_kwh: float = 0.0
     """What the charger last said that it needs."""
+    is_topping_up: bool = False
+    """It has had what habit suggested, and still takes power."""
+    watched_s: float | None = None
+    """Roughly when its plug could last be heard."""
     draws_kwh: dict[int, float] = field(default_factory=dict)
     delivered_kwh: float = 0.0
 
@@ -68,19 +74,30 @@ class Requests:
         """What the user has asked of the next request."""
         self._closed_s = 0.0
         self.stays = [
-            Stay._make([*stay[:-1], _by_slot(stay[-1])])
+            Stay(**stay | {"draws_kwh": _by_slot(stay["draws_kwh"])})
             for stay in json.loads(archive.load(self._stays_name) or "[]")
         ]
         self._saved = archive.load(self._open_name)
         if self._saved is not None:
-            opened, waiting, self._closed_s = json.loads(self._saved)
+            saved = json.loads(self._saved)
+            opened, self._closed_s = saved["open"], saved["closed_s"]
             self.open = opened and Open(**opened | {"draws_kwh": _by_slot(opened["draws_kwh"])})
-            self.waiting = Wish(*waiting)
+            self.waiting = Wish(**saved["waiting"])
 
     @property
     def is_needy(self) -> bool:
         """Whether it has yet to have its amount, even if it takes nothing just now."""
         return self.open is not None and self.open.kwh - self.open.delivered_kwh >= _MET_KWH
+
+    @property
+    def may_need_less(self) -> bool:
+        """Its amount is a guess, or it takes less than the least current, as a nearly full car does."""
+        request = self.open
+        if request is None or request.kwh_source == "habit":
+            return True
+        return request.reach_kw is not None and request.reach_kw[1] < _TAPER_SHARE * least_power_kw(
+            self.settings
+        )
 
     @property
     def all_stays(self) -> list[Stay]:
@@ -122,7 +139,7 @@ class Requests:
             request.by_source = source
         if wish.kwh is not None and (source == "user" or request.kwh_source != "user"):
             request.kwh = wish.kwh + (0.0 if source == "user" else request.delivered_kwh)
-            request.kwh_source, request.told_kwh = source, wish.kwh
+            request.kwh_source, request.told_kwh, request.is_topping_up = source, wish.kwh, False
         if wish.now is not None:
             request.now = wish.now
         if source == "user" and wish != Wish():
@@ -166,6 +183,21 @@ class Requests:
             draws_kwh = {slot_s: round(kwh, 5) for slot_s, kwh in request.draws_kwh.items()}
             self.recall([Stay(request.start_s, end_s, due_s, round(request.delivered_kwh, 5), draws_kwh)])
 
+    def lapses(self, now_s: float) -> bool:
+        """Call it while the plug can be heard. After a long break, it ends a request that may be of the past.
+
+        Otherwise a car that came meanwhile would be taken for one that has had its energy.
+        """
+        if (request := self.open) is None:
+            return False
+        watched_s, request.watched_s = request.watched_s, now_s // _WATCH_S * _WATCH_S
+        if watched_s is None or now_s - watched_s < _UNSEEN_S:
+            return False
+        if request.needed_kwh and now_s < request.by_s + _OVERDUE_S:
+            return False
+        self.end(min(max(request.by_s, watched_s), now_s))
+        return True
+
     def recall(self, stays: list[Stay]) -> None:
         """Add these to the past."""
         newest_s = max((stay.end_s for stay in stays), default=0.0)
@@ -174,7 +206,7 @@ class Requests:
             for stay in (*self.stays, *stays)
             if stay.end_s > newest_s - HABIT_DAYS * DAY_S
         ]
-        self._archive.save(self._stays_name, json.dumps(self.stays))
+        self._archive.save(self._stays_name, json.dumps([stay._asdict() for stay in self.stays]))
 
     def keep_the_days(self, now_s: float) -> None:
         """For a load with `daily_from`: end a request that is over, and begin the day's."""
@@ -185,16 +217,27 @@ class Requests:
             self.end(request.by_s)
         start_s = next_time_s(settings.daily_from, now_s - DAY_S, self._timeline)
         is_open = start_s <= now_s < next_time_s(settings.ready_by, start_s, self._timeline)
-        if self.open is None and is_open and self._closed_s <= start_s:
+        request = self.open
+        is_free = (
+            request.start_s < start_s and not request.needed_kwh if request else self._closed_s <= start_s
+        )
+        if is_open and is_free:
             self.begin(now_s)
 
     def save(self) -> None:
-        document = json.dumps([self.open and asdict(self.open), self.waiting, self._closed_s])
+        document = json.dumps(
+            {
+                "open": self.open and asdict(self.open),
+                "waiting": self.waiting._asdict(),
+                "closed_s": self._closed_s,
+            }
+        )
         if document != self._saved:
             self._archive.save(self._open_name, document)
             self._saved = document
 
     def _top_up(self, request: Open) -> None:
+        request.is_topping_up = True
         request.kwh = request.delivered_kwh + _TOP_UP_HOURS * self.settings.power_kw
 
 
