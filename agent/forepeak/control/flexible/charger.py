@@ -128,7 +128,7 @@ class Charger:
         return [Publication(line.topic, self._own_value(line, is_needy)) for line in self._lines]
 
     def note_last_words(self) -> None:
-        """They have been sent. The next daemon sees whether they arrived, or the user has set others since."""
+        """They are sent. The next daemon sees whether they arrived, or the user has set others since."""
         traces = {}
         for line in self._lines:
             if line.state_topic:
