@@ -33,7 +33,7 @@ def test_systemd_finds_no_fault_in_the_unit(tmp_path):
     assert (done.returncode, [line for line in done.stderr.splitlines() if unit.name in line]) == (0, [])
 
 
-@pytest.mark.parametrize("name", ["home", "substation"])
+@pytest.mark.parametrize("name", ["fleet", "home", "substation"])
 def test_the_example_settings_can_be_run_and_drive_nothing(name):
     sites = load_settings(DEPLOY / f"examples/{name}.toml").sites.values()
     assert all(site.meter is not None for site in sites)

@@ -206,6 +206,8 @@ class Link:
 
     def _on_subscribe(self, _client: Client, _data: Any, _id: int, reasons: list[ReasonCode], _: Any) -> None:
         self._unreadable = [t for t, r in zip(self._subscriptions, reasons, strict=False) if r.is_failure]
+        if self.connected:  # it only subscribed again
+            return
         version = "5" if self._tries_version_5 else "3.1.1"
         log.info("Connected to the broker at %s, with MQTT %s.", self._mqtt.address, version)
         self.connected, self.problem, self._retry_s = True, None, 0.5

@@ -1,6 +1,7 @@
 """The site and the inputs that each meter of a backtest is played with."""
 
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
@@ -40,8 +41,12 @@ class Cases:
             self.name = settings.pick_site(site)
         signal_files = SignalFiles.of(files.prices, files.weather)
         self._signals = signal_files.for_backtest(settings, self._site(self.name), meter_file, hints)
-        has_fallback = not self._by_name or (settings is not None and settings.fleet is not None)
-        self._shared = self._of(self.name) if has_fallback else None
+        if not self._by_name or (settings is not None and settings.fleet is not None):
+            _ = self._shared  # a bad --requests file stops the command before any meter is read
+
+    @cached_property
+    def _shared(self) -> tuple[SiteSettings, Inputs]:
+        return self._of(self.name)
 
     def of(self, recordings: Iterable[Recording]) -> Iterator[Case | Failure]:
         """Among several sites, a meter has the one that it is named after, or else its fleet's defaults."""
@@ -53,10 +58,11 @@ class Cases:
 
     def _chosen(self, recording: Recording) -> tuple[SiteSettings, Inputs]:
         settings, path = self._settings, recording.path
-        if self._by_name and settings and path and (name := known_site(settings, path, recording.meter)):
-            return self._of(name)
-        if self._shared is None:
-            raise no_site_for(settings.sites if settings else (), recording.source)
+        if self._by_name and settings is not None:
+            if path and (name := known_site(settings, path, recording.meter)):
+                return self._of(name)
+            if settings.fleet is None:
+                raise no_site_for(settings, recording.source)
         return self._shared
 
     def _of(self, name: str | None) -> tuple[SiteSettings, Inputs]:

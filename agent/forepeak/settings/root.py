@@ -17,6 +17,7 @@ from forepeak.timeline import Timeline
 
 # A name becomes a topic level and a Home Assistant id, so it can hold nothing that either would interpret.
 SITE_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}")
+_MOST_LISTED = 8
 
 
 class Settings(Section):
@@ -54,8 +55,15 @@ class Settings(Section):
             return next(iter(self.sites))
         if name is None or name not in self.sites:
             cause = "several sites" if name is None else f"no site {name!r}"
-            raise InputError(f"The settings have {cause}. Give --site with one of: {', '.join(self.sites)}.")
+            raise InputError(f"The settings have {cause}. Give --site with one of: {self.site_list}.")
         return name
+
+    @property
+    def site_list(self) -> str:
+        """For a sentence."""
+        names = list(self.sites)
+        rest = f" and {len(names) - _MOST_LISTED:,} more" * (len(names) > _MOST_LISTED)
+        return ", ".join(names[:_MOST_LISTED]) + rest
 
     @model_validator(mode="before")
     @classmethod

@@ -1,7 +1,6 @@
 """Which site each file or meter belongs to."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
-from itertools import islice
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from forepeak.errors import InputError
@@ -10,7 +9,6 @@ from forepeak.settings.root import Settings
 from forepeak.studies.recordings import Failure, Recording, stem_of
 
 _SEPARATORS = "-_. "
-_MOST_LISTED = 8
 
 
 def goes_by_name(settings: Settings, site: str | None) -> bool:
@@ -64,7 +62,7 @@ def make_site(settings: Settings, name: str, source: str) -> None:
     if name in settings.sites:
         return
     if settings.fleet is None:
-        raise no_site_for(settings.sites, source)
+        raise no_site_for(settings, source)
     try:
         settings.check_room_for(name)
     except InputError as error:
@@ -73,10 +71,9 @@ def make_site(settings: Settings, name: str, source: str) -> None:
     enrol(settings, name)
 
 
-def no_site_for(sites: Collection[str], source: str) -> InputError:
-    names = [*islice(sites, _MOST_LISTED), *["..."] * (len(sites) > _MOST_LISTED)]
+def no_site_for(settings: Settings, source: str) -> InputError:
     return InputError(
-        f"{source} is named after no site. Rename it, or give --site with one of: {', '.join(names)}."
+        f"{source} is named after no site. Rename it, or give --site with one of: {settings.site_list}."
     )
 
 

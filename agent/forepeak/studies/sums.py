@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from forepeak.errors import InputError
 from forepeak.history.series import Series
 from forepeak.studies.recordings import Failure, Recording
+from forepeak.timeline import DAY_S
 
 # Among hundreds of meters one is nearly always silent, and the sum is none the worse.
 _LEAST_MEASURED = 0.99
@@ -17,6 +18,8 @@ _LEAST_MEASURED = 0.99
 _SAME_SHARE, _SAME_KWH = 0.05, 0.002
 # A supplier may revise the last few days, so a short overlap counts only in a short file.
 _LEAST_HOURS, _AMPLE_HOURS = 3, 72
+_LEAST_VALUES = 8
+_DAYS_PER_MARK = 7
 
 
 def add_up(name: str, recordings: Iterable[Recording | Failure]) -> Recording:
@@ -63,6 +66,9 @@ class _Total:
         self._counts = np.zeros((2, len(first)), dtype=np.int32)
         """How many meters have each slot, and how many of those measured it."""
         self._sparsest = (np.inf, "")
+        self._marked_days: dict[int, str] = {}
+        """The sources of a sample of days, by `_day_marks`."""
+        self._twins: list[tuple[str, str]] = []
 
     def add(self, recording: Recording) -> None:
         self._reach(recording.series)
@@ -75,6 +81,10 @@ class _Total:
         measured = present & ~part.estimated
         self._counts += [present, measured]
         self._sparsest = min(self._sparsest, (int(measured.sum()), recording.source))
+        marks = _day_marks(recording.series)
+        if twin := next(filter(None, map(self._marked_days.get, marks)), None):
+            self._twins.append((twin, recording.source))
+        self._marked_days |= dict.fromkeys([*marks[::_DAYS_PER_MARK], *marks[-1:]], recording.source)
 
     def as_recording(self, name: str) -> Recording:
         series, (present, measured) = self._series, self._counts
@@ -86,6 +96,12 @@ class _Total:
                 f"Warning: {short:,} of {(present > 0).sum():,} slots lack a meter's reading, so they are "
                 f"estimated, and neither learnt nor scored; {self._sparsest[1]} has the fewest readings"
             )
+        if self._twins:
+            others = f", as do {len(self._twins) - 1:,} more" * (len(self._twins) > 1)
+            summary.append(
+                f"Warning: {' and '.join(self._twins[0])} share whole days of readings{others}. If they are "
+                "downloads of one meter, the sum counts those days twice: cut the overlap from one of them"
+            )
         return Recording(name, f"The sum of {meters:,} meter{'s' * (meters != 1)}", series, tuple(summary))
 
     def _reach(self, other: Series) -> None:
@@ -93,6 +109,17 @@ class _Total:
         self._series = old.between(min(old.start_s, other.start_s), max(old.end_s, other.end_s))
         before = (old.start_s - self._series.start_s) // old.timeline.slot_s
         self._counts = np.pad(self._counts, ((0, 0), (before, len(self._series) - len(old) - before)))
+
+
+def _day_marks(series: Series) -> list[int]:
+    """A hash of each whole day whose readings vary too much for another meter to share them by chance."""
+    timeline = series.timeline
+    start_s, end_s = (timeline.ceil(time_s // DAY_S * DAY_S) for time_s in (series.start_s, series.end_s))
+    days_kwh = series.between(start_s, end_s).kwh.reshape(-1, timeline.slots_per_day).round(6)
+    is_varied = np.count_nonzero(np.diff(np.sort(days_kwh)) > 0, axis=1) >= _LEAST_VALUES
+    return [
+        hash((start_s // DAY_S + day, days_kwh[day].tobytes())) for day in np.flatnonzero(is_varied).tolist()
+    ]
 
 
 def _shared_hours_kwh(one: Series, other: Series) -> NDArray[np.float64]:

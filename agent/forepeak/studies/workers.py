@@ -3,6 +3,7 @@
 Tasks are drawn only as workers fall free, so memory does not grow with their number.
 """
 
+import logging
 import os
 import signal
 import threading
@@ -15,6 +16,8 @@ from itertools import chain, islice
 from typing import Any, Protocol, TypeVar
 
 from forepeak.errors import InputError
+
+log = logging.getLogger(__name__)
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -149,6 +152,10 @@ class _Cluster:
                 f"--cluster: no Dask scheduler answers at {address} ({error}). "
                 "Give the address that `dask scheduler` printed, such as tcp://10.0.0.5:8786."
             ) from None
+        if not self._client.nthreads():  # a cluster that scales by itself starts some for the first task
+            log.warning(
+                "The cluster has no worker yet. Waiting for one; `dask worker %s` starts it.", address
+            )
 
     def size(self) -> int:
         return max(1, sum(self._client.nthreads().values()))

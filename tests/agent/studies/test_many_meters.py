@@ -48,6 +48,16 @@ def test_files_that_continue_one_another_are_one_meter_of_a_sum():
     assert not series.estimated.any()
 
 
+def test_a_sum_warns_of_overlapping_downloads_but_not_of_steady_meters_that_are_alike():
+    whole = spiky(20)
+    late = whole.between(LONDON.day_start(day(17)), whole.end_s)
+    others = [recording(series, "c") for series in (spiky(20, seed=2), steady(20), steady(20))]
+    assert len(add_up("sum", [recording(whole), *others]).summary) == 1
+    for pair in ((whole, late), (late, whole)):
+        total = add_up("sum", [recording(pair[0]), *others, recording(pair[1], "b")])
+        assert "a.csv and b.csv share whole days" in total.summary[-1]
+
+
 def test_downloads_of_one_meter_may_differ_in_detail_and_in_their_last_days():
     first, hourly, revised = spiky(20), spiky(20), spiky(20, day(18), seed=2)
     hourly.kwh[:] = np.repeat(first.kwh.reshape(-1, 2).mean(axis=1), 2).round(3)

@@ -122,6 +122,17 @@ def test_a_fleet_is_listed_worst_first_and_a_shared_problem_once():
     ]
 
 
+def test_a_silent_site_goes_before_a_slight_risk_and_a_full_fleet_is_told_though_all_else_is_well():
+    def site(chance, *problems):
+        health = Health(
+            last_reading=None, history_days=9, rejected=0, problems=[*problems, "Full."], ok=not problems
+        )
+        return {"forecast/tomorrow": samples.forecast(limit_chance=chance), "health": health}
+
+    lines = shown(board_of(a=site(0), b=site(0.04), c=site(0, "Stale."), d=site(0.2))).splitlines()
+    assert [line.split()[0] for line in lines[3:9]] == ["d", "c", "b", "a", "c:", "Full."]
+
+
 def test_text_from_the_broker_stays_text():
     health = Health(last_reading=None, history_days=0, rejected=0, problems=["[red]a[/] \x1b[2J"], ok=False)
     text = shown(board_of(home={"health": health}))

@@ -33,12 +33,18 @@ def overview(board: Board, now: datetime) -> Table:
 
 
 def problems(board: Board) -> list[Text]:
-    """Each once, however many sites have it."""
-    sites: dict[str, list[str]] = {}
+    """Each once, however many sites have it. A mere note is shown if all have it, as when a fleet is full."""
+    holders: dict[str, dict[str, SiteState]] = {}
     for name, site in sorted(board.sites.items(), key=_rank):
-        for problem in site.problems if site.needs_attention else ():
-            sites.setdefault(problem, []).append(name)
-    return [Text(f"{_named(names)}: {printable(problem)}", "red") for problem, names in sites.items()]
+        for problem in site.problems:
+            holders.setdefault(problem, {})[name] = site
+    reporting, lines, notes = sum(site.health is not None for site in board.sites.values()), [], []
+    for problem, sites in holders.items():
+        if all(site.needs_attention for site in sites.values()):
+            lines.append(Text(f"{_named(list(sites))}: {printable(problem)}", "red"))
+        elif len(sites) == reporting:
+            notes.append(Text(printable(problem), "yellow"))
+    return lines + notes
 
 
 def _named(names: list[str]) -> str:
@@ -46,12 +52,13 @@ def _named(names: list[str]) -> str:
 
 
 def _rank(item: tuple[str, SiteState]) -> tuple[object, ...]:
-    """Over a limit, then likely to be, then in trouble, then by the share of the limit that is left."""
+    """Over a limit, then likely to be, then in trouble; then by any chance, and by the share that is left."""
     name, site = item
     latest, risk, left = site.today and site.today.latest, _risk(site), inf
     if latest and latest.headroom_kw is not None:
         left = latest.headroom_kw / (abs(latest.headroom_kw) + abs(latest.grid_kw) or 1)
-    return min(left, 0), -round(risk.chance, 2) if risk else 0, not site.needs_attention, left, name
+    chance = round(risk.chance, 2) if risk else 0
+    return min(left, 0), -chance * (chance >= _WORRYING), not site.needs_attention, -chance, left, name
 
 
 def _risk(site: SiteState) -> Risk | None:

@@ -42,7 +42,8 @@ def screen(board: Board, now: datetime, width: int) -> RenderableType:
     heading = _heading(printable(board.prefix), board.status)
     if not board.sites:
         return Group(heading, Text("No site has published anything yet."))
-    return Group(heading, overview(board, now), *problems(board), Text("Add --site NAME for a chart.", "dim"))
+    advice = Text("Figures are of each site's last finished slot. Add --site NAME for a chart.", "dim")
+    return Group(heading, overview(board, now), *problems(board), advice)
 
 
 def _heading(name: str, status: str | None) -> Text:
