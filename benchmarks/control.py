@@ -45,8 +45,9 @@ APPLIANCE_KW = 2.0
 
 class Played(NamedTuple):
     peak_cut_kw: float
-    over_caps: list[float]
-    """For each held quarter hour that the battery could hold, as a share of its cap."""
+    over_caps: list[tuple[float, bool]]
+    """For each held quarter hour that the battery could hold with foresight: the excess as a share of its
+    cap, and whether it could without, because the load never passed the cap by more than its power."""
     true_kwh: Floats
     learnt_kwh: Floats
     """NaN where the slot is estimated."""
@@ -112,7 +113,7 @@ def play(case: str, timeline: Timeline, start_s: int, load_kw: Floats, days: int
         )
         could_hold = least_percent > 2 and np.maximum(quarter_kw - BATTERY["power_kw"], 0).mean() < cap_kw
         if 0 < cap_kw < quarter_kw.mean() and could_hold:
-            over_caps.append(imports_kw[-1] / cap_kw - 1)
+            over_caps.append((imports_kw[-1] / cap_kw - 1, quarter_kw.max() - BATTERY["power_kw"] <= cap_kw))
     home.play([load_kw[-1]] * 60)
     slots = [home.slots.get(start_s + QUARTER_S * place) for place in range(len(quarters_kw))]
     learnt_kwh = np.array([np.nan if slot is None or slot.estimated else slot.kwh for slot in slots])
@@ -131,21 +132,22 @@ def main() -> None:
     timeline = Timeline(ZoneInfo((given.folder / "TIMEZONE").read_text().strip()), 15)
     homes = [read_minutes(path, timeline) for path in sorted(given.folder.glob("*.csv.gz"))]
     homes = [(start_s, by_the_second(minutes_kw)) for start_s, minutes_kw in homes]
-    table = Table("Plant", "Peak cut, kW", "Held quarters", "Within 3% of the cap", "Worst", "Learnt energy")
-    for heading in ("Mean error of a slot", "Slots estimated", "Alarms"):
+    table = Table("Plant", "Peak cut, kW", "Held within 3%", "Worst", "With those that needed foresight")
+    for heading in ("Learnt energy", "Mean error of a slot", "Slots estimated", "Alarms"):
         table.add_column(heading)
     for case in given.cases:
         runs = [play(case, timeline, *home, min(given.days, len(home[1]) // DAY_S)) for home in homes]
-        over = np.concatenate([run.over_caps for run in runs])
+        over, is_in_reach = np.transpose([each for run in runs for each in run.over_caps])
+        in_reach = over[is_in_reach > 0]
         true_kwh, learnt_kwh = (np.concatenate([run[place] for run in runs]) for place in (2, 3))
         known, alarms = ~np.isnan(learnt_kwh), [alarm for run in runs for alarm in run.alarms]
         errors_kwh = (learnt_kwh - true_kwh)[known]
         table.add_row(
             case,
             f"{np.mean([run.peak_cut_kw for run in runs]):.2f}",
-            str(len(over)),
-            f"{np.mean(over <= 0.03):.1%}",
-            f"{over.max():+.1%}",
+            f"{np.sum(in_reach <= 0.03)} of {len(in_reach)}",
+            f"{in_reach.max():+.1%}",
+            f"{np.sum(over <= 0.03)} of {len(over)}",
             f"{errors_kwh.sum() / true_kwh[known].sum():+.1%}",
             f"{np.abs(errors_kwh).sum() / true_kwh[known].sum():.1%}",
             f"{1 - known.mean():.1%}",
