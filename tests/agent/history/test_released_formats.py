@@ -1,6 +1,7 @@
 """Each file in `formats/` is a dump of what a release stored. Add one for each new format; never edit one.
 
-Format 1 holds three days of a counter that rose by 0.5 kWh each hour, and by 5 kWh from 18:00 on the last.
+Each holds three days of a counter that rose by 0.5 kWh each hour, and by 5 kWh from 18:00 on the last.
+Format 2 adds a second site, with a day of prices and weather, a car's request and an absence.
 """
 
 import json
@@ -22,17 +23,20 @@ from tests.brokers import Watcher
 from tests.daemons import BATTERY, HOME, Daemon, eventually, stored, write_settings
 
 SITE = HOME + BATTERY + '[sites.home.tariff]\npeak_price = 4.5\n[sites.home.forecast]\nmethod = "persistence"'
+GARAGE = '\n[sites.garage]\nmeter.topic = "meters/garage"\nflexible.car.power_kw = 7.4\n'
+FORMATS = Path(__file__).with_name("formats")
 
 
-@pytest.mark.parametrize(
-    "dump", sorted(Path(__file__).with_name("formats").glob("*.sql")), ids=lambda p: p.stem
-)
-def test_a_released_format_opens_whole(tmp_path, broker, dump):
-    config = write_settings(tmp_path, broker.port, SITE, top="slot_minutes = 60")
-    (tmp_path / "state").mkdir()
-    with closing(sqlite3.connect(tmp_path / "state" / "history.sqlite3")) as database:
+def restored(dump, folder, port=None, sites=SITE):
+    (folder / "state").mkdir()
+    with closing(sqlite3.connect(folder / "state" / "history.sqlite3")) as database:
         database.executescript(dump.read_text())
+    return write_settings(folder, port, sites, top="slot_minutes = 60")
 
+
+@pytest.mark.parametrize("dump", sorted(FORMATS.glob("*.sql")), ids=lambda path: path.stem)
+def test_a_released_format_opens_whole(tmp_path, broker, dump):
+    config = restored(dump, tmp_path, broker.port)
     record = stored_record(load_settings(config), "home")
     assert record.series.kwh.tolist() == [0.5] * 66 + [5] + [0.5] * 5
     assert list(record.forecasts) == [date(2026, 2, day) for day in (3, 4, 5)]
@@ -45,6 +49,18 @@ def test_a_released_format_opens_whole(tmp_path, broker, dump):
         watcher.publish("meters/home", {"time": "2026-02-05T01:00:00Z", "import_kwh": 1041.25})
         eventually(lambda: len(stored(config)) == 73)
     assert stored(config).kwh[-1] == pytest.approx(0.75)
+
+
+def test_format_2_keeps_prices_weather_a_request_and_an_absence(tmp_path, broker):
+    config = restored(FORMATS / "2.sql", tmp_path, broker.port, SITE + GARAGE)
+    settings, first_day_s = load_settings(config), (1_769_990_400, 1_770_076_800)
+    with open_store(settings.state_dir, settings.timeline) as store:
+        read = store.site("garage").read_signal
+        assert read("import_price", *first_day_s) == pytest.approx([0.1, 0.2] * 12)
+        assert read("temperature_c", *first_day_s) == pytest.approx(range(24))
+    with Watcher(broker.port, "forepeak/#") as watcher, Daemon(config):
+        assert watcher.wait_for("forepeak/garage/flexible/car/request")["kwh"] == 12
+        assert watcher.wait_for("forepeak/garage/away")["away"]
 
 
 KILLED_AT_A_STATEMENT = """
@@ -64,12 +80,10 @@ open_for_writing(Path(sys.argv[1]), 1)
 
 @pytest.mark.parametrize("statement", ["CREATE TABLE signals", "INSERT INTO signals", "COMMIT"])
 def test_format_1_keeps_its_slots_and_prices_though_the_migration_is_killed(tmp_path, statement):
-    settings = load_settings(write_settings(tmp_path, sites=SITE, top="slot_minutes = 60"))
+    settings = load_settings(restored(FORMATS / "1.sql", tmp_path))
     path, start_s = tmp_path / "state" / "history.sqlite3", 1_770_249_600
-    path.parent.mkdir()
     state = {"prices": {"import_price": [[start_s, start_s + 7200, 0.21]], "export_price": []}}
     with closing(sqlite3.connect(path)) as database, database:
-        database.executescript((Path(__file__).with_name("formats") / "1.sql").read_text())
         body = zlib.compress(json.dumps(state).encode())
         database.execute("UPDATE documents SET body = ? WHERE name = 'battery'", [body])
 
