@@ -108,7 +108,7 @@ class MeterCheck:
         was_probe, self.move, self._probe_kw, self._is_probe_out = self._is_probe_out, None, None, False
         self._anchor_kw = move.to_kw
         crossed = was_probe and self._evidence is not None and move.from_kw * move.to_kw <= 0
-        if move.progress_kw > move.size_kw or move.has_arrived or (move.is_answered and not crossed):
+        if move.is_answered_in_full or (move.is_answered and not crossed):
             if timing_s := move.timing_s():
                 self._response.learn(move.progress_kw, *timing_s)
             self._trust(now_s)

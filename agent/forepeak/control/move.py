@@ -51,6 +51,11 @@ class Move:
         return self.answer_kw >= _ANSWERED * self._tested_kw
 
     @property
+    def is_answered_in_full(self) -> bool:
+        """Also where the load went the other way first."""
+        return self.answer_kw >= (1 - _ALIKE) * self.size_kw
+
+    @property
     def is_flat(self) -> bool:
         return abs(self.progress_kw) < _ALIKE * self.size_kw
 

@@ -6,6 +6,7 @@ from math import inf
 _LEAST_LAG_PERCENT = 4.0  # a battery's own count may trail ours by this much
 _COARSEST_STEP_PERCENT = 5.0
 _FULL_PERCENT, _EMPTY_PERCENT = 90.0, 15.0  # beyond these it may well have stopped
+_SILENT_INTERVALS = 4.5  # a lossy network drops three reports in a row now and then
 _LEAST_SILENCE_S = 120.0
 _LONGEST_SILENCE_S = 3 * 3600.0
 
@@ -44,9 +45,8 @@ class ChargeReports:
 
     def is_silent(self, now_s: float) -> bool:
         """Only a device that repeats an unchanged charge has a usual interval."""
-        return bool(self._repeats_s) and now_s - self._time_s > max(
-            3 * max(self._repeats_s), _LEAST_SILENCE_S
-        )
+        patience_s = _SILENT_INTERVALS * max(self._repeats_s, default=inf)
+        return now_s - self._time_s > max(patience_s, _LEAST_SILENCE_S)
 
     def is_fresh(self, now_s: float, moved: float) -> bool:
         is_recent = now_s - self._time_s < _LONGEST_SILENCE_S
