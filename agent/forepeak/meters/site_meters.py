@@ -1,6 +1,5 @@
 """All the meters of one site: messages and the time go in, slots come out."""
 
-from collections import deque
 from functools import cached_property
 from math import inf
 from typing import Any, NamedTuple
@@ -18,6 +17,7 @@ from forepeak.meters.energy.source import Source
 from forepeak.meters.slots import memory
 from forepeak.meters.slots.assumed_battery import AssumedBattery
 from forepeak.meters.slots.balance import DRAWN, Balance
+from forepeak.meters.slots.battery_reports import BatteryReports
 from forepeak.meters.slots.problems import live_problems
 from forepeak.meters.slots.stored_sums import Recall, no_history
 from forepeak.publication import Publication
@@ -30,7 +30,6 @@ _LEAP_S = 8 * DAY_S
 _WILD_LEAP_S = 366 * DAY_S
 _BACKLOG_PAUSE_S = 2
 _LONGEST_RUNNING_S = 3600
-_UNCHANGED_REPORT_S = 5
 
 
 class Intake(NamedTuple):
@@ -60,9 +59,7 @@ class SiteMeters:
         self.assumed, self.sees_battery = AssumedBattery(self._ledger), self._balance.sees_battery
         self.samples = 0
         """How many powers the site's meters have given."""
-        self._reports: deque[BatteryReport] = deque(maxlen=16)
-        self._reported_s = -inf
-        self._charge: tuple[float, float] | None = None
+        self._battery = BatteryReports(self._balance)
         self._rows_kept = 0
         self._arrived_s = self._lag_s = self._assumed_kw = 0.0
         self._heard = self._averaged = self.is_recording = False
@@ -191,7 +188,7 @@ class SiteMeters:
             return Live(time_s, (latest.kwh + latest.excluded_kwh) / self._timeline.slot_hours, sampled)
         if not self.sees_battery:
             return Live(time_s, sample.power_kw, sampled)
-        reported_kw = self._battery_kw(time_s)
+        reported_kw = self._battery.power_kw(time_s)
         return Live(
             time_s, sample.power_kw - (self._assumed_kw if reported_kw is None else reported_kw), sampled
         )
@@ -214,13 +211,8 @@ class SiteMeters:
         self._ledger.add(DRAWN, start_s, end_s, kwh)
 
     def take_reports(self, now_s: float) -> list[BatteryReport]:
-        """What the battery has said since the last call. One that reports on change repeats itself here."""
-        source = self._balance.battery
-        if source is not None and source.decoder.on_change and now_s - self._reported_s > _UNCHANGED_REPORT_S:
-            self._report(now_s, None, self._battery_kw(now_s))
-        reports = list(self._reports)
-        self._reports.clear()
-        return reports
+        """What the battery has said since the last call."""
+        return self._battery.take(now_s)
 
     def problems(self, now_s: float) -> list[str]:
         """A recording is read ahead of the moment that is being played."""
@@ -318,29 +310,12 @@ class SiteMeters:
                 bool(reading.power) or source.meters[reading.device].averaged_until_s == self.newest_s
             )
         elif source.role == "battery":
-            charge = source.charge
-            is_new = charge is not None and (charge.time_s, charge.percent) != self._charge
-            self._charge = charge[:2] if charge else None
-            power_kw = self._battery_kw(time_s) if reading.power else None
-            self._report(time_s, charge.percent if charge and is_new else None, power_kw)
+            self._battery.note(time_s, has_power=bool(reading.power))
 
     def _book_early(self, time_s: float) -> None:
         for source in self._sources:
             if source.early is not None and source.role != "meter":
                 self._book(source, time_s, source.early, stamped=False)
-
-    def _battery_kw(self, time_s: float) -> float | None:
-        source = self._balance.battery
-        if source is None or not any(meter.sampler.power for meter in source.meters.values()):
-            return None  # a rate from its counters is too coarse and too late to steer by
-        power_kw = source.power_kw(time_s)
-        return None if power_kw is None else self._balance.on_ac_side(power_kw)
-
-    def _report(self, time_s: float, soc_percent: float | None, power_kw: float | None) -> None:
-        if power_kw is not None:
-            self._reported_s = time_s
-        if power_kw is not None or soc_percent is not None:
-            self._reports.append(BatteryReport(time_s, soc_percent, power_kw))
 
     def _finish(self, time_s: float | None) -> list[Slot]:
         """Give out each changed slot that has ended and that no meter is still working on."""

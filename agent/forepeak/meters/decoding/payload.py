@@ -70,9 +70,10 @@ def find(document: object, path: str) -> object:
             return ABSENT
         if key != "*":
             return find(document.get(key), rest)
-        return next(
-            (found for part in document.values() if (found := find(part, rest)) is not ABSENT), ABSENT
-        )
+        for part in document.values():
+            if isinstance(part, (dict, list)) and (found := find(part, rest)) is not ABSENT:
+                return found
+        return ABSENT
     if isinstance(document, list):
         key, dot, rest = path.partition(".")
         if key.isdecimal() and int(key) < len(document):
