@@ -34,19 +34,25 @@ def descend(
     measure: Measure,
     cost_of: Callable[[Floats], tuple[float, Floats]],
     steps: int,
+    least_gain: float = 0.0,
 ) -> Descent:
     """Alternate between matching the days to the profile, and moving it towards their matched values.
 
     `cost_of(errors_kw)` gives the cost, and its slope in each day's error. The result is never worse than the
-    start.
+    start. A step that gains less than the share `least_gain` of the cost is the last.
     """
     best, length = Descent(profile_kw, np.empty(0), np.inf), _FIRST_STEP_LENGTH
     rematcher = Rematcher(days_kw, measure)
-    for _ in range(steps + 1):
+    for steps_left in range(steps, -1, -1):
         errors_kw, permutations = rematcher.match(profile_kw)
         cost, slopes = cost_of(errors_kw)
-        if cost < best.cost:
+        is_better = cost < best.cost
+        is_settled = is_better and best.cost - cost < least_gain * cost
+        if is_better:
             best = Descent(profile_kw, errors_kw, cost)
+        if is_settled or not steps_left:
+            break
+        if is_better:
             step_kw = _step_kw(best, days_kw, permutations, slopes, measure.p)
         else:
             length /= 4

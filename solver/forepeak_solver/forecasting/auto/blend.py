@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from forepeak_solver.forecasting.auto.bands import SMOOTH_HOURS, fitted_sum_kw, rms, smoothed
 from forepeak_solver.forecasting.auto.hindsight import Hindsight
-from forepeak_solver.forecasting.auto.recent import Recent, nearby_highs
+from forepeak_solver.forecasting.auto.recent import nearby_highs
 from forepeak_solver.forecasting.early_biased_parts import Floats
 
 _HALF_LIVES_DAYS = (10, 7, 16, 28)
@@ -15,19 +15,18 @@ _HALF_LIVES_DAYS = (10, 7, 16, 28)
 
 _STARTS = {
     # correction: (the weights of its daily level, smooth shape and fine detail; their worth in days)
-    "own shape": (0.0, -0.1, -0.25, 0.3),
-    "quiet shape": (0.0, 0.3, 0.35, 0.3),
-    "long run": (0.05, 0.05, 0.25, 5.0),
-    "kind of day": (0.3, 0.9, 0.55, 0.25),
-    "weekday": (0.2, 0.4, 0.1, 0.4),
-    "like days": (0.45, 0.3, 0.15, 0.8),
-    "last week of its kind": (0.25, 0.15, 0.05, 8.0),
-    "last days of its kind": (0.0, 0.05, 0.0, 2.5),
-    "last days": (0.1, 0.15, 0.05, 8.0),
-    "yesterday": (0.0, 0.05, 0.0, 20.0),
-    "yesterday, in proportion": (0.25, 0.2, 0.35, 3.0),
-    "last evening": (0.35, 0.0, 0.0, 0.5),
-    "last half hour": (0.8, 0.3, 0.7, 0.15),
+    "own shape": (0.0, 0.0, -0.2, 0.4),
+    "long run": (-0.05, 0.1, 0.5, 1.5),
+    "kind of day": (0.4, 0.95, 0.75, 0.4),
+    "weekday": (0.35, 0.65, 0.2, 0.35),
+    "like days": (0.35, 0.5, 0.2, 0.4),
+    "last week of its kind": (0.1, 0.05, 0.0, 1.0),
+    "last days of its kind": (0.0, 0.05, 0.0, 3.0),
+    "last days": (0.2, 0.2, 0.0, 3.0),
+    "yesterday": (0.05, 0.0, 0.0, 2.0),
+    "yesterday, in proportion": (0.1, 0.05, 0.4, 2.5),
+    "last evening": (0.2, -0.05, 0.0, 0.25),
+    "last half hour": (1.0, 0.4, 0.4, 0.1),
 }
 """Where every site starts: rounded from a fit to homes, sums of them, substations and buildings."""
 
@@ -48,9 +47,9 @@ class Blend(NamedTuple):
     half_life_days: float
 
 
-def blend(recent: Recent, weekdays: NDArray[np.intp], lead_days: int) -> Blend:
+def blend(hindsight: Hindsight, weekdays: NDArray[np.intp]) -> Blend:
     """`weekdays` has one for each recent day, and then that of the day to forecast."""
-    hindsight = Hindsight(recent, lead_days)
+    recent = hindsight.recent
     half_life_days, average_kw = _best_average(hindsight)
     likeness = _likeness(hindsight)
     corrections_kw = _corrections_kw(hindsight, average_kw, weekdays, likeness)
@@ -113,7 +112,8 @@ def _corrections_kw(
         return shares @ load_kw - shares.sum(axis=1, keepdims=True) * expected_kw
 
     return {
-        **_shapes_kw(hindsight, average_kw),
+        # The detail in an average of a few days is mostly chance.
+        "own shape": (average_kw - _level(average_kw)) * (1 + 2.5 / np.maximum(hindsight.seen, 1))[:, None],
         "long run": hindsight.mean(load_kw, half_life_days=50) - average_kw,
         "kind of day": kind_kw,
         "weekday": same_weekday @ departures_kw - kind_kw,
@@ -123,16 +123,6 @@ def _corrections_kw(
         "last week of its kind": towards_kw(same_kind, half_life_days=7, doubt_days=1e-3),
         "last days of its kind": towards_kw(same_kind, half_life_days=1.5, doubt_days=1e-3),
         **_carried_kw(hindsight, expected_kw),
-    }
-
-
-def _shapes_kw(hindsight: Hindsight, average_kw: Floats) -> dict[str, Floats]:
-    """The detail in an average of a few days is mostly chance, and so are peaks that few of its days had."""
-    activity_kw = np.maximum(hindsight.recent.load_kw - hindsight.recent.base_kw, 0)
-    quieter_kw = hindsight.mean(np.sqrt(activity_kw), 14) ** 2 - hindsight.mean(activity_kw, 14)
-    return {
-        "own shape": (average_kw - _level(average_kw)) * (1 + 2.5 / np.maximum(hindsight.seen, 1))[:, None],
-        "quiet shape": quieter_kw - _level(quieter_kw),
     }
 
 

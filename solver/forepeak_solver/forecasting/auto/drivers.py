@@ -3,29 +3,19 @@
 Each is scaled so that an ordinary change in the weather moves it by about one, so one prior suits them all.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 
 import numpy as np
 
 from forepeak_solver.forecasting.auto.recent import usual_values
 from forepeak_solver.forecasting.early_biased_parts import Floats
 
-_LEAST_DAYS = 5
-_LEAST_KNOWN = 0.75  # of the day to forecast
 _BRIDGED_HOURS = 6
 
 
-def drivers(weather: Mapping[str, Floats]) -> list[Floats]:
-    """Each signal has a row for each past day, and a last one for the day to forecast.
-
-    A signal gives no drivers unless it covers that day, and some days to learn from.
-    """
-    found = []
-    for name, values in weather.items():
-        known = ~np.isnan(values)
-        if known[-1].mean() >= _LEAST_KNOWN and known[:-1].sum() >= _LEAST_DAYS * values.shape[1]:
-            found += _DRIVERS[name](values if known.all() else _filled(values))
-    return found
+def drivers(name: str, values: Floats) -> list[Floats]:
+    """The signal has a row for each calendar day, and so has each driver. Only the signal has gaps."""
+    return _DRIVERS[name](_filled(values) if np.isnan(values).any() else values)
 
 
 def _of_temperature(temperature_c: Floats) -> list[Floats]:

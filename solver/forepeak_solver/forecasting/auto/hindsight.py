@@ -7,6 +7,7 @@ that were known when it would have been forecast, so the past rows are trials to
 import numpy as np
 from numpy.typing import NDArray
 
+from forepeak_solver.compiling import kernel
 from forepeak_solver.forecasting.auto.recent import Recent
 from forepeak_solver.forecasting.early_biased_parts import Floats
 
@@ -29,14 +30,16 @@ class Hindsight:
 
     def mean(self, values: Floats, half_life_days: float) -> Floats:
         """A discounted mean of the known days; zero if there are none."""
-        weights = self._weights(half_life_days)[:, None]
-        return self.latest(np.cumsum(weights * values, axis=0) / np.cumsum(weights, axis=0))
+        means = np.zeros((len(self.seen), values.shape[1]))
+        _running_means(np.ascontiguousarray(values), self._weights(half_life_days), self.seen, means)
+        return means
 
     def shares(self, among: NDArray[np.bool_] | Floats, half_life_days: float, doubt_days: float) -> Floats:
         """Weights for a discounted mean of each row's chosen days, as if with `doubt_days` more of zero."""
         weights = self._known * among * self._weights(half_life_days)
         doubt = doubt_days * 0.5 ** (self.recent.ages[self.newest] / half_life_days)
-        return weights / (weights.sum(axis=1) + doubt)[:, None]
+        weights *= 1 / (weights.sum(axis=1) + doubt)[:, None]
+        return weights
 
     def latest(self, values: Floats) -> Floats:
         return values[self.newest] * self._any_seen
@@ -47,3 +50,19 @@ class Hindsight:
 
     def _weights(self, half_life_days: float) -> Floats:
         return self.recent.trust * 0.5 ** (self.recent.ages / half_life_days)
+
+
+@kernel
+def _running_means(values: Floats, weights: Floats, counts: NDArray[np.intp], means: Floats) -> None:
+    """Fill each row of `means`, which starts at zero, from the first so many values. `counts` never falls."""
+    day, total = 0, 0.0
+    for row in range(len(counts)):
+        if day > 0:
+            for column in range(values.shape[1]):
+                means[row, column] = means[row - 1, column]
+        while day < counts[row]:
+            total += weights[day]
+            share = weights[day] / total
+            for column in range(values.shape[1]):
+                means[row, column] += share * (values[day, column] - means[row, column])
+            day += 1

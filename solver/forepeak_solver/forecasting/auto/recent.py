@@ -3,9 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from forepeak_solver.forecasting.early_biased_parts import Floats
-from forepeak_solver.forecasting.past import latest_readings
+from forepeak_solver.forecasting.past import SUNDAY, latest_readings, weekday
 
 MOST_DAYS = 112
 LONGEST_BREAK_DAYS = 7
@@ -30,6 +31,13 @@ class Recent(NamedTuple):
     activity_kw: float
     """How far the load usually is from the base."""
 
+    def holding(self, load_kw: Floats) -> "Recent":
+        """The same days with another load."""
+        month_kw = load_kw[-28:].ravel()
+        base_kw = float(np.partition(month_kw, len(month_kw) // 20)[len(month_kw) // 20])
+        activity_kw = float(np.abs(load_kw - base_kw).mean())
+        return self._replace(load_kw=load_kw, base_kw=base_kw, activity_kw=activity_kw)
+
 
 def recent_days(past_kw: Floats, first_day: int, most_days: int = MOST_DAYS) -> Recent:
     gaps = np.isnan(past_kw)
@@ -40,11 +48,13 @@ def recent_days(past_kw: Floats, first_day: int, most_days: int = MOST_DAYS) -> 
     if gaps.any():
         load_kw = np.where(gaps, usual_values(load_kw, ages, latest_readings(past_kw)), load_kw)
     trust = (1 - gaps.mean(axis=1)) ** 2
-    load_kw = _without_one_offs(load_kw)
-    month_kw = np.sort(load_kw[-28:], axis=None)
-    base_kw = float(month_kw[len(month_kw) // 20])
-    activity_kw = float(np.abs(load_kw - base_kw).mean())
-    return Recent(load_kw, (first_day - len(past_kw) + rows).tolist(), ages, trust, base_kw, activity_kw)
+    ordinals = (first_day - len(past_kw) + rows).tolist()
+    return Recent(load_kw, ordinals, ages, trust, 0.0, 0.0).holding(_without_one_offs(load_kw))
+
+
+def weekdays_of(ordinals: list[int], days_off: frozenset[int]) -> NDArray[np.intp]:
+    """Days off count as Sundays."""
+    return np.array([SUNDAY if day in days_off else weekday(day) for day in ordinals])
 
 
 def usual_values(days: Floats, ages: Floats, stand_ins: Floats) -> Floats:
@@ -64,11 +74,13 @@ def _without_one_offs(load_kw: Floats) -> Floats:
 
 def nearby_highs(values: Floats, hours: float) -> Floats:
     """The highest value within so many hours of each slot, on its own day."""
-    highs = values.copy()
-    for distance in range(1, int(hours * values.shape[-1] / 24) + 1):
-        np.maximum(highs[..., distance:], values[..., :-distance], out=highs[..., distance:])
-        np.maximum(highs[..., :-distance], values[..., distance:], out=highs[..., :-distance])
-    return highs
+    # Slots go down the rows, so that each step is one long run of memory.
+    columns = np.ascontiguousarray(values.T)
+    highs = columns.copy()
+    for distance in range(1, int(hours * len(columns) / 24) + 1):
+        np.maximum(highs[distance:], columns[:-distance], out=highs[distance:])
+        np.maximum(highs[:-distance], columns[distance:], out=highs[:-distance])
+    return highs.T
 
 
 def _capped(load_kw: Floats) -> Floats:

@@ -5,15 +5,21 @@ put down to the weather. A ridge regression relates the two. Its penalty, and ho
 come from how well it foretells days that were left out. So a site that ignores the weather gets no response.
 """
 
+from collections.abc import Iterable, Iterator
+from itertools import chain, pairwise
+
 import numpy as np
 from numpy.typing import NDArray
 
 from forepeak_solver.forecasting.auto.bands import rms, smoother
 from forepeak_solver.forecasting.auto.hindsight import Hindsight
-from forepeak_solver.forecasting.auto.recent import Recent
+from forepeak_solver.forecasting.auto.recent import Recent, weekdays_of
 from forepeak_solver.forecasting.early_biased_parts import Floats
 
+Rows = NDArray[np.intp]
+
 _YEAR_DAYS = 365
+_USUAL_HALF_LIFE_DAYS = 7
 _HALF_LIFE_DAYS = 40
 _SEASON_DAYS = 40
 _LAST_YEAR_WEIGHT = 0.7
@@ -27,35 +33,38 @@ _FOLD_OF_WEEKDAY = np.array([0, 0, 1, 1, 2, 3, 3])
 """Days that share a weekday's mean must be left out together, or each would give the others away."""
 
 
-def response_kw(recent: Recent, weekdays: NDArray[np.intp], drivers: Floats) -> Floats:
-    """The weather's part in each day's load, up to a constant for each time of day.
+def slopes_kw(recent: Recent, days_off: frozenset[int], drivers: list[Floats], rows: Rows) -> Floats:
+    """For each driver and slot, the load's slope. `rows` picks the recent days from each driver."""
+    weekdays, weights = weekdays_of(recent.ordinals, days_off), _day_weights(recent)
+    # With the days in the order of their folds, a fold is a view of the table, which is large.
+    order = np.argsort(_FOLD_OF_WEEKDAY[weekdays], kind="stable")
+    edges = np.searchsorted(_FOLD_OF_WEEKDAY[weekdays][order], np.arange(_FOLD_OF_WEEKDAY.max() + 2))
+    folds = [slice(*pair) for pair in pairwise(edges)]
+    table = np.empty((recent.load_kw.shape[1], len(drivers) + 1, len(order)))
+    columns = chain((driver[rows] for driver in drivers), [recent.load_kw])
+    for column, departures in enumerate(_departures(recent, weekdays, weights, columns)):
+        table[:, column] = departures[order].T
+    departures_kw, weights = table[:, -1], weights[order]
 
-    `drivers` is by day, slot and driver. It, `weekdays` and the result end with the day to forecast.
-    """
-    weights = _day_weights(recent)
-    table = _departures(recent, weekdays[:-1], np.dstack([drivers[:-1], recent.load_kw]), weights)
-    departures_kw = table[..., -1]
-    rough_kw = _explained_kw(table, _products(table, weights), _PENALTIES[1])
+    def fold_products() -> Floats:
+        return np.array([_products(table[..., days], weights[days]) for days in folds])
+
+    rough_kw = _explained_kw(table, fold_products().sum(axis=0), _PENALTIES[1])
     errors_kw = rms((departures_kw - rough_kw).T)
     # A day that went badly wrong was probably a holiday, and says little about the weather.
     weights *= 2 / (1 + (errors_kw / (np.median(errors_kw) or 1)) ** 2)
-
-    folds = [_FOLD_OF_WEEKDAY[weekdays[:-1]] == fold for fold in np.unique(_FOLD_OF_WEEKDAY)]
-    parts = [table[:, days] for days in folds]
-    products = np.array([_products(part, weights[days]) for part, days in zip(parts, folds, strict=True)])
+    products = fold_products()
     whole = products.sum(axis=0)
 
     def foretold_kw(penalty: float) -> Floats:
         """Each day's departure, from a fit to the other folds."""
-        found_kw = np.empty(departures_kw.shape)
-        for days, part, own in zip(folds, parts, products, strict=True):
-            found_kw[:, days] = _explained_kw(part, whole - own, penalty)
-        return found_kw
+        pairs = zip(folds, products, strict=True)
+        return np.hstack([_explained_kw(table[..., days], whole - own, penalty) for days, own in pairs])
 
     tries_kw = {penalty: foretold_kw(penalty) for penalty in _PENALTIES}
     penalty = min(tries_kw, key=lambda each: ((tries_kw[each] - departures_kw) ** 2).sum(axis=0) @ weights)
-    belief = _belief(tries_kw[penalty], departures_kw, weights, recent.ages)
-    return belief * np.einsum("dsk,sk->ds", drivers, _slopes_kw(whole, penalty)[..., 0])
+    belief = _belief(tries_kw[penalty], departures_kw, weights, recent.ages[order])
+    return belief * _ridge(whole, penalty)[..., 0].T
 
 
 def _day_weights(recent: Recent) -> Floats:
@@ -65,23 +74,28 @@ def _day_weights(recent: Recent) -> Floats:
     return recent.trust * (_LEAST_WEIGHT + np.maximum(0.5 ** (recent.ages / _HALF_LIFE_DAYS), last_year))
 
 
-def _departures(recent: Recent, weekdays: NDArray[np.intp], table: Floats, weights: Floats) -> Floats:
-    """What the days before, the kind of day and the weekday leave unexplained: by slot, day and column."""
-    days = table.reshape(len(table), -1)
-    departures = days - Hindsight(recent, lead_days=1).mean(days, half_life_days=7)[:-1]
-    departures[0] = 0
+def _departures(
+    recent: Recent, weekdays: Rows, weights: Floats, columns: Iterable[Floats]
+) -> Iterator[Floats]:
+    """Of each column, what the days before, the kind of day and the weekday leave unexplained."""
+    hindsight, groupings = Hindsight(recent, lead_days=1), []
     for groups, doubt_days in ((weekdays // 5, 0.01), (weekdays, 0.5)):
         members = (np.arange(groups.max() + 1)[:, None] == groups) * weights
-        departures -= (members / (members.sum(axis=1, keepdims=True) + doubt_days) @ departures)[groups]
-    return np.ascontiguousarray(departures.reshape(table.shape).transpose(1, 0, 2))
+        groupings.append((groups, members / (members.sum(axis=1, keepdims=True) + doubt_days)))
+    for days in columns:
+        departures = days - hindsight.mean(days, half_life_days=_USUAL_HALF_LIFE_DAYS)[:-1]
+        departures[0] = 0
+        for groups, shares in groupings:
+            departures -= (shares @ departures)[groups]
+        yield departures
 
 
 def _products(table: Floats, weights: Floats) -> Floats:
     """For each slot, the weighted sum over days of the product of each pair of columns."""
-    return (table * weights[:, None]).transpose(0, 2, 1) @ table
+    return (table * weights) @ table.transpose(0, 2, 1)
 
 
-def _slopes_kw(products: Floats, penalty: float) -> Floats:
+def _ridge(products: Floats, penalty: float) -> Floats:
     """For each slot, a column of the load's slope in each driver. Nearby slots share their evidence."""
     slots, columns, _ = products.shape
     pooled = (smoother(slots, _POOLED_HOURS) @ products.reshape(slots, -1)).reshape(products.shape)
@@ -90,7 +104,7 @@ def _slopes_kw(products: Floats, penalty: float) -> Floats:
 
 
 def _explained_kw(table: Floats, products: Floats, penalty: float) -> Floats:
-    return (table[..., :-1] @ _slopes_kw(products, penalty))[..., 0]
+    return (_ridge(products, penalty).transpose(0, 2, 1) @ table[:, :-1])[:, 0]
 
 
 def _belief(foretold_kw: Floats, departures_kw: Floats, weights: Floats, ages: Floats) -> float:

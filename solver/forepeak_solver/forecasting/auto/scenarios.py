@@ -1,24 +1,32 @@
-"""Ways the day may go: each recent day, moved towards the mean forecast. The quantiles are read from them."""
+"""Ways the day may go: each recent day, moved towards the blend. All else is read from them."""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from forepeak_solver.forecasting.auto.blend import Blend
-from forepeak_solver.forecasting.auto.recent import Recent
-from forepeak_solver.forecasting.early_biased_parts import Floats, weighted_quantiles
-from forepeak_solver.forecasting.method import LEVELS
+from forepeak_solver.forecasting.auto.bands import rms, smoothed
+from forepeak_solver.forecasting.auto.blend import Blend, blend
+from forepeak_solver.forecasting.auto.hindsight import Hindsight
+from forepeak_solver.forecasting.auto.mean import means_kw
+from forepeak_solver.forecasting.auto.recent import LONGEST_BREAK_DAYS, Recent, weekdays_of
+from forepeak_solver.forecasting.auto.sample import sample_of
+from forepeak_solver.forecasting.auto.softening import softening_for
+from forepeak_solver.forecasting.early_biased_parts import Floats
 
-_HALF_LIFE_DAYS = 32
-_OTHER_KIND_WEIGHT = 0.45
-_SAME_WEEKDAY_WEIGHT = 1.8
-_STRETCH_POWER = 0.6
+_HALF_LIFE_DAYS = 60
+_OTHER_KIND_WEIGHT = 0.5
+_SAME_WEEKDAY_WEIGHT = 1.7
+_LIKENESS_POWER = 0.3
+"""Likeness is softened: a spread needs more days than a mean."""
+_MOVE_COST = 2.0
+_MOVE_SHARE = 0.6
+_MOVE_HOURS = 0.7
 _PULL_SHARE = 0.6
-_SHIFTED_WEIGHT = 0.4
-_MARGIN_SHARE = 0.2
-
+_SAMPLE_MEAN_SHARE = 0.4
 _MATCHED_DAYS = 64
+_LEAST_PEAKINESS = 0.55
+_PEAKINESS_PER_POWER = 2.5
 
 _GUESSES = 16
 _GUESS_HOURS = 2.5
@@ -26,63 +34,71 @@ _GUESS_WORTH_DAYS = 3
 
 
 class Scenarios(NamedTuple):
-    load_kw: Floats
-    """A row for each recent day, and then any guesses."""
+    mean_kw: Floats
+    misses_kw: Floats
+    """How far each recent day was above its own mean forecast."""
+    quantiles_kw: Floats
+    days_kw: Floats
+    """The likeliest few. Matching is dear, and the rest hardly move the profile."""
     weights: Floats
-    """They sum to one."""
+    """Of those; they sum to one."""
+    peakiness: float
+    """Up to 1: how far to believe the likeliest days' own peaks. On a smooth load they are mostly chance."""
+    half_life_days: float
 
 
-def scenarios(recent: Recent, weekdays: NDArray[np.intp], blend: Blend) -> Scenarios:
-    # Likeness is softened: a spread needs more days than a mean.
-    weights = recent.trust * 0.5 ** (recent.ages / _HALF_LIFE_DAYS) * (blend.likeness**0.5 + 0.02)
+def scenarios(recent: Recent, day: int, days_off: frozenset[int]) -> Scenarios:
+    weekdays = weekdays_of([*recent.ordinals, day], days_off)
+    softening = softening_for(recent)
+    soft = recent.holding(softening.softened(recent.load_kw))
+    hindsight = Hindsight(soft, lead_days=min(day - recent.ordinals[-1], LONGEST_BREAK_DAYS))
+    blended = blend(hindsight, weekdays)
+    expected_kw = np.vstack([blended.past_means_kw, blended.mean_kw])
+    if softening.power < 1:
+        expected_kw = means_kw(recent, hindsight.lead_days, softening.restored(expected_kw))
+
+    weights = _weights(soft, weekdays, blended)
+    # Days go only most of the way to the blend's forecast, which has errors of its own.
+    moves_kw = smoothed(blended.mean_kw - blended.past_means_kw, _MOVE_HOURS)
+    moved_kw = soft.load_kw + _MOVE_SHARE * moves_kw
+    moved_kw += _PULL_SHARE * (blended.mean_kw - weights @ moved_kw)
+    sample = sample_of(hindsight, blended, moved_kw, weights, weekdays[:-1] == weekdays[-1])
+    days_kw = softening.restored(moved_kw)
+    sample_mean_kw = np.einsum("ds,ds->s", sample.shares, np.vstack([days_kw, recent.load_kw]))
+    mean_kw = expected_kw[-1] + _SAMPLE_MEAN_SHARE * (sample_mean_kw - expected_kw[-1])
+
+    peakiness = min(_LEAST_PEAKINESS + _PEAKINESS_PER_POWER * (1 - softening.power), 1)
+    days_kw, weights = _likeliest(days_kw, weights**peakiness, mean_kw)
+    if (doubt := 1 / (1 + (recent.trust.sum() / _GUESS_WORTH_DAYS) ** 2)) >= 0.01:
+        guesses_kw = _guesses_kw(recent.load_kw)
+        sample, days_kw = (
+            sample.joined(softening.softened(guesses_kw), doubt),
+            np.vstack([days_kw, guesses_kw]),
+        )
+        weights = np.append((1 - doubt) * weights, np.full(_GUESSES, doubt / _GUESSES))
+    misses_kw, quantiles_kw = recent.load_kw - expected_kw[:-1], softening.restored(sample.quantiles_kw())
+    return Scenarios(mean_kw, misses_kw, quantiles_kw, days_kw, weights, peakiness, blended.half_life_days)
+
+
+def _likeliest(days_kw: Floats, weights: Floats, mean_kw: Floats) -> tuple[Floats, Floats]:
+    """The heaviest few days, brought to this mean, and their weights."""
+    rows = np.argsort(weights, kind="stable")[-_MATCHED_DAYS:]
+    days_kw, weights = days_kw[rows], weights[rows] / weights[rows].sum()
+    return days_kw + (mean_kw - weights @ days_kw), weights
+
+
+def _weights(recent: Recent, weekdays: NDArray[np.intp], blended: Blend) -> Floats:
+    weights = (
+        recent.trust * 0.5 ** (recent.ages / _HALF_LIFE_DAYS) * (blended.likeness**_LIKENESS_POWER + 0.02)
+    )
+    weights *= 1 + 0.5 ** (1 + recent.ages / 4)  # the last few days count up to half as much again
     weights *= np.where((weekdays[:-1] >= 5) == (weekdays[-1] >= 5), 1, _OTHER_KIND_WEIGHT)
     weights *= np.where(weekdays[:-1] == weekdays[-1], _SAME_WEEKDAY_WEIGHT, 1)
-    weights /= weights.sum()
-    # Days go only most of the way to the mean forecast, which has errors of its own.
-    stretch = _activity_kw(blend.mean_kw, recent) / _activity_kw(blend.past_means_kw, recent)
-    moved_kw = recent.load_kw + _activity_kw(recent.load_kw, recent) * (stretch**_STRETCH_POWER - 1)
-    centre_kw = _PULL_SHARE * blend.mean_kw + (1 - _PULL_SHARE) * weights @ moved_kw
-    days_kw = _centred(moved_kw, weights, centre_kw, recent)
-
-    doubt = 1 / (1 + (recent.trust.sum() / _GUESS_WORTH_DAYS) ** 2)
-    if doubt < 0.01:
-        return Scenarios(days_kw, weights)
-    weights = np.append((1 - doubt) * weights, np.full(_GUESSES, doubt / _GUESSES))
-    return Scenarios(np.vstack([days_kw, _guesses_kw(recent.load_kw)]), weights)
-
-
-def likeliest(found: Scenarios) -> Scenarios:
-    """The heaviest few. Matching is the dearest step of a forecast, and the rest hardly move the profile."""
-    rows = np.argsort(found.weights, kind="stable")[-_MATCHED_DAYS:]
-    return Scenarios(found.load_kw[rows], found.weights[rows] / found.weights[rows].sum())
-
-
-def quantiles_kw(found: Scenarios, recent: Recent) -> Floats:
-    """Each scenario counts also half an hour early and late, which triples the sample."""
-    load_kw, weights = found
-    mean_kw, step = weights @ load_kw, max(load_kw.shape[1] // 48, 1)
-    copies_kw = [_centred(np.roll(load_kw, by, axis=1), weights, mean_kw, recent) for by in (-step, step)]
-    shares = np.outer([1, _SHIFTED_WEIGHT, _SHIFTED_WEIGHT], weights).ravel()
-    # A new day falls outside a sample's quantiles more often than its own days do, by about one in its size.
-    sample_size = max(1 / float(weights @ weights), 12)
-    levels = 0.5 + (LEVELS - 0.5) * (1 + 0.8 / sample_size)
-    return weighted_quantiles(np.vstack([load_kw, *copies_kw]), shares, levels)
-
-
-def _activity_kw(load_kw: Floats, recent: Recent) -> Floats:
-    """The part of the load that can grow or shrink: what is above the base, and a margin."""
-    return np.maximum(load_kw - recent.base_kw, 0) + (_MARGIN_SHARE * recent.activity_kw or 1.0)
-
-
-def _centred(days_kw: Floats, weights: Floats, mean_kw: Floats, recent: Recent) -> Floats:
-    """The same days with this mean. Their activity takes the change, so that the base load stays put.
-
-    It may at most double or vanish, and the rest is added evenly: else one rare peak could take it all.
-    """
-    activity_kw = _activity_kw(days_kw, recent)
-    change_kw, usual_kw = mean_kw - weights @ days_kw, weights @ activity_kw
-    growth = np.clip(change_kw / usual_kw, -1, 1)
-    return days_kw + growth * activity_kw + (change_kw - growth * usual_kw)
+    # A day whose own forecast was far from this one, beside the usual miss, was another sort of day.
+    usual_square = np.average(rms(blended.past_means_kw - recent.load_kw) ** 2, weights=weights)
+    if usual_square > 0:
+        weights /= usual_square + _MOVE_COST * rms(blended.mean_kw - blended.past_means_kw) ** 2
+    return weights / weights.sum()
 
 
 def _guesses_kw(load_kw: Floats) -> Floats:

@@ -20,11 +20,14 @@ def office(days):
 
 
 def test_one_day_gives_the_mean_worked_out_by_hand():
-    # With no trials the start weights hold: 0.25 * (1 + 2.5) of the detail goes, and 0.1 * (1 + 2.5) of the
-    # rest. The detail of a wave with a period of 3 hours is what a 0.6-hour Gaussian mean takes from it.
+    # With no trials the start weights hold, so the blend drops 0.2 * (1 + 2.5) of the detail. The day moves
+    # 0.6 of that way, and counts twice as much unmoved; the mean is 0.4 of theirs and 0.6 of the blend.
+    # The detail of a wave with a period of 3 hours is what a 0.6-hour Gaussian mean takes from it.
     wave = np.cos(np.arange(48) * 2 * np.pi / 6)
     detail = 1 - np.exp(-0.5 * (2 * np.pi * 0.6 / 3) ** 2)
-    assert forecast(2 + wave[None]).mean_kw == pytest.approx(2 + (0.65 - 0.525 * detail) * wave)
+    assert forecast(2 + wave[None]).mean_kw == pytest.approx(
+        2 + (1 - 0.7 * (0.6 + 0.4 * 0.6 / 3) * detail) * wave
+    )
 
 
 @pytest.mark.parametrize("slots", [24, 48, 288])
