@@ -18,7 +18,7 @@ from tests.brokers import Mosquitto, Watcher
 from tests.daemons import Daemon, eventually, write_settings
 from tests.homes import LONDON, readings, recent, spiky
 
-COUNT = 60_000
+COUNT = 30_000
 BARE_CLIENT = """
 import json, sys, paho.mqtt.client as mqtt
 client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
@@ -30,17 +30,25 @@ client.loop_forever()
 """
 
 
+def cpu_s(process: psutil.Process) -> float:
+    """With that of its workers."""
+    return sum(sum(member.cpu_times()[:4]) for member in [process, *process.children()])
+
+
 def drain_rate(
     consumer: psutil.Process, port: int, lines: list[str], qos: int, is_done: Callable[[], bool]
-) -> float:
-    """Queue everything at the broker while the consumer is stopped, so that the publisher is not timed."""
+) -> tuple[float, float]:
+    """For each second, and for each second of CPU.
+
+    Everything is queued at the broker while the consumer is stopped, so that the publisher is not timed.
+    """
     consumer.suspend()
     command = ["mosquitto_pub", "-h", "127.0.0.1", "-p", str(port), "-t", "meters/home", "-q", str(qos), "-l"]
     subprocess.run(command, input="\n".join([*lines, "end\n"]), text=True, check=True)
-    started = time.monotonic()
+    started, started_cpu_s = time.monotonic(), cpu_s(consumer)
     consumer.resume()
     eventually(is_done, 300)
-    return len(lines) / (time.monotonic() - started)
+    return len(lines) / (time.monotonic() - started), len(lines) / (cpu_s(consumer) - started_cpu_s)
 
 
 def throughput(folder: Path, port: int, label: str, lines: list[str], qos: int) -> None:
@@ -58,7 +66,8 @@ def throughput(folder: Path, port: int, label: str, lines: list[str], qos: int) 
 
             ours = drain_rate(daemon.process, port, lines, qos, saw_the_end)
         assert watcher.messages("forepeak/home/health")[-1]["rejected"] == 1, "readings were refused"
-    print(f"{label}: {ours:,.0f} a second; bare paho {theirs:,.0f}; ratio {ours / theirs:.2f}")
+    for unit, own, bare_rate in zip(("second", "second of CPU"), ours, theirs, strict=True):
+        print(f"{label}: {own:,.0f} a {unit}; bare paho {bare_rate:,.0f}; ratio {own / bare_rate:.2f}")
 
 
 def fleet(folder: Path, port: int, count: int) -> None:
@@ -88,8 +97,9 @@ def fleet(folder: Path, port: int, count: int) -> None:
             time.sleep(1)
             turn += 1
         took_s, resident_mib = time.monotonic() - started, daemon.process.memory_info().rss / MIB
+        used_s = cpu_s(daemon.process)
     print(
-        f"{count} sites: {took_s:.0f} s ({took_s / count:.3f} s each), {resident_mib:.0f} MiB resident, "
+        f"{count} sites: {took_s:.0f} s ({used_s:.0f} s of CPU), {resident_mib:.0f} MiB resident, "
         f"slowest command {max(delays_s):.2f} s after its reading"
     )
 

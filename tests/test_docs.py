@@ -66,6 +66,9 @@ def test_example_commands_run_or_at_least_parse(tmp_path, monkeypatch, block):
     store(write_settings(tmp_path, sites=HOME + BATTERY), home)
     for file in re.findall(r" ([\w-]+\.csv)", block):
         write_file(tmp_path / file, home)
+    for folder in re.findall(r" ([\w-]+)/ ", block):
+        (tmp_path / folder).mkdir(exist_ok=True)
+        write_file(tmp_path / folder / "home.csv", home)
     for file, column in re.findall(r" ([\w-]+\.csv) .*--import-column (\w+)", block):
         write_file(tmp_path / file, home, column)
     commands = commands_in(block)
