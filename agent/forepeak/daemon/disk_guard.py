@@ -7,7 +7,7 @@ import threading
 import time
 from pathlib import Path
 
-from forepeak.daemon import heap
+from forepeak import heap
 from forepeak.daemon.notices import Notices
 from forepeak.history import backups, database, folder
 from forepeak.history.store import Store

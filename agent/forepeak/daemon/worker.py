@@ -9,8 +9,8 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+from forepeak import heap
 from forepeak.core.site import Job
-from forepeak.daemon import heap
 from forepeak.daemon.worker_main import LENGTH, Reply, frame
 
 IDLE_S = 10

@@ -10,7 +10,7 @@ import sys
 import traceback
 from typing import Any, NamedTuple
 
-from forepeak.daemon import heap
+from forepeak import heap
 
 LENGTH = struct.Struct("!I")
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from forepeak import heap
 from forepeak.core.forecasting import ForecastJob, Issued, days_from
 from forepeak.core.playback import Playback
 from forepeak.core.site import Job, Site
@@ -72,6 +73,7 @@ def play(
     reusable: Reusable | None = None,
 ) -> Outcome:
     """Days before `first_day` are history only. The battery starts there half full, with no peak incurred."""
+    heap.keep()
     timeline = series.timeline
     method = method or settings.forecast.method
     settings = settings.model_copy(
