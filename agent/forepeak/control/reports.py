@@ -7,7 +7,7 @@ from typing import NamedTuple
 from forepeak.control.response import Response
 
 _LATE_S = 35.0
-_LASTING_S = 20.0
+_LASTING_S, _LONGEST_LASTING_S = 20.0, 60.0
 _TOLERANCE = 0.15
 _LEARNING = 0.2
 
@@ -43,6 +43,9 @@ class ReportCheck:
         if power_kw != self._asked_kw:
             self._earlier.append((now_s, self._asked_kw))
             self._asked_kw = power_kw
+            # A device with its own loop follows the load, and its report may be the first to show that.
+            if self._departure is not None and self.agree(power_kw, self._departure.reported_kw):
+                self._departure = None
             while self._earlier[0][0] < now_s - self._window_s:
                 self._earlier.popleft()
 
@@ -73,8 +76,9 @@ class ReportCheck:
             self._calibrate((low_kw + high_kw) / 2, power_kw)
 
     def take_departure(self, now_s: float) -> Departure | None:
-        """One that has lasted, and so is no lost message. Each is given once."""
-        if self._departure is None or now_s - self._departed_s < _LASTING_S:
+        """One that has lasted, and so is no lost message or stray reading. Each is given once."""
+        lasting_s = max(_LASTING_S, min(2 * self._response.period_s, _LONGEST_LASTING_S))
+        if self._departure is None or now_s - self._departed_s < lasting_s:
             return None
         departure, self._departure = self._departure, None
         return departure

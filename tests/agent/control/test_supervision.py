@@ -7,7 +7,7 @@ import pytest
 from forepeak.control.faults import Fault
 from forepeak.simulation.plant import PROMPT, SLOW, TYPICAL
 from forepeak_solver.storage.battery import Rule
-from tests.agent.control.devices.hardware import PORTAL, NumberInverter, VictronGx
+from tests.agent.control.devices.hardware import PORTAL, EvccSite, NumberInverter, VictronGx
 from tests.agent.control.homes import NUMBER, QUARTERS, START_S, but, follow, home, run, until_flagged
 from tests.homes import MONDAY, steady
 
@@ -174,6 +174,28 @@ def test_victron_that_echoes_its_setpoint_but_ignores_it_is_flagged():
     )
     simulated.plant.gain = 0
     assert Fault.NOT_FOLLOWING.value in until_flagged(simulated, 2)[0]
+
+
+@pytest.mark.parametrize(
+    ("traits", "controller", "hardware"),
+    [
+        (TYPICAL, {"kind": "victron", "portal_id": PORTAL}, VictronGx),
+        (but(TYPICAL, meter_period_s=30), {"kind": "evcc"}, EvccSite),
+    ],
+    ids=["victron", "evcc"],
+)
+def test_a_device_with_its_own_loop_may_follow_the_load_between_readings_but_not_fall_short(
+    traits, controller, hardware
+):
+    simulated = at_rest(
+        traits, controller=controller | {"enabled": True}, hardware=hardware(), soc_percent=90
+    )
+    random = np.random.default_rng(0)
+    for turn in range(80):
+        run(simulated, 0.4 + 2 * (turn % 2), int(random.integers(5, 120)))
+        assert simulated.problems() == []
+    simulated.plant.most_discharge_kw = 1
+    assert "no more than 1.0 kW" in until_flagged(simulated, 2.4, 180)[0]
 
 
 class RuleFollower(NumberInverter):
