@@ -106,7 +106,8 @@ class SiteControl:
             live = None
         grid_kw = None
         if live is not None and loop is not None and live.sampled and loop.load_kw is not None:
-            live, grid_kw = live._replace(load_kw=loop.load_kw), loop.grid_kw(now_s, live)
+            grid_kw = None if loop.problems(now_s) else loop.grid_kw(now_s, live)
+            live = live._replace(load_kw=loop.load_kw)
         flexible.step(now_s, live, is_connected=is_connected, grid_kw=grid_kw)
 
     def _start(self) -> None:

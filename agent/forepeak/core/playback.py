@@ -7,6 +7,7 @@ readings come. For each slot the driver finishes the site's jobs, asks for the c
 from math import inf
 
 from forepeak.core.flexible.loads import FlexibleLoads
+from forepeak.core.flexible.planner import Course
 from forepeak.core.site import Site
 from forepeak.history.series import Slot
 from forepeak.live import Live
@@ -23,11 +24,16 @@ class Playback:
         self._previous = site.slot_at(start_s - site.timeline.slot_s)
         self._drawn_kwh = 0.0
         """By flexible loads, in that slot."""
+        self._assumed_kwh: dict[int, float] = {}
+        """The same for the last day's slots, by their starts."""
+        self._told: Course | None = None
+        """What they have been told for the coming slot."""
 
     def flexible_commands(self) -> dict[str, FlexibleCommand]:
         """For the coming slot, by the loads' names."""
         if (flexible := self.site.flexible) is None:
             return {}
+        self._told = flexible.course(self.now_s)
         return flexible.commands(self.now_s, self._other_load_kw(), self.now_s + self.site.timeline.slot_s)
 
     def command(self) -> Command | None:
@@ -53,6 +59,10 @@ class Playback:
         self.now_s += self.site.timeline.slot_s
         return self._previous
 
+    def corrected(self, slot: Slot) -> Slot:
+        """New figures for a slot that has been played, with the draws that were assumed in it."""
+        return slot._replace(excluded_kwh=slot.excluded_kwh + self._assumed_kwh.get(slot.start_s, 0.0))
+
     def skip_gap(self, until_s: int) -> None:
         """Go on to the next slot that exists, but not beyond `until_s`."""
         while self.now_s < until_s:
@@ -71,7 +81,8 @@ class Playback:
         """Each flexible load is taken to draw as its command says."""
         timeline, self._drawn_kwh = self.site.timeline, 0.0
         load_kw = 0.0 if slot is None else (slot.kwh + slot.excluded_kwh) / timeline.slot_hours
-        for name, turn in flexible.course(self.now_s).turns.items():
+        told = self._told if self._told and self._told.time_s == self.now_s else flexible.course(self.now_s)
+        for name, turn in told.turns.items():
             requests = flexible.requests[name]
             if requests.open is None:
                 continue
@@ -81,4 +92,6 @@ class Playback:
             requests.drew(self.now_s, kwh)
             if not (self._has_meters and requests.settings.meter):
                 load_kw, self._drawn_kwh = load_kw + kwh / timeline.slot_hours, self._drawn_kwh + kwh
-        return slot and slot._replace(excluded_kwh=slot.excluded_kwh + self._drawn_kwh)
+        self._assumed_kwh[self.now_s] = self._drawn_kwh
+        self._assumed_kwh.pop(self.now_s - DAY_S, None)
+        return slot and self.corrected(slot)

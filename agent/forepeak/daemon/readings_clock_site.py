@@ -108,7 +108,8 @@ class ReadingsClockSite(LiveSite):
             first_s = min([self.meters.newest_s, *(slot.start_s for slot in intake.slots)])
             self._playback = Playback(self.site, self.site.timeline.floor(first_s), has_meters=True)
         now_s = self.now_s or 0
-        self._observe([slot for slot in intake.slots if slot.start_s < now_s])
+        if (playback := self._playback) is not None:
+            self._observe([playback.corrected(slot) for slot in intake.slots if slot.start_s < now_s])
         for slot in intake.slots:
             if slot.start_s >= now_s:
                 self.site.archive.put(slot)

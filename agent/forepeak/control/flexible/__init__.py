@@ -4,8 +4,9 @@
     told      a charger's messages -> what it says of the car
     gauge     what a load is drawing, from late reports and the orders that were sent
     pacer     a slot's command -> steps that a charger can take, and few starts
+    supply    those steps: whole amperes, on the phases that the car uses
     line      one of a charger's setters: its writes, and their echoes
-    charger   those steps -> writes; and the user's own values, kept and put back
+    charger   an offer -> writes; and the user's own values, kept and put back
     load      one load: all of the above, joined to its request
     loop      a site's loads, each in its turn
 

@@ -146,11 +146,13 @@ class Charger:
         ][:1]
 
     def _is_released(self, line: Line) -> bool:
-        if line.sent is None:
+        if line.sent != self._own_value(line, is_needy=False):
             return False
         if line.setter.release is None and (line.shown or line.topic in (self._own or {})):
             return line.has_arrived
-        return line.sends >= BLIND_SENDS and not line.shows(self._driven.get(line.topic))
+        if line.shown is None:
+            return line.sends >= BLIND_SENDS
+        return line.has_answered and not line.shows(self._driven.get(line.topic))
 
     def _own_value(self, line: Line, is_needy: bool) -> str:
         setter, own = line.setter, (self._own or {}).get(line.topic)

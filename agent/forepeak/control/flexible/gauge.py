@@ -21,21 +21,22 @@ _PATIENCE_S = 180.0
 class Gauge:
     def __init__(self, power_kw: float, follows_s: float, share: float) -> None:
         """`share` is how much of an offer it is taken to draw when it follows, until reports tell."""
-        self._power_kw, self._follows_s = power_kw, follows_s
+        self._power_kw, self.settling_s = power_kw, follows_s + _METER_LAG_S
         response = Response(Battery(0.0, power_kw, power_kw))
-        response.delay_s, response.ramp_kw_per_s = follows_s + _METER_LAG_S, power_kw
+        response.delay_s, response.ramp_kw_per_s = self.settling_s, power_kw
         self._regulator = Regulator(response)
         self.offered_kw: float | None = None
         """None while the load is left to itself."""
         self.draw_kw = 0.0
         self._changed_s = self._reported_s = -inf
         self._short_since_s = self.over_since_s = inf
-        self._reported_kw = 0.0
+        self._reported_kw, self._floor_kw = 0.0, -inf
         self._share = share
 
     @property
     def other_kw(self) -> float:
-        return self._regulator.load_kw
+        """A rise that the load has not been seen to follow must not pass for a fall in the other load."""
+        return max(self._regulator.load_kw, self._floor_kw)
 
     def offer(self, now_s: float, power_kw: float | None) -> None:
         if power_kw == self.offered_kw:
@@ -43,8 +44,10 @@ class Gauge:
         is_held_back = self._short_since_s < inf and power_kw is not None and power_kw > self.draw_kw
         self.offered_kw = power_kw
         if power_kw is None:
-            self._short_since_s = inf
+            self._short_since_s, self._floor_kw = inf, -inf
         elif not is_held_back:
+            if self._share * power_kw > self.draw_kw and self._reported_s > -inf:
+                self._floor_kw = self.other_kw
             self._changed_s, self._short_since_s = now_s, inf
             self._believe(now_s, self._share * power_kw)
 
@@ -59,7 +62,7 @@ class Gauge:
         """`at_most_kw` is all that the site's meter leaves room for, which stands in for a report."""
         if self.offered_kw is None:
             self.over_since_s = inf
-        offered_kw, settled_s = self.offered_kw or 0.0, self._changed_s + self._follows_s + _METER_LAG_S
+        offered_kw, settled_s = self.offered_kw or 0.0, self._changed_s + self.settling_s
         if now_s < settled_s:
             return
         if self._reported_s == -inf:
@@ -68,6 +71,8 @@ class Gauge:
             # A charger that reports only changes is silent while steady, so silence alone says nothing.
             is_gone = now_s - self._reported_s > _REPORT_LIFE_S and at_most_kw < self._reported_kw / 2
             self._believe(now_s, 0.0 if is_gone else self._reported_kw)
+            if self._regulator.is_at_rest(now_s):
+                self._floor_kw = -inf
             if _SHORT_SHARE * offered_kw < self.draw_kw < offered_kw / _SHORT_SHARE:
                 self._share = self.draw_kw / offered_kw
         is_short = self.draw_kw < _SHORT_SHARE * offered_kw
@@ -84,6 +89,10 @@ class Gauge:
     @property
     def is_drawing(self) -> bool:
         return self.draw_kw > _IDLE_SHARE * self._power_kw
+
+    def is_reported(self, now_s: float) -> bool:
+        """Whether its draw is known from a report that came after the last change."""
+        return self._changed_s + self.settling_s <= self._reported_s <= now_s
 
     def most_kw(self, now_s: float) -> float:
         """That a reading can hold of it now."""

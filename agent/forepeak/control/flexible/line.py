@@ -22,6 +22,8 @@ class Line:
         self.shown: str | None = None
         self.sent: str | None = None
         self.sends = 0
+        self.has_answered = False
+        """Whether it has shown anything since that was first sent."""
         self.unconfirmed_since_s = inf
         self._sent_s = -inf
         self._replaced: str | None = None
@@ -42,7 +44,7 @@ class Line:
 
     def hear(self, text: str) -> bool:
         """Says whether someone else has set this, as opposed to its being a late echo."""
-        before, self.shown = self.shown, text
+        before, self.shown, self.has_answered = self.shown, text, True
         if self.is_confirmed:
             self._was_echoed, self.unconfirmed_since_s = True, inf
             return False
@@ -52,7 +54,7 @@ class Line:
         """A new payload at once; the same one again until it is shown, soon at first and then seldom."""
         if payload != self.sent:
             self._replaced = self.sent or self._replaced
-            self.sent, self.sends, self._was_echoed = payload, 0, False
+            self.sent, self.sends, self._was_echoed, self.has_answered = payload, 0, False, False
         else:
             is_hurried = self.sends < _QUICK_SENDS and not self.has_arrived
             if abs(now_s - self._sent_s) >= _RETRY_S:

@@ -1,16 +1,16 @@
 """One flexible load, live: its request follows the charger and the user, and its charger follows the plan."""
 
 from collections.abc import Callable
-from math import ceil, inf
+from math import inf
 
-from forepeak.control.flexible.charger import Charger, Offer
+from forepeak.control.flexible.charger import Charger
 from forepeak.control.flexible.gauge import Gauge
 from forepeak.control.flexible.pacer import Interval, Pacer, Steps
+from forepeak.control.flexible.supply import Supply
 from forepeak.control.flexible.told import Told
 from forepeak.core.flexible.requests import Requests, Wish
 from forepeak.publication import Publication
-from forepeak.settings.charger_preset import amps_within, load_charger_preset, phases_of
-from forepeak.settings.flexible import ChargerSettings
+from forepeak.settings.charger_preset import is_metered, load_charger_preset
 from forepeak.timeline import Timeline
 from forepeak_solver.flexible.turns import Turn
 
@@ -20,7 +20,8 @@ _UNKNOWN_FOLLOWS_S = 15.0
 _SILENT_S = 300.0
 _PILOT_SHARE = 0.96  # a car stays a little under the current that it is offered
 _CLEARLY_MORE = 1.15
-_PHASE_SLACK = 0.1
+_REPORT_S = 30.0
+_PROBE_S = 100.0
 _MORE_PHASES_S, _DISOBEYED_S = 30.0, 180.0
 
 
@@ -42,7 +43,7 @@ class LiveLoad:
             self._told = Told(load.charger, self._preset, timeline.zone)
         self._is_followed = load.charger is None or load.charger.enabled
         self._silent_since_s = inf
-        self._seen_phases: int | None = None
+        self._supply = Supply(load, self._told, charger)
         self.forget_the_time()
 
     def forget_the_time(self) -> None:
@@ -53,6 +54,7 @@ class LiveLoad:
         self.pacer = Pacer(60 * load.start_interval_minutes, preset.raise_seconds if preset else 0.0)
         self._paced: Steps | None = None
         """The steps that it was last paced in. None while it is left to itself."""
+        self._probed_s: float | None = None
 
     @property
     def topics(self) -> list[str]:
@@ -73,8 +75,8 @@ class LiveLoad:
             self.gauge.report(now_s, values["power"])
         if "plugged" in heard and values["plugged"] == 0:
             requests.end(now_s)
-            if (self._seen_phases or 0) < phases_of(self.settings):  # the next car may use them all
-                self._seen_phases = None
+            self._supply.car_has_left()
+            self._probed_s = None
         elif "plugged" in heard and values["plugged"] and requests.open is None:
             requests.begin(now_s)
             heard = list(values)
@@ -129,11 +131,11 @@ class LiveLoad:
         gauge.advance(now_s, at_most_kw)
         if (request := requests.open) is None:
             return kwh
-        steps, only_kw = self._steps(), gauge.takes_only_kw(now_s)
+        steps, only_kw = self._supply.steps, gauge.takes_only_kw(now_s)
         reach_kw = 0.0 if request.is_full else request.reach_kw[1] if request.reach_kw else inf
-        if now_s - gauge.over_since_s > _MORE_PHASES_S and not (self.charger and self.charger.is_in_doubt):
-            self._explains_by_phases(gauge.draw_kw)
-        if only_kw is not None and not self._explains_by_phases(only_kw):
+        if self._finds_phases(now_s, is_short=only_kw is not None):
+            self._paced, gauge.over_since_s = None, inf
+        elif only_kw is not None:
             requests.note_reach(steps.least_kw, only_kw)
         elif reach_kw > steps.most_kw or (gauge.is_drawing and gauge.draw_kw > _CLEARLY_MORE * reach_kw):
             requests.note_reach(steps.least_kw, steps.most_kw)
@@ -143,21 +145,25 @@ class LiveLoad:
 
     def steer(self, now_s: float, turn: Turn, interval: Interval, limit_kw: float) -> float:
         """Returns the power that is offered."""
-        request, steps, gauge = self.requests.open, self._steps(), self.gauge
+        request, steps, gauge = self.requests.open, self._supply.steps, self.gauge
         if request is None and self._has_plug:
             self.release(now_s)  # so that a car which comes while forepeak is away finds the user's settings
             return 0.0
+        clear_s = now_s + gauge.settling_s + _REPORT_S
         if self._paced is None:
-            self.pacer.take_over(steps.down(gauge.draw_kw) if gauge.is_drawing else 0.0)
+            self.pacer.take_over(steps.down(gauge.draw_kw) if gauge.is_drawing else 0.0, clear_s)
         elif steps != self._paced and self.pacer.power_kw:
-            self.pacer.take_over(steps.down(self.pacer.power_kw))
+            self.pacer.take_over(steps.down(self.pacer.power_kw), clear_s)
         self._paced = steps
         if request is not None and request.is_full and self.requests.is_needy:
             turn = Turn(steps.least_kw or steps.most_kw, inf)  # it may wake, and want more
         elif request is not None and request.reach_kw and turn.power_kw >= request.reach_kw[1]:
             turn = turn._replace(power_kw=steps.most_kw)  # it may take more again
+        if turn.power_kw and self._is_probing(now_s, limit_kw - steps.least_kw):
+            turn, limit_kw = Turn(steps.least_kw, inf, steps.least_kw), inf
+            self.pacer.take_over(steps.least_kw, clear_s)
         power_kw = self.pacer.pace(now_s, turn, steps, interval, limit_kw)
-        writes = self.charger.drive(now_s, self._offer(power_kw)) if self.charger else []
+        writes = self.charger.drive(now_s, self._supply.offer(power_kw)) if self.charger else []
         for publication in writes or ():
             self._publish(publication)
         gauge.offer(now_s, power_kw if self._is_followed and writes is not None else None)
@@ -188,43 +194,25 @@ class LiveLoad:
             )
         return problems
 
-    # The charger's steps
+    # The phases
 
-    def _per_amp_kw(self, charger: ChargerSettings) -> float:
-        told = self._told.values["phases"] if self._told else None
-        phases = charger.phases or (told if told in (1, 2, 3) else None) or self._seen_phases
-        return charger.volts * (phases or phases_of(self.settings)) / 1000
-
-    def _steps(self) -> Steps:
-        load, charger = self.settings, self.settings.charger
-        if charger is None or self._preset is None or self._told is None:
-            return Steps(0.0, load.power_kw, 0.0)
-        if not self._preset.modulates:
-            return Steps(load.power_kw, load.power_kw, 0.0)
-        # Fewer phases than the settings imply carry no more current each.
-        per_amp_kw = self._per_amp_kw(charger)
-        amps: float = amps_within(load.power_kw, max(per_amp_kw, charger.volts * phases_of(load) / 1000))
-        amps = min(
-            amps, self._told.values["max_amps"] or inf, self.charger.ceiling_amps if self.charger else inf
-        )
-        return Steps(charger.min_amps * per_amp_kw, max(int(amps), charger.min_amps) * per_amp_kw, per_amp_kw)
-
-    def _offer(self, power_kw: float) -> Offer:
-        charger = self.settings.charger
-        return Offer(round(power_kw / self._per_amp_kw(charger)) if charger else 0, power_kw)
-
-    def _explains_by_phases(self, draw_kw: float) -> bool:
+    def _finds_phases(self, now_s: float, *, is_short: bool) -> bool:
         """A car that takes a third of each offer has one phase of three. One that takes more has more."""
-        charger, offered_kw = self.settings.charger, self.gauge.offered_kw
-        if charger is None or not offered_kw or not self._steps().step_kw:
+        gauge = self.gauge
+        if (
+            not gauge.offered_kw
+            or not gauge.is_reported(now_s)
+            or (self.charger and self.charger.is_in_doubt)
+        ):
             return False
-        before_kw = self._per_amp_kw(charger)
-        phases = draw_kw / offered_kw * before_kw * 1000 / charger.volts
-        if draw_kw > offered_kw:
-            self._seen_phases = min(ceil(phases - _PHASE_SLACK), 3)
-        elif round(phases) >= 1 and abs(phases / round(phases) - 1) < _PHASE_SLACK:
-            self._seen_phases = round(phases)
-        if self._per_amp_kw(charger) == before_kw:
+        is_lasting = is_short or now_s - gauge.over_since_s > _MORE_PHASES_S
+        share = gauge.draw_kw / gauge.offered_kw
+        return (is_lasting or 1 / _CLEARLY_MORE < share < _CLEARLY_MORE) and self._supply.learn_phases(share)
+
+    def _is_probing(self, now_s: float, most_other_kw: float) -> bool:
+        """What looks like other load may be the car's further phases. A stop would never show that."""
+        if not (self._supply.is_guessed and is_metered(self.settings) and self.pacer.power_kw):
             return False
-        self._paced, self.gauge.over_since_s = None, inf
-        return True
+        if self._probed_s is None and self.gauge.other_kw > most_other_kw:
+            self._probed_s = now_s
+        return self._probed_s is not None and now_s - self._probed_s < _PROBE_S

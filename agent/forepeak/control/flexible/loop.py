@@ -50,7 +50,7 @@ class FlexibleLoop:
         self._shown: dict[str, tuple[float, Request]] = {}
         self._counted_s = self._interval_from_s = inf
         self._load_kw = self._used_kwh = 0.0
-        self._is_connected = False
+        self._is_connected = self._has_battery = False
         self._breached_since_s, self._failed_s = inf, -inf
 
     def receive(self, now_s: float, topic: str, payload: bytes, *, retained: bool) -> bool:
@@ -70,7 +70,7 @@ class FlexibleLoop:
     def step(self, now_s: float, live: Live | None, *, is_connected: bool, grid_kw: float | None) -> None:
         """`live` holds the site's load without the battery, or is None if that is not known.
 
-        `grid_kw` is given while a battery is being commanded, which may let the load pass the import limit.
+        `grid_kw` is given while a battery follows its commands, which may let the load pass the import limit.
         """
         self._is_connected = is_connected
         for load in self._loads:
@@ -140,11 +140,12 @@ class FlexibleLoop:
                 self._meters.book_draw(now_s - passed_s, now_s, kwh)
 
     def _is_aided(self, now_s: float, grid_kw: float | None) -> bool:
-        """A battery that has let the import limit be passed is not leant on for a while."""
+        """A battery that has failed the import limit, or has been let go, is not leant on for a while."""
         is_over = grid_kw is not None and grid_kw > _BREACH_SHARE * self._connection.limits.import_kw
         self._breached_since_s = min(self._breached_since_s, now_s) if is_over else inf
-        if now_s - self._breached_since_s >= _BREACH_S:
+        if now_s - self._breached_since_s >= _BREACH_S or (self._has_battery and grid_kw is None):
             self._failed_s = now_s
+        self._has_battery = grid_kw is not None
         return grid_kw is not None and not 0 <= now_s - self._failed_s < _DISTRUST_S
 
     def _aid_kw(self) -> float:
@@ -159,7 +160,7 @@ class FlexibleLoop:
         interval = Interval(now_s - self._interval_from_s, self._used_kwh, left_s, course.spike_kw)
         if not live.sampled:  # nothing is known of this interval, so it is taken to go as expected
             interval = Interval(0.0, 0.0, intervals.slot_s)
-        aid_kw = self._aid_kw() if is_aided else 0.0
+        aid_kw, lowest_kw = self._aid_kw() if is_aided else 0.0, self._flexible.planner.lowest_kw(now_s)
         for place, load in enumerate(self._loads):
             # Those whose turn comes later give way, so their draw is room for this one.
             load.gauge.read(now_s, live.load_kw)
@@ -173,7 +174,11 @@ class FlexibleLoop:
             # A bound above the limit counts on the battery. One on a load that must draw leaves others room.
             is_hard = is_aided if turn.load_max_kw > limit_kw else bool(turn.least_kw)
             aided = interval._replace(aid_kw=aid_kw * load.settings.from_battery)
-            power_kw = load.steer(now_s, turn, aided, turn.load_max_kw if is_hard else limit_kw)
+            # An export beyond all that was seen is rather a car that has stopped, and may start again.
+            doubted_kw = max((lowest_kw if lowest_kw > -inf else 0.0) - other_kw, 0.0)
+            power_kw = load.steer(
+                now_s, turn, aided, (turn.load_max_kw if is_hard else limit_kw) - doubted_kw
+            )
             command = self._flexible.command(turn, power_kw, int(now_s) + LIFETIME_S)
             if self._is_due(now_s, load.name, command):
                 self._send(now_s, load.name, command)

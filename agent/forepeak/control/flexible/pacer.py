@@ -59,12 +59,14 @@ class Pacer:
         self.power_kw = 0.0
         self._started_s = self._changed_s = self._read_s = -inf
         self._other_kw = self._quick_kw = self._slow_kw = self._spike_kw = 0.0
-        self._spike_s = -inf
+        self._spike_s = self._clear_s = -inf
         self._rests = 0
         """How often in a row the other load has stopped it."""
 
     def read(self, now_s: float, other_kw: float) -> None:
         passed_s, self._read_s, self._other_kw = abs(now_s - self._read_s), now_s, other_kw
+        if now_s < self._clear_s:
+            self._quick_kw = self._slow_kw = other_kw
         self._quick_kw = other_kw + (self._quick_kw - other_kw) * exp(-passed_s / _QUICK_S)
         self._slow_kw = other_kw + (self._slow_kw - other_kw) * exp(-passed_s / _SLOW_S)
         rise_kw = max(self._quick_kw - self._slow_kw, 0.0)
@@ -73,9 +75,13 @@ class Pacer:
         if rise_kw >= self._spike_kw / 2:
             self._spike_kw, self._spike_s = max(rise_kw, self._spike_kw), now_s
 
-    def take_over(self, draw_kw: float) -> None:
-        """A load that was left to itself goes on without a new start."""
-        self.power_kw, self._changed_s = draw_kw, -inf
+    def take_over(self, draw_kw: float, clear_s: float) -> None:
+        """A load that was left to itself goes on without a new start.
+
+        Until `clear_s` its own draw may pass for other load, so nothing is concluded from that.
+        """
+        self.power_kw, self._changed_s, self._clear_s = draw_kw, -inf, clear_s
+        self._spike_kw, self._started_s = 0.0, self._started_s if draw_kw else -inf
 
     def pace(self, now_s: float, turn: Turn, steps: Steps, interval: Interval, limit_kw: float) -> float:
         """`limit_kw` is a bound on the site's load at every moment."""
@@ -83,11 +89,14 @@ class Pacer:
         if not turn.power_kw:
             self._rests = 0
             return self._set(now_s, 0.0)
-        allowed_kw, may_stop = self._allowed_kw(turn, steps, interval), steps.least_kw and not turn.least_kw
+        allowed_kw = self._allowed_kw(turn, steps, interval)
+        may_stop = steps.least_kw and not turn.least_kw and not (self.power_kw and now_s < self._clear_s)
         if room_kw < max(steps.least_kw, _STEP_SLACK) or (
             may_stop and not self._may_run(turn, steps, interval)
         ):
-            if self.power_kw:
+            if self.power_kw and now_s < self._clear_s:
+                self._started_s = -inf
+            elif self.power_kw:
                 is_soon = now_s - self._started_s < _RESTS[-1] * self._start_interval_s
                 self._rests = min(self._rests * is_soon + 1, len(_RESTS) - 1)
             return self._set(now_s, 0.0)

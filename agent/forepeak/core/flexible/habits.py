@@ -61,9 +61,9 @@ def _alike(stays: Sequence[Stay], start_s: float, timeline: Timeline) -> list[St
         is_other_kind = _before_work(stay.start_s, timeline) != _before_work(start_s, timeline)
         return abs(_clock_gap_s(stay.start_s, start_s, timeline)) + _OTHER_KIND_S * is_other_kind
 
-    return sorted(stays, key=lambda stay: (distance_s(stay), -stay.start_s))[
-        : min(_ALIKE_STAYS, max(len(stays) // 2, _FEWEST_STAYS))
-    ]
+    nearest = sorted(stays, key=lambda stay: (distance_s(stay), -stay.start_s))[:_ALIKE_STAYS]
+    alike = sum(distance_s(stay) < _OTHER_KIND_S for stay in nearest)
+    return nearest[: max(alike, _FEWEST_STAYS)]
 
 
 def _before_work(time_s: float, timeline: Timeline) -> bool:

@@ -37,13 +37,19 @@ class _Listener(Follower):
 class House:
     """It starts at `hour`, after ten days with evening peaks of some 3 kW, with the car not plugged in."""
 
-    def __init__(self, kind=GoE, load=None, *, car=None, hour=18, traits=TYPICAL, seed=0, **tables):
+    def __init__(
+        self, kind=GoE, load=None, *, car=None, hour=18, traits=TYPICAL, seed=0, charger=None, **tables
+    ):
         self.car = car or Car(seed=seed)
-        self.charger = kind(self.car)
+        self.charger, self.is_charger_deaf = kind(self.car), False
+        receive = self.charger.receive
+        self.charger.receive = lambda *message: self.is_charger_deaf or receive(*message)
         flexible = {"power_kw": 7.4, "ready_by": "07:00", **tomllib.loads(f"charger = {self.charger.table}")}
+        flexible["charger"] |= charger or {}
         tables = {"tariff": TARIFF, "forecast": {"method": "moving-average"}} | tables
         meter = {"topic": METER_TOPIC, "measures": "grid"}
-        self.settings = SiteSettings(meter=meter, flexible={"car": flexible | (load or {})}, **tables)
+        loads = {"car": flexible | (load or {})} | tables.pop("others", {})
+        self.settings = SiteSettings(meter=meter, flexible=loads, **tables)
         past = spiky(11, MONDAY, QUARTERS)
         start_s = past.end_s - DAY_S + hour * HOUR_S
         series = Series.blank(QUARTERS, past.start_s, past.end_s + 2 * DAY_S)
@@ -60,6 +66,16 @@ class House:
         self._garage = Garage(self._listener, self.charger)
         self.home = SimulatedHome(self.settings, QUARTERS, self.archive, self.plant, self._garage)
 
+    def skip(self, seconds):
+        """The daemon is down for so long, and starts again."""
+        self.home.site.save()
+        self.plant.now_s += seconds
+        self.charger.outbox.clear()
+        self.restart()
+
+    def stop(self):
+        self.home.control.flexible.release(self.plant.now_s)
+
     def run(self, load_kw, seconds, step_s=1):
         """The grid's true power in each step."""
         return np.array([self.step(load_kw, step_s) for _ in range(round(seconds / step_s))])
@@ -67,12 +83,14 @@ class House:
     def step(self, load_kw, step_s=1):
         return self._garage.step(self.home, load_kw, step_s)
 
-    def wish(self, **wish):
-        topic = f"{SITE_TOPIC}/flexible/car/request/set"
-        self.home.control.flexible.receive(self.plant.now_s, topic, json.dumps(wish).encode(), retained=False)
+    def say(self, topic, payload, retained=False):
+        self.home.control.flexible.receive(self.plant.now_s, topic, payload.encode(), retained=retained)
 
-    def heard(self, leaf):
-        return json.loads(self._listener.heard[f"flexible/car/{leaf}"])
+    def wish(self, name="car", **wish):
+        self.say(f"{SITE_TOPIC}/flexible/{name}/request/set", json.dumps(wish))
+
+    def heard(self, leaf, name="car"):
+        return json.loads(self._listener.heard[f"flexible/{name}/{leaf}"])
 
     @property
     def request(self):

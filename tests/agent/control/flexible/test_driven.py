@@ -1,0 +1,98 @@
+"""The real daemon, on the wall clock, drives every kind of charger through a real broker."""
+
+import json
+import threading
+import time
+
+from forepeak.simulation.car import Car, CarTraits
+from tests.agent.control.flexible.chargers import Evcc, GoE, Number, OpenEvse, Switch
+from tests.brokers import PATIENCE_S, Watcher
+from tests.daemons import Daemon, eventually, forepeak, write_settings
+
+LOAD_KW, LIMIT_KW = 0.4, 2.8  # which leaves room for 10 A
+IMPATIENT = "import forepeak.meters.site_meters\nforepeak.meters.site_meters.SiteMeters.stale_after_s = 3"
+
+
+class Street(threading.Thread):
+    """A home for each kind of charger, with its meter and a car that is plugged in."""
+
+    def __init__(self, port):
+        super().__init__()
+        self.chargers = {}
+        for kind in (Evcc, OpenEvse, GoE, Number, Switch):
+            car = Car(traits=CarTraits(delay_s=(0.5, 1), ramp_amps_per_s=32))
+            car.is_plugged, self.chargers[kind.__name__.lower()] = True, kind(car, period_s=1)
+        self._own = {name: dict(charger.settings) for name, charger in self.chargers.items()}
+        self._link = Watcher(port, *(each for charger in self.chargers.values() for each in charger.filters))
+        self.has_meters, self._is_over = True, threading.Event()
+
+    def __enter__(self):
+        self.start()
+        return self
+
+    def __exit__(self, *_):
+        self._is_over.set()
+        self.join()
+        self._link.close()
+
+    def settings(self):
+        return "".join(
+            f'[sites.{name}]\nmeter.topic = "meters/{name}"\nlimits.import_kw = {LIMIT_KW}\n'
+            f"[sites.{name}.flexible.car]\npower_kw = 7.4\nenergy_kwh = 30\ncharger = {charger.table}\n"
+            for name, charger in self.chargers.items()
+        )
+
+    def is_driven(self):
+        """The switch has no plug, and so no request."""
+        amps = {name: charger.pilot_amps for name, charger in self.chargers.items()}
+        is_changed = all(charger.settings != self._own[name] for name, charger in self.chargers.items())
+        return is_changed and amps.pop("switch") == 0 and all(6 <= each <= 10 for each in amps.values())
+
+    def is_restored(self):
+        return all(
+            charger.settings == self._own[name] and charger.car.power_kw
+            for name, charger in self.chargers.items()
+        )
+
+    def run(self):
+        taken, before_s = 0, time.time()
+        while not self._is_over.wait(0.5):
+            now_s, heard = time.time(), self._link.heard[taken:]
+            for name, charger in self.chargers.items():
+                for each in heard:
+                    charger.receive(
+                        each.topic, each.value if isinstance(each.value, str) else json.dumps(each.value)
+                    )
+                charger.advance(now_s, now_s - before_s)
+                while charger.outbox:
+                    topic, payload, retain = charger.outbox.pop(0)
+                    self._link.publish(topic, payload, qos=0, retain=retain)
+                if self.has_meters:
+                    self._link.publish(f"meters/{name}", {"power_kw": LOAD_KW + charger.car.power_kw}, qos=0)
+            taken, before_s = taken + len(heard), now_s
+
+
+def test_each_charger_is_driven_and_restored_on_a_stale_meter_a_stop_and_a_kill(tmp_path, broker):
+    with Street(broker.port) as street:
+        config = write_settings(tmp_path, broker.port, street.settings())
+        with Daemon(config, "wall", prelude=IMPATIENT) as daemon:
+            eventually(street.is_driven, PATIENCE_S)
+            street.has_meters = False
+            eventually(street.is_restored)
+            street.has_meters = True
+            eventually(street.is_driven, PATIENCE_S)
+            assert daemon.stop() == 0
+            eventually(street.is_restored)
+
+        with Daemon(config, "wall") as daemon:
+            eventually(street.is_driven, PATIENCE_S)
+            daemon.kill()
+        assert forepeak("release", "--config", config).stdout.count("'s car") == 5
+        eventually(street.is_restored)
+
+        with Daemon(config, "wall") as daemon:
+            eventually(street.is_driven, PATIENCE_S)
+            daemon.kill()
+        street.has_meters = False
+        with Daemon(config, "wall", prelude=IMPATIENT):
+            eventually(street.is_restored)
