@@ -35,6 +35,8 @@ def limit_sentences(group: Sequence[LimitFigures], noun: str) -> list[str]:
         sentences.append(
             f"Under forepeak's plan, it takes a battery of {size_words(found.proven)} to hold it."
         )
+    if found.proven == found.least:
+        return [*sentences, "No smaller one could."]
     return [
         *sentences,
         f"The least that could hold it, if kept for that alone, has {size_words(found.least)}.",
