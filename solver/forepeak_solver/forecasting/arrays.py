@@ -11,6 +11,8 @@ from forepeak_solver.forecasting import catalog
 from forepeak_solver.forecasting.method import LEVELS, Question
 from forepeak_solver.measure import Measure
 
+_SLOTS_PER_DAY = (24, 48, 96, 144, 288)
+
 
 class Forecast(NamedTuple):
     """Each array has a row for each day ahead, and a column for each slot."""
@@ -38,7 +40,7 @@ def forecast(
 
     Args:
         past_kw: A row for each day, oldest first, ending on the eve of `first_day`, and a column for each
-            slot of the day. NaN marks a gap.
+            slot of 5, 10, 15, 30 or 60 minutes. NaN marks a gap.
         first_day: The first day to forecast.
         days: How many, from 1 to 7.
         method: One of the names that `forepeak methods` lists.
@@ -51,15 +53,22 @@ def forecast(
         ValueError: An argument is unusable; the message says which.
     """
     past = np.asarray(past_kw, dtype=np.float64)
-    slots = past.shape[1] if past.ndim == 2 else 0
+    if past.ndim != 2:
+        raise ValueError("past_kw needs a row for each day; for half hours, use reshape(-1, 48)")
+    if (slots := past.shape[1]) not in _SLOTS_PER_DAY:
+        raise ValueError(
+            f"past_kw has {slots} columns, but a day's slots must number one of {_SLOTS_PER_DAY}"
+        )
+    if days not in range(1, 8):
+        raise ValueError(f"days must be from 1 to 7, not {days}")
     question = Question(
         past,
-        first_day.toordinal(),
-        days,
-        frozenset(day.toordinal() for day in holidays),
-        Measure.for_slots(slot_minutes=1440 / max(slots, 1)),
+        _ordinal("first_day", first_day),
+        int(days),
+        frozenset(_ordinal("holidays", day) for day in holidays),
+        Measure.for_slots(slot_minutes=1440 / slots),
         weather={name: np.asarray(values, dtype=np.float64) for name, values in (weather or {}).items()},
-        away=frozenset(day.toordinal() for day in away),
+        away=frozenset(_ordinal("away", day) for day in away),
     )
     answers = catalog.forecast(method, question)
     means_kw = [day.mean_kw for day in answers if day.mean_kw is not None]
@@ -70,3 +79,9 @@ def forecast(
         dict(zip(LEVELS.tolist(), np.stack(tables_kw, axis=1), strict=True)) if tables_kw else None,
         [day.mean_without_weather_kw is not None for day in answers],
     )
+
+
+def _ordinal(argument: str, day: object) -> int:
+    if not isinstance(day, date):
+        raise ValueError(f"{argument} must be given as datetime.date, not as {day!r}")
+    return day.toordinal()

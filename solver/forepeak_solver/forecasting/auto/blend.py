@@ -49,7 +49,6 @@ class Blend(NamedTuple):
 
 def blend(hindsight: Hindsight, weekdays: NDArray[np.intp]) -> Blend:
     """`weekdays` has one for each recent day, and then that of the day to forecast."""
-    recent = hindsight.recent
     half_life_days, average_kw = _best_average(hindsight)
     likeness = _likeness(hindsight)
     corrections_kw = _corrections_kw(hindsight, average_kw, weekdays, likeness)
@@ -62,7 +61,9 @@ def blend(hindsight: Hindsight, weekdays: NDArray[np.intp]) -> Blend:
         _trial_weights(hindsight, weekdays >= 5),
     )
     # After a fall in level, several corrections tell of the same fall, and their sum would overshoot it.
-    means_kw = np.maximum(means_kw, -nearby_highs(-recent.load_kw[-_FLOOR_DAYS:].min(axis=0), _FLOOR_HOURS))
+    seen_kw = hindsight.recent.load_kw[-_FLOOR_DAYS:]
+    means_kw = np.maximum(means_kw, -nearby_highs(-seen_kw.min(axis=0), _FLOOR_HOURS))
+    means_kw += np.maximum(_level(seen_kw).min() - _level(means_kw), 0)
     means_kw[hindsight.seen == 0] = means_kw[-1]
     return Blend(means_kw[-1], means_kw[:-1], likeness[-1], half_life_days)
 

@@ -11,9 +11,9 @@ from forepeak_solver.forecasting.early_biased_parts import Floats
 
 _SHARES = np.array([0, 0.5, 1])
 _DAYS = 28
-_HALF_LIFE_DAYS = 10
+_HALF_LIFE_DAYS = 7
 _NEARBY_HOURS = 4
-_EVIDENCE_PER_DAY = 2.0
+_EVIDENCE_PER_DAY = 1.5
 """Half the number of independent misses that those hours hold."""
 _FLOOR_SHARE = 0.02
 

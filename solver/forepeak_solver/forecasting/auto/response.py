@@ -33,7 +33,9 @@ _FOLD_OF_WEEKDAY = np.array([0, 0, 1, 1, 2, 3, 3])
 """Days that share a weekday's mean must be left out together, or each would give the others away."""
 
 
-def slopes_kw(recent: Recent, days_off: frozenset[int], drivers: list[Floats], rows: Rows) -> Floats:
+def slopes_kw(
+    recent: Recent, days_off: frozenset[int], drivers: list[NDArray[np.float32]], rows: Rows
+) -> Floats:
     """For each driver and slot, the load's slope. `rows` picks the recent days from each driver."""
     weekdays, weights = weekdays_of(recent.ordinals, days_off), _day_weights(recent)
     # With the days in the order of their folds, a fold is a view of the table, which is large.
@@ -41,7 +43,7 @@ def slopes_kw(recent: Recent, days_off: frozenset[int], drivers: list[Floats], r
     edges = np.searchsorted(_FOLD_OF_WEEKDAY[weekdays][order], np.arange(_FOLD_OF_WEEKDAY.max() + 2))
     folds = [slice(*pair) for pair in pairwise(edges)]
     table = np.empty((recent.load_kw.shape[1], len(drivers) + 1, len(order)))
-    columns = chain((driver[rows] for driver in drivers), [recent.load_kw])
+    columns = chain((driver[rows].astype(np.float64) for driver in drivers), [recent.load_kw])
     for column, departures in enumerate(_departures(recent, weekdays, weights, columns)):
         table[:, column] = departures[order].T
     departures_kw, weights = table[:, -1], weights[order]

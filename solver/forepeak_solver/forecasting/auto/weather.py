@@ -17,7 +17,7 @@ _LEAST_KNOWN = 0.75  # of a day to forecast
 def pasts_in_coming_weather(question: Question, days_off: frozenset[int]) -> list[Floats | None]:
     """Up to a year of `past_kw` for each day ahead, or None for a day whose weather is of no use.
 
-    A signal is of use if it covers that day, and some days of load to learn from.
+    A signal is of use if it covers that day, is not frozen, and has some days of load to learn from.
     """
     past_kw = question.past_kw[-WEATHER_DAYS:]
     days, slots = past_kw.shape
@@ -36,14 +36,21 @@ def pasts_in_coming_weather(question: Question, days_off: frozenset[int]) -> lis
 
     def weathers_part_kw(names: tuple[str, ...]) -> Floats:
         """Of each day's load, up to a constant for each slot."""
-        found = [driver for name in names for driver in drivers(name, weather[name])]
+        # Single precision is ample for weather, and a year of drivers is much of the worker's memory.
+        found = [each.astype(np.float32) for name in names for each in drivers(name, weather[name])]
         return reduce(np.add, map(np.multiply, found, slopes_kw(year, days_off, found, rows)))
 
     parts_kw: dict[tuple[str, ...], Floats] = {}
     moved: list[Floats | None] = []
     for row in range(days, days + question.days_ahead):
-        names = tuple(name for name in learnable if (~np.isnan(weather[name][row])).mean() >= _LEAST_KNOWN)
+        names = tuple(name for name in learnable if _is_live(weather[name], row))
         if names and names not in parts_kw:
             parts_kw[names] = weathers_part_kw(names)
         moved.append(past_kw + (parts_kw[names][row] - parts_kw[names][:days]) if names else None)
     return moved
+
+
+def _is_live(values: Floats, row: int) -> bool:
+    """A frozen feed repeats itself. So may a clear sky, but then the last days' load says as much."""
+    is_frozen = (values[row - 2 : row] == values[row]).all()
+    return bool((~np.isnan(values[row])).mean() >= _LEAST_KNOWN and not is_frozen)
