@@ -13,7 +13,7 @@ from benchmarks.battery_trials import Case
 from forepeak.core.battery import pricing
 from forepeak.core.battery.pricing import Floats
 from forepeak.core.battery.rivals import Timer, night_timer
-from forepeak.signals import PRICES, Period
+from forepeak.signals import PRICES, Period, Signals
 from forepeak.studies.backtest import Reusable, play
 from forepeak.studies.inputs import Inputs
 from forepeak_solver.storage.battery import Rule
@@ -90,9 +90,11 @@ def inputs_of(case: Case) -> Inputs:
     )
 
 
-def planned(case: Case, method: str | None = None, reusable: Reusable | None = None) -> Run:
+def planned(
+    case: Case, method: str | None = None, reusable: Reusable | None = None, weather: Signals | None = None
+) -> Run:
     """By the commands of a backtest."""
-    trial, inputs = case.trial, inputs_of(case)
+    trial, inputs = case.trial, Inputs(inputs_of(case).signals | (weather or {}))
     outcome = play(
         trial.name, trial.series, case.site, method, trial.first_day, inputs=inputs, reusable=reusable
     )

@@ -11,6 +11,7 @@ import os
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from collections import defaultdict
+from datetime import timedelta
 from pathlib import Path
 
 import click
@@ -18,7 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from benchmarks.meter_data import read_meters
-from forepeak.core.forecasting import wall_clock_days
+from forepeak.core.forecasting import clock_changes, wall_clock_days
 from forepeak.history.series import Series
 from forepeak.settings.forecast import ErrorSettings
 from forepeak_solver.forecasting import catalog
@@ -60,7 +61,9 @@ def score_meter(
         past_kw = days_kw[:row][-(history_days or row) :]
         if np.isnan(days_kw[row]).any() or np.isnan(past_kw).all(axis=0).any():
             continue
-        question = Question(past_kw, end_day.toordinal() - len(days_kw) + row, measure=measure, memo=memo)
+        day = end_day - timedelta(len(days_kw) - row)
+        changes = clock_changes(timeline, day, min(row, WARM_UP_DAYS))
+        question = Question(past_kw, day.toordinal(), measure=measure, clock_changes=changes, memo=memo)
         forecasts = {name: catalog.forecast(name, question)[0] for name in methods}
         for name, forecast in (forecasts | {YARDSTICK: thirty_days(past_kw)}).items():
             daily[name].append(figures(days_kw[row], forecast, question))

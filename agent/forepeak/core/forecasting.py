@@ -70,6 +70,13 @@ def _fold(values: NDArray[np.float64], timeline: Timeline, day: date) -> NDArray
     return np.interp(np.arange(size), real, means[real])
 
 
+def clock_changes(timeline: Timeline, day: date, days_back: int) -> dict[int, float]:
+    """The hours by which the clocks went forward, by ordinal, on this day and so many before it."""
+    days = list(days_from(day - days_back * ONE_DAY, days_back + 2))
+    hours = 24 - np.diff([timeline.day_start(each) for each in days]) / 3600
+    return {days[row].toordinal(): float(hours[row]) for row in np.flatnonzero(hours)}
+
+
 def count_days(past_kw: NDArray[np.float64]) -> int:
     """Days of history: those with at least half of their slots. Zero until they amount to a full day."""
     present = ~np.isnan(past_kw)
@@ -136,6 +143,7 @@ class ForecastJob:
             None if prior_kw is None else _restep(prior_kw, timeline.slots_per_day),
             weather={name: self._beside(past_kw, values) for name, values in self.weather.items()},
             away=frozenset(day.toordinal() for day in self.away),
+            clock_changes=clock_changes(timeline, self.day, min(len(past_kw), WEATHER_DAYS)),
             memo=self.memo,
         )
 

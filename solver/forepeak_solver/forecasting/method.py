@@ -39,6 +39,8 @@ class Question:
     """By any of `WEATHER`'s names: a row for each of `past_kw`'s and each day ahead. NaN marks a gap."""
     away: frozenset[int] = frozenset()
     """Ordinals of the days, past and future, on which the site is declared to be empty."""
+    clock_changes: Mapping[int, float] = field(default_factory=dict)
+    """The hours by which the clocks went forward, by the day's ordinal, up to `first_day`."""
     memo: dict[str, Any] = field(default_factory=dict)
     """Where a method may keep tuning between a site's forecasts: a few kB of plain values and arrays.
 

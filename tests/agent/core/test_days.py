@@ -1,4 +1,4 @@
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 import pytest
@@ -155,3 +155,17 @@ def test_the_question_holds_the_calendar_and_the_prior():
     question = job.question()
     assert {date(2026, 2, 3).toordinal(), date(2026, 8, 31).toordinal()} <= question.holidays
     assert question.prior_kw.tolist() == [1] * 24 + [3] * 24
+
+
+@pytest.mark.parametrize(("change", "later_slots"), [(date(2026, 3, 29), 2), (date(2026, 10, 25), -2)])
+def test_the_suns_dip_mostly_keeps_to_the_sun_when_the_clocks_change(change, later_slots):
+    series = steady(30, 0.4, first_day=change - timedelta(29))
+    hours_utc = (series.starts_s + 900) % (24 * HOUR_S) / HOUR_S
+    series.kwh[:] -= np.maximum(np.cos((hours_utc - 12) * np.pi / 8), 0) ** 2 * (abs(hours_utc - 12) < 4)
+
+    def middle_slot(day):
+        job = ForecastJob(LONDON, SiteSettings(), series, day, days_ahead=1)
+        (forecast,) = job.run().forecasts
+        return np.average(LONDON.clock_columns(day), weights=np.maximum(0.35 - np.array(forecast.mean_kw), 0))
+
+    assert 0.5 < (middle_slot(change) - middle_slot(change - timedelta(1))) / later_slots <= 1

@@ -1,5 +1,6 @@
 """Weather and the away switch, through the real daemon."""
 
+import pytest
 from click.testing import CliRunner
 
 from forepeak.cli import group

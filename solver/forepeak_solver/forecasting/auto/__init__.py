@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from forepeak_solver.forecasting import early_biased_parts as parts
+from forepeak_solver.forecasting.auto.daylight import past_in_coming_daylight
 from forepeak_solver.forecasting.auto.heeding import weather_shares
 from forepeak_solver.forecasting.auto.recent import MOST_DAYS, Recent, recent_days
 from forepeak_solver.forecasting.auto.scenarios import Scenarios, scenarios
@@ -31,7 +32,8 @@ _MOST_DAYS_IN_LIKE_WEATHER = 224
 
 def forecast(question: Question) -> list[DayForecast]:
     """Each day is fitted on its own, from trials that looked equally far ahead."""
-    recent = recent_days(question.past_kw, question.first_day)
+    past_kw = past_in_coming_daylight(question)
+    recent = recent_days(past_kw, question.first_day)
     like_sundays = question.holidays and keeps_holidays_like_sundays(question)
     days_off = question.holidays if like_sundays else frozenset()
     lowest_kw = np.where(recent.load_kw.min(axis=0) < 0, -np.inf, 0)
@@ -46,6 +48,8 @@ def forecast(question: Question) -> list[DayForecast]:
         shares = weather_shares(found.misses_kw, in_weather.misses_kw)
         return _mixed(plain, _read_off(in_weather, moved, question.measure, lowest_kw), shares)
 
+    if "irradiance_w_m2" not in question.weather:  # which tells of the change of clocks itself
+        question = replace(question, past_kw=past_kw)
     pasts_kw = pasts_in_coming_weather(question, days_off)
     return [forecast_day(day, moved_kw) for day, moved_kw in enumerate(pasts_kw, question.first_day)]
 
