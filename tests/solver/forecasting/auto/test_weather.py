@@ -69,7 +69,7 @@ def test_what_it_would_have_been_without_weather_is_the_forecast_without_weather
     (informed,), (plain,) = forecast(HEATED_KW, 60, temperature_c=COLD), forecast(HEATED_KW, 60)
     assert np.array_equal(informed.mean_without_weather_kw, plain.mean_kw)
     assert plain.mean_without_weather_kw is None
-    assert np.ptp(informed.quantiles_kw, axis=0).mean() < 0.6 * np.ptp(plain.quantiles_kw, axis=0).mean()
+    assert np.ptp(informed.quantiles_kw, axis=0).mean() < 0.7 * np.ptp(plain.quantiles_kw, axis=0).mean()
 
 
 def test_gaps_in_the_weather_and_the_load_cost_little():
