@@ -17,6 +17,7 @@ _SLOW_METER_S = 30.0  # between readings so far apart, the load changes too ofte
 _DRIFT = 3.0  # clear changes: small steps that add up to this are tested too
 _BRISK_METER_S = 5.0
 _MOST_MISSES, _MOST_PROBES = 12, 4
+_PROVEN_BY_ANSWERS = 10
 
 
 class Sign(Enum):
@@ -43,7 +44,7 @@ class MeterCheck:
         self._is_probe_out = False
         self._grid_kw = self._earlier_grid_kw = self._anchor_kw = 0.0
         self._known_s = -inf
-        self._misses = self._failed_probes = 0
+        self._misses = self._failed_probes = self._answers = 0
         self._evidence: Sign | None = None
         self._is_test_due = False
 
@@ -112,6 +113,7 @@ class MeterCheck:
             if timing_s := move.timing_s():
                 self._response.learn(move.progress_kw, *timing_s)
             self._trust(now_s)
+            self._answers += 1
             reached_kw = move.from_kw + move.sign * min(move.answer_kw, move.size_kw)
             return Verdict(Sign.ANSWERED, now_s, move.to_kw, reached_kw)
         self._response.doubt()
@@ -182,12 +184,16 @@ class MeterCheck:
         is_steady = abs(self._grid_kw - self._earlier_grid_kw) < self._response.clear_kw
         self._failed_probes += 1
         is_plain = fits and (is_steady or self._response.period_s > _BRISK_METER_S)
+        if sign is Sign.MIRRORED and self._answers >= _PROVEN_BY_ANSWERS:
+            is_plain &= self._failed_probes > 1  # a passing cloud is likelier than a sign that has changed
         if is_plain or self._failed_probes >= _MOST_PROBES:
             return self._conclude(Verdict(sign, self._known_s, move.from_kw, actual_kw))
-        self._misses, self._evidence = 1, Sign.FLAT if sign is Sign.SHORT else sign
+        self._misses = 2 if sign is Sign.MIRRORED else 1
+        self._evidence = Sign.FLAT if sign is Sign.SHORT else sign
         return None
 
     def _conclude(self, verdict: Verdict) -> Verdict:
+        self._answers *= verdict.sign is not Sign.MIRRORED
         self._misses, self._failed_probes, self._evidence, self._is_test_due = 0, 0, None, False
         return verdict
 

@@ -80,13 +80,16 @@ def test_a_report_with_the_wrong_sign_is_flagged_and_its_slots_are_not_learnt(tr
 
 
 @each_plant
-def test_a_meter_without_a_sign_does_not_empty_the_battery_into_the_grid(traits):
+@pytest.mark.parametrize("sound_moves", [0, 14])
+def test_a_meter_without_a_sign_does_not_empty_the_battery_into_the_grid(traits, sound_moves):
     simulated = at_rest(traits, battery={"power_kw": 5})
+    for move in range(sound_moves):
+        run(simulated, 0.5 * (move % 2 == 0), 60)
     simulated.distort_reading = abs
     problems, greatest_kw = until_flagged(simulated, -1)
     assert ("sign is wrong" in problems, greatest_kw < 3) == (True, True)
     run(simulated, -1, 3600)
-    assert (simulated.plant.soc_percent > 48.5, "sign is wrong" in simulated.problems()[0]) == (True, True)
+    assert (simulated.plant.soc_percent > 47.5, "sign is wrong" in simulated.problems()[0]) == (True, True)
 
 
 @each_plant
