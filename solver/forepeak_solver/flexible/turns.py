@@ -21,7 +21,6 @@ _IMPATIENCE = 5e-4
 _LEAST_WORTH = 1e-3
 _LATE_PREMIUM = 0.1  # of the energy's worth, on what does not fit under the cap
 _RESTART_KWH = 0.03  # what it is worth to spare a load with a least power one start
-_LENT_QUANTILE = 0.5
 _CAP_SHARES = np.linspace(0, 1, 6) ** 2
 _REFINEMENTS = 3
 _POWER_SHARES = np.linspace(0, 1, 9)
@@ -211,11 +210,10 @@ class _Search:
         """What the battery will have to add is drawn evenly, which asks the least of its power."""
         if not self._problem.aid.power_kw or not need.from_battery:
             return 0.0
-        short_kwh = -self._lots.fill(need, setting.load_kw, setting.caps_kw, need.kwh).spare_kwh
-        if (short_kwh <= 0).all():
+        spare_kwh = self._lots.fill(need, setting.load_kw, setting.caps_kw, need.kwh).spare_kwh
+        if 2 * np.count_nonzero(spare_kwh < 0) < len(spare_kwh):
             return 0.0
-        lent_kwh = np.quantile(self._outcome(need, setting).lent_kwh, _LENT_QUANTILE)
-        return float(lent_kwh / need.hours.sum())
+        return float(np.median(self._outcome(need, setting).lent_kwh) / need.hours.sum())
 
     def _expected_kwh(self, need: Need, load_kw: Floats, caps_kw: Floats) -> Floats:
         """A need that does not fit under the caps passes them by as little as it must."""

@@ -44,7 +44,7 @@ class FlexibleLoads:
             name: Requests(name, load, timeline, archive) for name, load in premises.loads.items()
         }
         self._course: Course | None = None
-        self._course_revision = 0
+        self._course_revision, self._is_dated = 0, False
         self._briefed: Course | None = None
 
     @property
@@ -57,7 +57,7 @@ class FlexibleLoads:
     def record(self, slot: Slot) -> None:
         if self._battery is None:
             self.ledger.record(slot)
-        self._course = None
+        self._is_dated = True
 
     def seed_peaks(self, series: Series) -> None:
         self.ledger.seed(series)
@@ -85,25 +85,24 @@ class FlexibleLoads:
         """Decided once a slot, and again whenever a request changes."""
         for requests in self.requests.values():
             requests.keep_the_days(now_s)
-        course, revision = self._course, self.revision
-        if (
-            course
-            and revision == self._course_revision
-            and self._timeline.floor(now_s) <= course.time_s <= now_s
-        ):
+        revision = self.revision
+        course = self._course if revision == self._course_revision else None
+        if course and not self._is_dated and self._timeline.floor(now_s) <= course.time_s <= now_s:
             return course
-        needy = {
-            name: each.open for name, each in self.requests.items() if each.open and each.open.needed_kwh
-        }
-        charge_kwh = self._battery.charge_kwh if self._battery else 0.0
-        self._course = course = self.planner.course(now_s, needy, charge_kwh)
-        self._course_revision = revision
+        if course and course.time_s <= now_s < course.idle_until_s:
+            course = course.later(now_s, self.premises.connection.steps)
+        else:
+            needy = {
+                name: each.open for name, each in self.requests.items() if each.open and each.open.needed_kwh
+            }
+            course = self.planner.course(now_s, needy, self._battery.charge_kwh if self._battery else 0.0)
+        self._course, self._course_revision, self._is_dated = course, revision, False
         if self._battery is not None:
             self._battery.planner.present_draw(now_s, _together(course.turns.values()))
             barred = _together(
                 [t for name, t in course.turns.items() if not self.premises.loads[name].from_battery]
             )
-            self._battery.barred_kw = float(np.clip(barred.load_max_kw, 0.0, barred.power_kw))
+            self._battery.barred_kw = min(max(float(barred.load_max_kw), 0.0), float(barred.power_kw))
         return course
 
     def commands(self, now_s: float, load_kw: float, expires_s: float) -> dict[str, FlexibleCommand]:
@@ -176,6 +175,8 @@ class FlexibleLoads:
             self._briefed = course
 
     def _strays(self, course: Course, before: Course) -> bool:
+        if not course.draws_kwh and not before.draws_kwh:
+            return False
         steps = self.premises.connection.steps
         past = (steps.floor(course.time_s) - steps.floor(before.time_s)) // steps.slot_s
         change_kwh = course.total_kwh(steps.slots_per_day) - before.total_kwh(steps.slots_per_day, past)

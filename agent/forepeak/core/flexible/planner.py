@@ -1,6 +1,6 @@
 """The flexible loads' plan: when to look ahead afresh, and the decision for the needs of this moment."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from math import inf
 from typing import NamedTuple
 
@@ -21,12 +21,14 @@ from forepeak.history.series import Series
 from forepeak.messages import Forecast
 from forepeak.settings.charger_preset import least_power_kw
 from forepeak.signals import PRICES, SOLAR
-from forepeak.timeline import ONE_DAY
+from forepeak.timeline import ONE_DAY, Timeline
+from forepeak_solver.flexible.deadline import left_kwh
 from forepeak_solver.flexible.problem import Need, PeakCost, Problem
 from forepeak_solver.flexible.turns import Turn, decide
 
 _PAUSE_S = 3600  # a solar forecast may change every minute, and each prospect starts the worker
 _SHAVED_SHARE = 0.55  # of what the rest of the site's peak stands above its mean, where there is a battery
+_IDLE_S = 3600
 _HURRY = 1.5
 _TOP_UP_S = 4 * 3600
 _LATENESS_S = 300  # a real car starts late and takes whole amperes, so its plan ends this much sooner
@@ -48,6 +50,14 @@ class Course(NamedTuple):
     """The rest of the site's load to expect in the present step."""
     spike_kw: float = 0.0
     """How far above that it may well go within the hour."""
+    idle_until_s: float = -inf
+    """They all wait, and with so much time in hand that only news could change that before then."""
+
+    def later(self, time_s: float, steps: Timeline) -> "Course":
+        """The same, seen from a time before `idle_until_s`."""
+        past = (steps.floor(time_s) - steps.floor(self.time_s)) // steps.slot_s
+        draws_kwh = {name: kwh[past:] for name, kwh in self.draws_kwh.items()}
+        return self._replace(time_s=time_s, draws_kwh=draws_kwh, load_max_kw=self.load_max_kw[past:])
 
     def total_kwh(self, count: int, skipped: int = 0) -> Floats:
         """What they will all draw in so many steps."""
@@ -165,6 +175,7 @@ class FlexiblePlanner:
             decision.peak_kw,
             usual_kw,
             spike_kw,
+            self._idle_until_s(now_s, problem, decision.draws_kwh, turns.values()),
         )
 
     def lowest_kw(self, now_s: float) -> float:
@@ -192,6 +203,15 @@ class FlexiblePlanner:
     def _reach_kw(self, name: str, request: Open) -> tuple[float, float]:
         load = self.premises.loads[name]
         return request.reach_kw or (least_power_kw(load), load.power_kw)
+
+    def _idle_until_s(
+        self, now_s: float, problem: Problem, draws_kwh: Floats, turns: Iterable[Turn]
+    ) -> float:
+        count = 2 * _IDLE_S // self._steps.slot_s
+        if any(turn.power_kw for turn in turns) or draws_kwh[:, :count].any():
+            return -inf
+        room_kw = problem.limit_kw - problem.load_kw.max(axis=0)
+        return -inf if left_kwh(problem.needs, room_kw, count).any() else self._steps.floor(now_s) + _IDLE_S
 
     def _even_kw(self, name: str, request: Open, now_s: float) -> float:
         (least_kw, most_kw), hours = self._reach_kw(name, request), (request.by_s - now_s) / 3600

@@ -20,7 +20,7 @@ from forepeak_solver.flexible.stays import CHARGE_SHARES, Hindsight, later_energ
 from forepeak_solver.storage import peaks
 
 DAYS_AHEAD = 4
-_PEAKS = 120
+_PEAKS = 80
 _MOST_MISSING = 0.2  # of a day whose peak is to be believed
 _USUAL_CHARGE_SHARE = 0.5  # of the battery, when a car comes
 
@@ -73,6 +73,10 @@ class ProspectJob:
         futures = Futures.of(loads, past_kw, columns)
         hindsight = self.known | {key: self._look_back(key[0], stay) for key, stay in self.stays.items()}
         peaks_kw, daily_kw = self._peaks_kw(futures), self._daily_peaks_kw(past_kw, hindsight)
+        costs: list[Floats] = []
+        for day in days if tariff.charges_peaks else ():
+            is_alike = len(costs) > 1 and day.day > 1  # so far ahead, one day fewer to go hardly tells
+            costs.append(costs[-1] if is_alike else self._costs(day, peaks_kw, daily_kw, hindsight))
         return Prospect(
             now_s,
             self.revision,
@@ -82,7 +86,7 @@ class ProspectJob:
             pricing.peak_counts(tariff, steps, starts_s) & tariff.charges_peaks,
             futures,
             peaks_kw,
-            [self._costs(day, peaks_kw, daily_kw, hindsight) for day in days if tariff.charges_peaks],
+            costs,
             hindsight,
             daily_kw,
         )
