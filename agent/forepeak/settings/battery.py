@@ -29,7 +29,8 @@ class BatterySettings(Section):
     """The cost of each kWh that the battery delivers. It counts only under a tariff."""
     peak_worth: float | None = Field(default=None, ge=0)
     """Under a tariff with no peak charge: what you would pay to take a kW off a day's highest import. By
-    default, 4% of the price of a kWh. With 0, only the bill counts and charging is flat out."""
+    default, 4% of the price of a kWh, on days when charging from the grid can pay. With 0, only the bill
+    counts and charging is flat out."""
     charge_from_grid: bool = True
     """If false, the battery charges only from power that would be exported."""
     export_to_grid: bool = True

@@ -59,6 +59,10 @@ class Battery(NamedTuple):
         stored_kw = min(power_kw * self.efficiency, power_kw / self.efficiency)
         return self.within(charge_kwh + (stored_kw - self.standby_kw) * hours)
 
+    def gains_by_buying(self, cheap_price: float, dear_price: float) -> bool:
+        """Whether charging from the grid at one price, for use at the other, repays the losses and wear."""
+        return self.charge_from_grid and (dear_price - self.wear_price) * self.efficiency**2 > cheap_price
+
     def within(self, charge_kwh: float) -> float:
         return min(max(charge_kwh, 0.0), self.capacity_kwh)
 

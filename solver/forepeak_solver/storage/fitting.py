@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from forepeak_solver.forecasting.method import LEVELS
 from forepeak_solver.storage.battery import Floats
-from forepeak_solver.storage.loads import SCORES, LoadModel, scores_of
+from forepeak_solver.storage.loads import SCORES, LoadModel, Spells, scores_of
+from forepeak_solver.storage.spells import learn_spells
 
 _NORMAL = NormalDist()
 _CHANCES = np.array([_NORMAL.cdf(score) for score in SCORES])
@@ -19,16 +20,11 @@ _LEVEL_SCORES = np.array([_NORMAL.inv_cdf(level) for level in LEVELS])
 
 _DAILY_DISCOUNT = 0.88
 _POOLED_HOURS = 1.0
-_AHEAD_HOURS = 5.0
-_LEAN_HOURS = 1.5  # a column's lean draws on those about this near
-_MOST_LEAN = 0.99
-_HALF_HOURLY_SMOOTHINGS = (0.2, 0.3, 0.45, 0.6, 0.8, 0.95)
 _FEWEST_DAYS = 7
 _EXACT_KW = 1e-4
 _WILDEST_SCORE = 2.75
-# A forecast's quantiles are sharper than the habits', which are steadier. A blend plans better than either.
-_FORECAST_SHARE = 0.6
-_INFORMED_SHARE = 0.9
+# A forecast's quantiles are sharper than the habits', which keep a plan from ever being too sure.
+_FORECAST_SHARE = 0.9
 
 
 @dataclass(frozen=True)
@@ -39,11 +35,8 @@ class Habits:
     """The recent mean of each column."""
     departures_kw: Floats
     """For each column, the departure at each of `SCORES`."""
-    smoothing: float
-    lean: Floats
-    """For each column, as is the next."""
-    spread: Floats
-    level_spread: float
+    spells: Spells
+    """For each column."""
     surprises: Floats
     level: float
     """After the newest reading."""
@@ -52,30 +45,19 @@ class Habits:
         """Each column's load at each of `SCORES`, for a forecast that has no quantiles."""
         return mean_kw[:, None] + self.departures_kw
 
-    def beyond(self, mean_kw: Floats, quantiles_kw: Floats, *, informed: bool = False) -> Floats:
-        """The same for one that has a row for each of `LEVELS`. The tails past those come from the past.
-
-        An `informed` forecast knows what the habits cannot, such as the weather or an absence.
-        """
-        share = _INFORMED_SHARE if informed else _FORECAST_SHARE
+    def beyond(self, mean_kw: Floats, quantiles_kw: Floats) -> Floats:
+        """The same for one that has a row for each of `LEVELS`. The tails past those come from the past."""
         inner = np.clip(SCORES, _LEVEL_SCORES[0], _LEVEL_SCORES[-1])
         tails_kw = self.departures_kw - self.departures_kw @ _interpolation(inner, SCORES)
         forecast_kw = np.sort(quantiles_kw, axis=0).T @ _interpolation(inner, _LEVEL_SCORES) + tails_kw
-        return share * forecast_kw + (1 - share) * self.around(mean_kw)
+        return _FORECAST_SHARE * forecast_kw + (1 - _FORECAST_SHARE) * self.around(mean_kw)
 
     def model(self, by_score_kw: Floats, columns: NDArray[np.intp]) -> LoadModel:
         """For steps that have these loads, and lie in these columns."""
         rising_kw = np.maximum.accumulate(by_score_kw, axis=1)  # whatever the rounding
         if np.ptp(rising_kw, axis=1).max() < _EXACT_KW:
             return LoadModel.known(rising_kw.mean(axis=1))
-        return LoadModel(
-            rising_kw,
-            self.smoothing,
-            self.lean[columns],
-            self.spread[columns],
-            self.level_spread,
-            self.surprises,
-        )
+        return LoadModel(rising_kw, self.spells.at(columns), self.surprises)
 
 
 def learn_habits(past_kw: Floats) -> Habits:
@@ -90,18 +72,13 @@ def learn_habits(past_kw: Floats) -> Habits:
     table_kw = _pooled_quantiles(values_kw, round(_POOLED_HOURS / step_hours))
     scores = np.column_stack([scores_of(*column) for column in zip(values_kw.T, table_kw, strict=True)])
     tame = np.clip(scores, -_WILDEST_SCORE, _WILDEST_SCORE)
-    smoothing, before, level = _best_levels(tame)
-    lean = _leans(tame, before)
-    spread, level_spread = _spreads(smoothing, lean)
-    surprises = ((scores - lean * before) / spread)[~np.isnan(scores)]
+    spells, before, level = learn_spells(tame, values_kw - few_days * latest_kw)
+    surprises = ((scores - spells.lean * before) / spells.spread)[~np.isnan(scores)]
     is_telling = not few_days and surprises.std() > 0
     return Habits(
         latest_kw,
         table_kw - few_days * latest_kw[:, None],
-        smoothing,
-        lean,
-        spread,
-        level_spread,
+        spells,
         _quantiles(surprises[None])[0] / surprises.std() if is_telling else SCORES,
         level,
     )
@@ -130,42 +107,6 @@ def _quantiles(rows: Floats) -> Floats:
     places = np.clip(_CHANCES * counts - 0.5, 0, np.maximum(counts - 1, 0))
     low, high = (np.take_along_axis(ordered, end(places).astype(np.intp), 1) for end in (np.floor, np.ceil))
     return low + places % 1 * (high - low)
-
-
-def _best_levels(scores: Floats) -> tuple[float, Floats, float]:
-    """The smoothing whose level best foretells the next hours; its level before each score; and the last."""
-    width, seen, flat = scores.shape[1], ~np.isnan(scores.ravel()), np.nan_to_num(scores.ravel())
-    ahead = round(_AHEAD_HOURS * width / 24)
-    coming = np.convolve(flat, np.ones(ahead))[ahead - 1 :]
-    fits = []
-    for half_hourly in _HALF_HOURLY_SMOOTHINGS:
-        smoothing = 1 - (1 - half_hourly) ** (48 / width)
-        levels = np.convolve(flat, smoothing * (1 - smoothing) ** np.arange(width))[: len(flat)]
-        before = np.r_[0.0, levels[:-1]] * seen
-        fits.append((before @ coming / np.sqrt(before @ before + 1e-9), smoothing, before, levels[seen][-1]))
-    _, smoothing, before, level = max(fits, key=lambda fit: fit[0])
-    return smoothing, before.reshape(scores.shape), float(level)
-
-
-def _leans(scores: Floats, before: Floats) -> Floats:
-    """For each column, the slope of its scores on the levels before them."""
-    hours = np.linspace(0, 24, scores.shape[1], endpoint=False)
-    apart_hours = 12 - np.abs(12 - np.abs(hours[:, None] - hours))
-    near = np.exp(-((apart_hours / _LEAN_HOURS) ** 2) / 2)
-    slopes = near @ np.nansum(before * scores, axis=0) / (near @ (before**2).sum(axis=0) + 1e-9)
-    return np.clip(slopes, 0.0, _MOST_LEAN)
-
-
-def _spreads(smoothing: float, lean: Floats) -> tuple[Floats, float]:
-    """Those that keep each column's scores standard, and the level's. It settles in the first of two days."""
-    own, level = np.empty((2, len(lean)))
-    variance = 0.5
-    for column, slope in 2 * list(enumerate(lean.tolist())):
-        own[column] = unexplained = 1 - slope**2 * variance
-        level[column] = variance = (
-            1 - smoothing + smoothing * slope
-        ) ** 2 * variance + smoothing**2 * unexplained
-    return np.sqrt(own), float(np.sqrt(level.mean()))
 
 
 def _interpolation(at: Floats, knots: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """The coming load as a random process.
 
-A step's load is a rising function of its *score*, a standard normal variable. The *level* is a smoothed
-mean of recent scores, and the next score leans towards it: a busy home stays busy. How far it leans
+A step's load is a rising function of its *score*, a standard normal variable. The *level* is a standard
+blend of recent scores, and the next score leans towards it: a busy home stays busy. How far it leans
 depends on the time of day: a dull morning says much about noon, and the night says little about the morning.
 """
 
@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from math import isnan, nan
 from random import Random
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,18 +30,27 @@ _FUTURES = 200
 _USUAL_STEPS = 196  # two days of quarter hours, one of them long: drawn once, and cut to length
 
 
+class Spells(NamedTuple):
+    """How the level and the score follow from each other, for each step."""
+
+    kept: Floats
+    """The old level's weight in the new one."""
+    gained: Floats
+    """The score's."""
+    lean: Floats
+    """The score's mean, as a multiple of the level before it."""
+    spread: Floats
+    """The score's standard deviation."""
+
+    def at(self, steps: slice | NDArray[np.intp]) -> "Spells":
+        return Spells(*(values[steps] for values in self))
+
+
 @dataclass(frozen=True)
 class LoadModel:
     by_score_kw: Floats
     """A row for each step, with its load at each of `SCORES`."""
-    smoothing: float
-    """The newest score's weight in the level."""
-    lean: Floats
-    """For each step, its score's mean, as a multiple of the level before it."""
-    spread: Floats
-    """For each step, its score's standard deviation."""
-    level_spread: float
-    """The level's, in the long run. Zero if the future is known."""
+    spells: Spells
     surprises: Floats
     """A score's departure from its mean, in standard deviations, at each of `SCORES`.
 
@@ -49,13 +59,12 @@ class LoadModel:
 
     @classmethod
     def known(cls, load_kw: Floats) -> "LoadModel":
-        return cls(
-            np.repeat(load_kw[:, None], len(SCORES), axis=1), 1.0, 0 * load_kw, 0 * load_kw, 0.0, SCORES
-        )
+        by_score_kw = np.repeat(load_kw[:, None], len(SCORES), axis=1)
+        return cls(by_score_kw, Spells(*np.zeros((4, len(load_kw)))), SCORES)
 
-    @property
+    @cached_property
     def is_known(self) -> bool:
-        return not self.level_spread
+        return not self.spells.spread.any()
 
     @property
     def weights(self) -> Floats:
@@ -64,24 +73,26 @@ class LoadModel:
 
     def level_grid(self, count: int) -> Floats:
         """Even steps over the levels that occur in the long run; a known future needs only one."""
-        return np.zeros(1) if self.is_known else np.linspace(-2.2, 2.8, count) * self.level_spread
+        return np.zeros(1) if self.is_known else np.linspace(-2.2, 2.8, count)
 
     def next_scores(self, step: int | NDArray[np.intp], level: float | Floats) -> Floats:
         """The outcomes that can follow this level, along a last axis, which the arguments leave room for."""
-        return self.lean[step] * level + self.spread[step] * self._outcomes
+        return self.spells.lean[step] * level + self.spells.spread[step] * self._outcomes
 
     def since(self, step: int) -> "LoadModel":
-        return replace(
-            self, by_score_kw=self.by_score_kw[step:], lean=self.lean[step:], spread=self.spread[step:]
-        )
+        return replace(self, by_score_kw=self.by_score_kw[step:], spells=self.spells.at(slice(step, None)))
 
     def level_after(self, step: int, level: float, load_kw: float = nan) -> float:
         """If the step's load is not known, the level to expect."""
-        score = self.lean[step] * level if isnan(load_kw) else scores_of(load_kw, self.by_score_kw[step])
-        return self.next_level(level, float(score))
+        score = (
+            self.spells.lean[step] * level if isnan(load_kw) else scores_of(load_kw, self.by_score_kw[step])
+        )
+        return float(self.next_level(step, level, score))
 
-    def next_level(self, level: float | Amount, score: Amount) -> Amount:
-        return level + self.smoothing * (score - level)
+    def next_level(
+        self, step: int | NDArray[np.intp], level: float | Floats, score: float | Floats
+    ) -> Floats:
+        return self.spells.kept[step] * level + self.spells.gained[step] * score
 
     def load_kw(self, step: int, score: Amount) -> Amount:
         return np.interp(score, SCORES, self.by_score_kw[step])
@@ -100,11 +111,11 @@ class LoadModel:
         """
         rows = np.array(steps, np.intp)[:, None]
         draws = _draws(max(len(rows), _USUAL_STEPS))[: len(rows)]
-        scores = self.spread[rows] * _read(self.surprises, 0, draws)
+        scores = self.spells.spread[rows] * _read(self.surprises, 0, draws)
         levels, before = np.empty_like(scores), np.full(_FUTURES, level)
         for row, step in enumerate(steps):
-            scores[row] += self.lean[step] * before
-            before = levels[row] = self.next_level(before, scores[row])
+            scores[row] += self.spells.lean[step] * before
+            before = levels[row] = self.next_level(step, before, scores[row])
         return self.loads_kw(rows, scores), levels
 
     @cached_property

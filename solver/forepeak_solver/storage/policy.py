@@ -68,7 +68,7 @@ class Policy:
         """
         problem, loads = self.problem, self.problem.loads
         scores = loads.next_scores(state.step, state.level)[:, None]
-        load_kw, levels = loads.load_kw(state.step, scores), loads.next_level(state.level, scores)
+        load_kw, levels = loads.load_kw(state.step, scores), loads.next_level(state.step, state.level, scores)
         load_kw = problem.served_kw(state.step, load_kw) if draw is None else draw.added_to(load_kw)
         powers_kw, (bounds_kw, held) = self._powers_kw(state.step), self._bounds_kw(state)
         cases = _Cases(load_kw, levels, state.charge_kwh, state.peak_kw)
@@ -152,6 +152,7 @@ class Policy:
 
         cost = self._value(state.step, cases.level, peak_kw, charge_kwh)
         hourly = grid_kw * np.where(grid_kw > 0, *prices) - problem.wear_price * np.minimum(power_kw, 0.0)
+        hourly += problem.plain_price * np.minimum(np.abs(grid_kw), np.abs(cases.load_kw))
         cost += hourly * state.hours
         if min(problem.limits) < inf:
             cost += problem.limit_price * state.hours * problem.limits.excess_kw(grid_kw)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from math import inf
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -15,6 +16,9 @@ from forepeak_solver.storage.loads import LoadModel
 _LIMIT_WEIGHT = 100.0
 # Cycling costs at least this share of the energy's worth, so that it is never done for nothing.
 _LEAST_WEAR = 2e-3
+# Two more shares settle ties. This one is under the least wear, or it would pay to cycle.
+_PLAINNESS = 1.5e-3
+_READINESS = 5e-4  # each hour
 
 
 class Draw(NamedTuple):
@@ -79,6 +83,19 @@ class Problem:
     @cached_property
     def wear_price(self) -> float:
         return max(self.battery.wear_price, _LEAST_WEAR * self.worth)
+
+    @cached_property
+    def plain_price(self) -> float:
+        """Unless more than this is at stake for a kWh, charge is used and a surplus is stored at once."""
+        return _PLAINNESS * self.energy_price
+
+    @cached_property
+    def ready_price(self) -> Floats:
+        """For each step, what a kWh in hand earns in an hour, so that charging is not put off for nothing."""
+        cheapest = self.import_price.min()
+        guards = not self.energy_price or min(self.limits) < inf
+        buys = self.battery.gains_by_buying(cheapest, max(self.import_price.max(), self.export_price.max()))
+        return _READINESS * self.worth * (guards | (buys & (self.import_price == cheapest)))
 
     @cached_property
     def limit_price(self) -> float:

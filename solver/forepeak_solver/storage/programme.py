@@ -28,8 +28,6 @@ _CHARGES = 17
 _CHARGES_ALONE = 49  # affordable where the load is known, or peaks cost nothing
 # Later steps serve the schedule, which follows the expected load, so they keep only its level.
 _DETAILED_HOURS = 28
-# Charge in hand earns this share of its worth each hour, so that of equal plans the one ready early wins.
-_READINESS = 5e-4
 _NEVER = 1e300
 
 
@@ -90,15 +88,13 @@ def steps_back(problem: Problem, rows: NDArray[np.intp], levels: Floats, last: F
     load_kw = loads.loads_kw(by_row, scores)
     spacing_kwh = (battery.capacity_kwh - battery.reserve_kwh) / (last.shape[1] - 1)
     batteries = [problem.battery_in(row) for row in rows]
-    ready = np.tile(
-        _READINESS * problem.worth * hours * spacing_kwh * np.arange(last.shape[1]), (len(rows), 1)
-    )
+    ready = np.outer(problem.ready_price[rows], hours * spacing_kwh * np.arange(last.shape[1]))
     if (readiness := problem.readiness) is not None:
         shares, knots = (np.linspace(0, 1, count) for count in (last.shape[1], readiness.shape[1]))
         ready += [np.interp(shares, knots, row) for row in readiness[rows]]
     steps = _Steps(
         problem.served_kw(by_row, load_kw),
-        np.interp(loads.next_level(levels[:, None], scores), levels, np.arange(len(levels))),
+        np.interp(loads.next_level(by_row, levels[:, None], scores), levels, np.arange(len(levels))),
         np.array([each.charge_kw for each in batteries], np.float64),
         np.array([each.discharge_kw for each in batteries], np.float64),
         hours * problem.import_price[rows],
@@ -126,12 +122,12 @@ def steps_back(problem: Problem, rows: NDArray[np.intp], levels: Floats, last: F
 
 
 def _final_value(problem: Problem, charges_kwh: Floats) -> Floats:
-    """Charge left at the horizon is worth more than its cheapest sale, but not enough to buy more for."""
+    """Charge left at the horizon is worth more than its cheapest sale, but too little to buy or save for."""
     last_day = slice(-round(24 / problem.step_hours), None)
-    refill = (
-        0.9 * max(problem.import_price[last_day].min(), 0.0) if problem.energy_price else problem.worth / 2
-    )
-    sale = max(problem.export_price[last_day].min() * problem.battery.efficiency, 0.0)
+    battery, prices = problem.battery, problem.import_price[last_day]
+    use = battery.efficiency * (prices.max() - problem.wear_price)
+    refill = 0.9 * max(min(prices.min(), use), 0.0) if problem.energy_price else problem.worth / 2
+    sale = max(problem.export_price[last_day].min() * battery.efficiency, 0.0)
     worth = np.linspace(max(refill, sale), sale, len(charges_kwh))
     return -np.cumsum(worth * (charges_kwh[1] - charges_kwh[0]))
 

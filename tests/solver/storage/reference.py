@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import linprog
 
 from forepeak_solver.storage.battery import Battery, Limits
-from forepeak_solver.storage.loads import SCORES, LoadModel
+from forepeak_solver.storage.loads import SCORES, LoadModel, Spells
 from forepeak_solver.storage.policy import State
 from forepeak_solver.storage.problem import Problem
 
@@ -23,8 +23,8 @@ def problem_for(
 
 
 def uncertain(mean_kw, deviation_kw=0.5):
-    lean, spread = np.full(len(mean_kw), 0.6), np.full(len(mean_kw), 0.9)
-    return LoadModel(mean_kw[:, None] + deviation_kw * SCORES, 0.5, lean, spread, 0.75, SCORES)
+    spells = Spells(*np.tile([[0.5], [0.67], [0.45], [0.9]], len(mean_kw)))
+    return LoadModel(mean_kw[:, None] + deviation_kw * SCORES, spells, SCORES)
 
 
 def step(battery: Battery, rule, load_kw, charge_kwh, hours):

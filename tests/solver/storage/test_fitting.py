@@ -25,7 +25,7 @@ def test_simulated_futures_have_the_spread_and_persistence_of_the_past(persisten
 
 
 def test_a_spell_lasts_only_in_the_hours_in_which_spells_have_lasted():
-    lean = learn_habits(np.hstack([days_kw(0.0)[:, :24], days_kw(0.95)[:, 24:]])).lean
+    lean = learn_habits(np.hstack([days_kw(0.0)[:, :24], days_kw(0.95)[:, 24:]])).spells.lean
     assert lean[12] < 0.2 < 0.85 < lean[36]
 
 
@@ -37,10 +37,18 @@ def test_a_load_that_holds_and_then_jumps_has_few_surprises_but_large_ones():
     assert surprises[SCORES == 3] > 4
 
 
-def test_an_informed_forecast_narrows_the_habits_further():
-    habits, sure_kw = learn_habits(days_kw(0.6)), np.full((len(LEVELS), 48), 5.0)
-    usual_kw, informed_kw = (habits.beyond(sure_kw[0], sure_kw, informed=each) for each in (False, True))
-    assert (informed_kw[:, SCORES == 1] < usual_kw[:, SCORES == 1]).all()
+def test_a_busy_night_says_nothing_about_the_sunshine():
+    sun_kw = np.random.default_rng(1).uniform(0, 4, (84, 1)) * np.maximum(
+        -np.cos(np.arange(48) * np.pi / 24), 0
+    )
+    habits = learn_habits(0.05 * days_kw(0.95) - sun_kw)
+    loads = habits.model(habits.around(habits.usual_kw), np.arange(48))
+    by_night, by_morning = (
+        np.subtract(*(loads.futures(range(first, 28), level)[0][-4:].mean() for level in (1.5, -1.5)))
+        for first in (10, 18)
+    )
+    assert by_night < 0.5 * by_morning
+    assert by_morning > 1.5
 
 
 def test_a_rare_spike_shows_in_the_tail_beyond_a_forecasts_quantiles():
@@ -58,7 +66,7 @@ def test_gaps_and_hours_never_seen_leave_a_whole_model(days):
     past_kw[:, :10] = past_kw[-1, 30:] = np.nan
     habits = learn_habits(past_kw)
     table_kw = habits.around(habits.usual_kw)
-    assert np.isfinite([habits.level, *habits.lean, *habits.spread, *habits.surprises]).all()
+    assert np.isfinite([habits.level, *np.ravel(habits.spells), *habits.surprises]).all()
     assert 0 < table_kw.min() < table_kw.max() < 10
 
 

@@ -113,7 +113,7 @@ def test_a_step_back_agrees_with_a_search_over_every_power(seed, compiled, monke
 
     scores = loads.next_scores(0, -9.0)
     least = [searched(problem, load_kw, after, charges_kwh) for load_kw in loads.load_kw(0, scores)]
-    levels_after = loads.next_level(-9.0, scores)
+    levels_after = loads.next_level(0, -9.0, scores)
     expected = np.tensordot(loads.weights, least, 1) + loads.weights @ levels_after
     assert before[0] == pytest.approx(expected.T, abs=5e-3)
 
@@ -142,8 +142,8 @@ def test_the_chance_of_a_breach_is_how_often_the_rules_really_break_the_limit():
         level, charge_kwh = 0.0, 0.5
         for number in range(16):
             rule = policy.rule(State(number, 0.5, charge_kwh, level, 0.0))
-            score = loads.lean[number] * level + loads.spread[number] * rng.normal()
-            load_kw, level = loads.load_kw(number, score), loads.next_level(level, score)
+            score = loads.spells.lean[number] * level + loads.spells.spread[number] * rng.normal()
+            load_kw, level = loads.load_kw(number, score), loads.next_level(number, level, score)
             power_kw, charge_kwh = step(battery, rule, load_kw, charge_kwh, 0.5)
             broken[future] |= load_kw + power_kw > 2.4 + 1e-9
     chance = policy.breaches(State(0, 0.5, 0.5, 0.0, 0.0), range(16)).any(axis=0).mean()

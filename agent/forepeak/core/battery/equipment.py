@@ -43,10 +43,6 @@ class Equipment(Connection):
     peak_worth: float | None = None
     """Of a kW off each day's peak, where the tariff charges none. None leaves it to the plan."""
 
-    @property
-    def minds_peaks(self) -> bool:
-        return self.tariff.charges_peaks or self.peak_worth != 0
-
     @staticmethod
     def of(settings: SiteSettings, timeline: Timeline) -> "Equipment":
         given = settings.battery

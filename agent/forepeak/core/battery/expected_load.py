@@ -108,7 +108,7 @@ class LoadEvidence:
         if not quantiles_kw:
             return habits.around(mean_kw)
         steadied_kw = mean_kw + self._steadying() * (np.array(quantiles_kw) - mean_kw)
-        return habits.beyond(mean_kw, steadied_kw, informed=bool(forecast.weather_used or forecast.away))
+        return habits.beyond(mean_kw, steadied_kw)
 
     def _steadying(self) -> float:
         """How much a step's mean varies from day to day, relative to its slots."""

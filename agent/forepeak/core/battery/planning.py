@@ -49,17 +49,20 @@ def _pose(job: PlanJob, expected: ExpectedLoad) -> Problem:
     equipment, evidence, steps, loads = job.equipment, job.evidence, job.equipment.steps, expected.loads
     today, tomorrow = evidence.days
     starts_s = np.arange(steps.floor(evidence.now_s), steps.day_end(tomorrow), steps.slot_s)
-    day = (starts_s >= steps.day_end(today)).astype(np.intp)
-    counts = pricing.peak_counts(equipment.tariff, steps, starts_s) & equipment.minds_peaks
+    # Days that share their peak count as one, or a spell across midnight would be charged twice.
+    days = [today] if _share_their_peak(job) else [today, tomorrow]
+    day = (starts_s >= steps.day_end(today)).astype(np.intp) * (len(days) - 1)
+    minds_peaks = equipment.tariff.charges_peaks or _peak_worth(job) > 0
+    counts = pricing.peak_counts(equipment.tariff, steps, starts_s) & minds_peaks
     draw, readiness = _flexible(job)
-    grids = [(np.zeros(1), np.zeros(1))] * 2
-    if equipment.minds_peaks:
+    grids = [(np.zeros(1), np.zeros(1))] * len(days)
+    if minds_peaks:
         paths_kw = loads.futures(range(len(day)), expected.level)[0][:, ::2]  # enough to place a grid
         if draw is not None:
             paths_kw = draw.added_to(paths_kw.T).T
         grids = [
             _peaks(job, expected, each, paths_kw[day == number], counts[day == number])
-            for number, each in enumerate(evidence.days)
+            for number, each in enumerate(days)
         ]
     peaks_kw, peak_costs = zip(*grids, strict=True)
     import_price, export_price = map(evidence.ahead, job.prices)
@@ -80,6 +83,23 @@ def _pose(job: PlanJob, expected: ExpectedLoad) -> Problem:
     )
 
 
+def _peak_worth(job: PlanJob) -> float:
+    """Where none is charged. A battery with no reason to charge from the grid makes no peak to soften."""
+    if job.equipment.peak_worth is not None:
+        return job.equipment.peak_worth
+    import_price = job.prices[0]
+    buys = job.equipment.battery.gains_by_buying(float(import_price.min()), float(np.max(job.prices)))
+    return _GENTLE_KWH * float(np.abs(import_price).mean()) if buys else 0.0
+
+
+def _share_their_peak(job: PlanJob) -> bool:
+    """Whether only the higher of today's and tomorrow's peaks can be charged."""
+    tariff = job.equipment.tariff
+    if not tariff.charges_peaks or tariff.peak_days > 1 or (job.draw is not None and job.draw.peak_costs):
+        return False
+    return len({pricing.period_start(tariff, day) for day in job.evidence.days}) == 1
+
+
 def _flexible(job: PlanJob) -> tuple[Draw | None, Floats | None]:
     """For each step, what flexible loads will draw, and what they make charge in hand worth."""
     if job.draw is None:
@@ -97,15 +117,14 @@ def _peaks(
     battery, tariff, steps = job.equipment.battery, job.equipment.tariff, job.equipment.steps
     highest_kw = max(float(np.quantile(np.abs(paths_kw).max(axis=0), 0.95)), battery.charge_kw / 10)
     if not tariff.charges_peaks:
-        price = job.equipment.peak_worth or _GENTLE_KWH * float(np.abs(job.prices[0]).mean())
         peaks_kw = peaks.gentle_grid_kw(battery, paths_kw)
-        return peaks_kw, price * peaks_kw
+        return peaks_kw, _peak_worth(job) * peaks_kw
     if job.draw is not None and day in job.draw.peak_costs:
         return job.draw.peak_costs[day]
     charge, earlier_kw = pricing.peak_charge(tariff), job.earlier_peaks_kw[day]
     trades = tariff.peak_period == "day" and bool(np.any(job.prices))
     usual_kw = likely_kw = peaks.likely_peaks_kw(battery, paths_kw, counts, steps.slot_hours, trades=trades)
-    later_days = _later_days(job, day)
+    later_days = _later_days(job, day + ONE_DAY * _share_their_peak(job))
     if later_days:
         hours, past_kw = np.any(later_days, axis=0), expected.past_kw
         full = np.isnan(past_kw).mean(axis=1) < _MOST_MISSING

@@ -31,9 +31,9 @@ def night_timer(battery: Battery, import_price: Floats, history: Series, start_s
     what the sun gave.
     """
     cheap = import_price == import_price.min()
-    if not battery.charge_from_grid or cheap.mean() > 0.5 or len(set(import_price.tolist())) > _MOST_RATES:
+    if cheap.mean() > 0.5 or len(set(import_price.tolist())) > _MOST_RATES:
         return None
-    if (import_price.max() - battery.wear_price) * battery.efficiency**2 <= import_price.min():
+    if not battery.gains_by_buying(import_price.min(), import_price.max()):
         return None
     timeline, count = history.timeline, len(cheap)
     recent = history.between(start_s - _TIMER_DAYS * count * timeline.slot_s, start_s)

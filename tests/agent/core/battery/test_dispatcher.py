@@ -88,7 +88,8 @@ def test_charge_and_discharge_have_limits_of_their_own():
     "today", [date(2026, 3, 28), date(2026, 3, 29), date(2026, 10, 24), date(2026, 10, 25)]
 )
 def test_schedules_reach_24_hours_around_a_clock_change(today):
-    bench = Bench(settings(tariff=NIGHT_RATE), evenings(today=today), soc_percent=0)
+    site = settings({"round_trip_efficiency": 0.9}, tariff=NIGHT_RATE)
+    bench = Bench(site, evenings(today=today), soc_percent=0)
     bench.plan()
     starts_s = LONDON.slot_starts(today)
     for now_s in (starts_s[0], starts_s[-1] + 60, starts_s[-1] + 6 * 3600):

@@ -1,3 +1,4 @@
+from datetime import date
 from math import inf
 
 import numpy as np
@@ -5,7 +6,7 @@ import pytest
 
 from forepeak.core.battery.draw import ExpectedDraw
 from forepeak_solver.storage.problem import Draw
-from tests.agent.core.battery.sites import NIGHT_RATE, Bench, settings
+from tests.agent.core.battery.sites import NIGHT_RATE, Bench, evenings, rule_of, settings
 
 
 def night_and_bill(tariff=NIGHT_RATE, **battery):
@@ -32,6 +33,30 @@ def test_the_setting_says_how_much_a_lower_peak_may_cost():
 def test_gentleness_is_the_same_in_any_currency():
     cents = {"import_price": 30, "export_price": 5, "rates": [NIGHT_RATE["rates"][0] | {"import_price": 8}]}
     assert night_and_bill(cents)[0] == pytest.approx(night_and_bill()[0])
+
+
+@pytest.mark.parametrize("export_price", [0, 0.05])
+@pytest.mark.parametrize("soc_percent", [10, 50, 90])
+@pytest.mark.parametrize("noise_kw", [0, 0.2])
+def test_under_one_price_the_battery_does_as_its_inverter_would(export_price, soc_percent, noise_kw):
+    history = evenings()
+    history.kwh[:] += np.random.default_rng(0).uniform(0, noise_kw / 2, len(history))
+    battery = {"round_trip_efficiency": 0.9, "wear_price": 0.03}
+    site = settings(battery, tariff={"import_price": 0.3, "export_price": export_price})
+    rule = rule_of(Bench(site, history, soc_percent).command())
+    assert [rule.wanted_kw(load_kw) for load_kw in (-1.0, 0.5, 2.4)] == [1, -0.5, -2.4]
+
+
+def test_charge_to_spare_covers_all_of_the_dear_hours():
+    bench = Bench(settings({"capacity_kwh": 25, "power_kw": 8}, tariff=NIGHT_RATE), soc_percent=80)
+    assert np.abs(bench.grid_kw(bench.usual_day_kw())[10:]).max() < 1e-6
+
+
+@pytest.mark.parametrize(("today", "peaks"), [(date(2026, 2, 27), 1), (date(2026, 2, 28), 2)])
+def test_two_days_share_one_peak_unless_a_month_ends_between_them(today, peaks):
+    bench = Bench(settings(tariff=NIGHT_RATE | {"peak_price": 4}), evenings(today=today))
+    job = bench.dispatcher.planner.plan_job(bench.now_s, bench.history, [])
+    assert len(job.run().policy.problem.peaks_kw) == peaks
 
 
 def test_the_schedule_says_what_the_day_will_draw_and_cost():
