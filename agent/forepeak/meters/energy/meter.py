@@ -80,6 +80,10 @@ class Meter:
         return max(self.stated_s, self.sampler.until_s, self.soc[0] if self.soc else 0.0)
 
     @property
+    def has_one_sample(self) -> bool:
+        return self.sampler.until_s == self.first_s
+
+    @property
     def is_sampling(self) -> bool:
         """Samples say more of this moment than interval readings do, unless they have stopped."""
         return self.sampler.until_s > 0 and self.sampler.until_s + self.sampler.cadence.gap_s >= self.stated_s

@@ -268,7 +268,8 @@ class Sampler:
             recent = (max(min(start_s, direction.settled_s), time_s - REACH_S), time_s)
             unseen = direction.hole or lapsed
             missed_kwh = kwh - direction.held_kwh if unseen else direction.correction_kwh(kwh)
-            ledger.add(key, *(unseen or recent), sign * missed_kwh, outward=sign < 0)
+            from_s, to_s = unseen or recent
+            ledger.add(key, max(from_s, to_s - _LONGEST_SPREAD_S), to_s, sign * missed_kwh, outward=sign < 0)
             if sign > 0 and not unseen:
                 self._compare(kwh, direction.held_kwh)
         self.window_kwh += sign * kwh if certain else 0.0

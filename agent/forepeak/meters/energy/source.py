@@ -16,7 +16,7 @@ from forepeak.meters.decoding.routes import FALLBACK
 from forepeak.meters.energy.agreement import ADVICE, Verdict
 from forepeak.meters.energy.device_clock import AHEAD_S, unfold
 from forepeak.meters.energy.ledger import Account, Ledger
-from forepeak.meters.energy.meter import Meter
+from forepeak.meters.energy.meter import LATE_S, Meter
 from forepeak.publication import Publication
 from forepeak.settings.meter import SourceSettings
 
@@ -187,11 +187,13 @@ class Source:
         if self.decoder.strict and reading.stamp.zoned:
             return stamp_s
         meter = meter or self.meter(reading.device, min(stamp_s, now_s))
-        trusted = meter.clock.trusted
+        trusted, lag = meter.clock.trusted, meter.clock.lag
         may_lag = reading.stamp.zoned and not self.decoder.has_own_clock
         time_s = meter.clock.correct(stamp_s, now_s, may_lag=may_lag)
         if not trusted and meter.clock.error_s > 0:
             meter.shift(meter.clock.error_s)
+        elif not trusted and meter.clock.trusted and lag and lag[1] > LATE_S and meter.has_one_sample:
+            meter.shift(lag[1])  # it spoke once before its clock was set, which is no backlog
         return time_s
 
     def hold_back(self, reading: Reading, now_s: float) -> None:

@@ -203,6 +203,22 @@ def test_a_device_whose_clock_is_wrong_is_timed_by_arrival(error_s):
     assert rig.meters.newest_s == MIDNIGHT + HOUR
 
 
+@pytest.mark.parametrize("error_s", [-20 * 365 * DAY, -200 * DAY])
+def test_a_first_message_from_before_the_devices_clock_was_set_opens_no_gap(error_s):
+    rig = Rig(meter={"preset": "tasmota"})
+    for at in range(0, HOUR + 1, MINUTE):
+        energy = {"Total": uneven_kwh(at), "Power": 1000 if at < SLOT else 3000}
+        rig.send({"Time": iso(at or error_s)[:19], "ENERGY": energy}, at=at)
+    assert {start_s: slot.kwh for start_s, slot in rig.slots.items()} == pytest.approx({0: 0.5, SLOT: 1.5})
+
+
+def test_a_rise_over_a_silence_of_decades_is_spread_over_little_more_than_a_year():
+    rig = Rig(slot_minutes=60)
+    for after_s, kwh in ((-20 * 365 * DAY, 5000.123), (0, 5001.123)):
+        rig.send({"time": iso(after_s), "power_kw": 1, "import_kwh": kwh}, at=0)
+    assert (len(rig.slots) < 402 * 24, sum(rig.kwh)) == (True, pytest.approx(1, abs=1e-3))
+
+
 def test_a_backlog_is_corrected_by_what_is_known_of_the_devices_clock():
     rig = Rig(meter={"preset": "tasmota"})
     for at in range(0, HOUR + 1, MINUTE):
