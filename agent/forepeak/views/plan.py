@@ -45,9 +45,8 @@ def request_words(request: Request) -> str:
         return "no request at present"
     if request.state == "done":
         return f"done, with {amount(request.delivered_kwh)} kWh"
-    words = (
-        f"{request.state}, has {request.delivered_kwh:.1f} of {request.kwh:.1f} kWh due {request.by:%a %H:%M}"
-    )
+    needed = f"{'a guessed ' * (request.kwh_source == 'habit')}{request.kwh:.1f} kWh"
+    words = f"{request.state}, has {request.delivered_kwh:.1f} of {needed} due {request.by:%a %H:%M}"
     if request.shortfall_kwh >= 0.05:
         return f"{words}; it will be {request.shortfall_kwh:.1f} kWh short"
     return f"{words}; ready by {request.ready:%H:%M}" if request.ready else words

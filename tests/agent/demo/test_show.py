@@ -8,6 +8,7 @@ import psutil
 import pytest
 
 from forepeak.demo.broker import free_port
+from forepeak.demo.car import evenings_of
 from forepeak.demo.scenario import scenario_of
 from forepeak.demo.stage import open_stage
 from tests.daemons import eventually, forepeak
@@ -22,6 +23,7 @@ def test_the_demo_cuts_the_peak_of_a_home_that_it_calls_simulated(monkeypatch, t
     assert done.stdout.count("simulated load") == done.stdout.count("kW adjusted error") == 5
     mean_row = next(line for line in done.stdout.splitlines() if "Mean" in line)
     adjusted_kw, pointwise_kw, without_kw, with_kw = map(float, re.findall(r"\d+\.\d+", mean_row))
+    assert done.stdout.count("the car charged at once") == 5
     assert 0 < adjusted_kw < pointwise_kw
     assert 0 < with_kw < without_kw / 2
     assert list(tmp_path.iterdir()) == []
@@ -43,6 +45,18 @@ def test_the_daemon_and_the_simulated_battery_agree_even_when_the_clocks_change(
     for day in days:
         assert day.score.peak_with_battery_kw == pytest.approx(max(day.grid_kw), abs=1e-3)
         assert day.score.peak_without_battery_kw == pytest.approx(max(day.load_kw), abs=1e-3)
+
+
+def test_they_agree_on_the_car_too_which_gets_what_it_asks_for():
+    scenario = scenario_of(spiky(3))
+    scenario = scenario._replace(evenings=evenings_of(scenario.days[:1]))
+    with open_stage(scenario) as stage:
+        days = [list(stage.play(load))[-1] for load in scenario.days]
+    assert sum(sum(day.car_kw) for day in days) / 2 == pytest.approx(scenario.evenings[0].kwh, abs=1e-3)
+    for day in days:
+        assert day.score.flexible_kwh == pytest.approx(sum(day.car_kw) / 2, abs=1e-3)
+        assert day.score.peak_with_battery_kw == pytest.approx(max(day.grid_kw), abs=1e-3)
+        assert day.score.peak_at_once_kw == pytest.approx(max(day.unplanned_kw), abs=1e-3)
 
 
 def test_a_demo_that_is_stopped_leaves_nothing_behind(monkeypatch, tmp_path):
