@@ -27,10 +27,8 @@ def introduction(scenario: Scenario, file_name: str | None) -> Text:
         ("forepeak demo", "bold"),
         f"\nThe real daemon, on a broker of its own, forecasts {counted(len(scenario.days), 'day')} of ",
         (load, "bold"),
-        f" and commands a simulated battery ({battery.capacity_kwh:,g} kWh, {battery.power_kw:,g} kW) "
-        f"and a car's charger ({CAR_KW:g} kW) "
-        if scenario.evenings
-        else "",
+        f" and commands a simulated battery ({battery.capacity_kwh:,g} kWh, {battery.power_kw:,g} kW) ",
+        f"and a car's charger ({CAR_KW:g} kW) " if scenario.evenings else "",
         "to cut each day's peak. The meter is seconds late and the inverter slow, as real ones are.\n",
     )
 

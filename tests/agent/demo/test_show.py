@@ -34,6 +34,7 @@ def test_a_users_file_is_played_under_its_name_in_80_columns(tmp_path):
     shown = done.stdout[done.stdout.index("forepeak demo\n") :]
     assert shown.count("[red]barn, forecast from") == 2
     assert "simulated load" not in shown
+    assert "and commands a simulated battery" in " ".join(shown.split())
     assert max(map(len, shown.splitlines())) <= 80
 
 

@@ -211,7 +211,9 @@ class LiveLoad:
 
     def _is_probing(self, now_s: float, most_other_kw: float) -> bool:
         """What looks like other load may be the car's further phases. A stop would never show that."""
-        if not (self._supply.is_guessed and is_metered(self.settings) and self.pacer.power_kw):
+        if not (self._supply.is_guessed and is_metered(self.settings)):
+            return False
+        if not (self.pacer.power_kw and self.gauge.is_drawing):
             return False
         if self._probed_s is None and self.gauge.other_kw > most_other_kw:
             self._probed_s = now_s

@@ -172,7 +172,8 @@ class FlexibleLoop:
             load.pacer.read(now_s, other_kw)
             turn = course.turns.get(load.name, WAIT)
             # A bound above the limit counts on the battery. One on a load that must draw leaves others room.
-            is_hard = is_aided if turn.load_max_kw > limit_kw else bool(turn.least_kw)
+            is_lent = is_aided and turn.load_max_kw < inf
+            is_hard = is_lent if turn.load_max_kw > limit_kw else bool(turn.least_kw)
             aided = interval._replace(aid_kw=aid_kw * load.settings.from_battery)
             # An export beyond all that was seen is rather a car that has stopped, and may start again.
             doubted_kw = max((lowest_kw if lowest_kw > -inf else 0.0) - other_kw, 0.0)

@@ -86,6 +86,14 @@ def test_a_car_that_is_slow_to_wake_is_offered_no_more_than_the_limit_allows(kin
     assert 5 < house.run(1.0, 100).max() < (6.02 if kind is OpenEvse else 7)
 
 
+def test_a_full_car_is_offered_nothing_that_the_import_limit_has_no_room_for():
+    house = plugged(GoE, NOW, car=Car(room_kwh=0), battery=BATTERY, limits=LIMIT)
+    house.run(0.3, 400, 2)
+    assert (house.request.state, house.charger.pilot_amps) == ("done", 6)
+    house.run(5.5, 30)
+    assert house.charger.pilot_amps == 0
+
+
 def test_a_car_that_takes_less_is_planned_for_as_it_is():
     house = plugged(OpenEvse, {"energy_kwh": 6, "ready_by": "20:00"}, car=Car(traits=CarTraits(most_amps=16)))
     house.home.site.flexible.ledger.restore({"2026-02-03": 9.0})

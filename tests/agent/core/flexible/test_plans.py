@@ -1,6 +1,7 @@
 """Whole sites, played as the backtest plays them."""
 
 import csv
+from datetime import date
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from forepeak.files.request_file import FiledRequest
 from forepeak.settings.site import SiteSettings
 from forepeak.studies.backtest import play
 from forepeak.studies.inputs import Inputs
+from forepeak.timeline import Timeline
 from tests.daemons import forepeak, write_settings
 from tests.homes import LONDON, day, spiky, steady, write_file
 
@@ -92,6 +94,38 @@ def test_only_a_hard_limit_stands_above_the_deadline(battery):
     limited = played(tight, tariff=CAPACITY, battery=battery, limits={"import_kw": 4})
     assert 5 < limited.missed_kwh < 13
     assert grid_kw(limited)[34:40] == pytest.approx(4, abs=1e-3)
+
+
+TARIFFS = [
+    None,
+    FLAT | {"peak_price": 0.4, "peak_period": "day"},
+    FLAT
+    | {
+        "peak_days": 3,
+        "peak_minutes": 60,
+        "peak_steps": [{"from_kw": 2, "price": 20}, {"from_kw": 5, "price": 35}],
+    },
+    CAPACITY | {"peak_hours": [{"from": "07:00", "to": "20:00"}]},
+    {"import_price": -0.05, "export_price": -0.1},
+]
+
+
+@pytest.mark.parametrize("case", range(len(TARIFFS)))
+def test_requests_of_any_length_are_met_under_any_tariff_across_a_gap_a_clock_change_and_a_months_end(case):
+    random, timeline = np.random.default_rng(case), Timeline(LONDON.zone, (60, 30, 15, 10, 30)[case])
+    series = spiky(10, date(2026, 3, 25), timeline, seed=case)
+    series.kwh[len(series) // 2 :][:9] = np.nan
+    requests, start_s = [], timeline.day_start(date(2026, 3, 27))
+    for hours in random.permutation([1, 2, 13, 110]).tolist():
+        start_s += 3600 * int(random.integers(0, 9))
+        requests.append(FiledRequest(start_s, start_s + 3600 * hours, "car", min(7.4 * hours, 40)))
+        start_s += 3600 * hours
+    site = SiteSettings(flexible=CAR, tariff=TARIFFS[case], battery=BATTERY if case % 2 else None)
+    outcome = play(
+        "home", series, site, "moving-average", date(2026, 3, 27), inputs=Inputs(requests=requests)
+    )
+    assert outcome.missed_kwh == 0
+    assert all(0 <= each["car"].power_kw <= 7.4 for each in outcome.flexible_commands)
 
 
 def test_a_setting_keeps_the_battery_out_of_the_car():
