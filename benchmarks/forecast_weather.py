@@ -112,7 +112,7 @@ def score_case(series: Series, weather: Signals) -> list[float]:
         np.mean([figures(actual_kw[day], forecasts[day], asked[day]) for day in scored], axis=0)
         for forecasts in (informed, plain, rival)
     )
-    return [*(own / other)[:2], *(own / without)[1:3], own[3], own_s / rival_s]
+    return [*own[:2] / other[:2], *own[1:3] / without[1:3], own[3], own_s / rival_s]
 
 
 def show(name: str, row: Floats | list[float]) -> None:

@@ -116,3 +116,26 @@ def test_weather_is_heeded_at_the_times_of_day_at_which_it_has_helped():
     assert shares[6] > 0.9
     assert shares[18] < 0.2
     assert weather_shares(0 * without_kw, 0 * without_kw) == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("slots", [24, 288])
+@pytest.mark.parametrize("days", [5, 9, 30])
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda kw: 0 * kw,
+        lambda kw: 0 * kw + 0.3,
+        lambda kw: -kw,
+        lambda kw: 1e6 * kw,
+        lambda kw: np.where(np.arange(len(kw))[:, None] % 7 < 5, kw, np.nan),
+        lambda kw: np.where(np.arange(len(kw))[:, None] < 5, kw, np.nan),
+    ],
+    ids=["none", "flat", "only export", "huge", "five days a week", "long silent"],
+)
+def test_an_odd_load_still_gets_ordered_quantiles_of_its_own_size(slots, days, spoil):
+    load_kw, cloud = spoil(home(days, slots)), cloud_percent(days + 2, slots)
+    weather = {"temperature_c": temperature_c(days + 2, slots), "irradiance_w_m2": irradiance_w_m2(cloud)}
+    for day in forecast(load_kw, days, 2, cloud_percent=cloud, **weather):
+        assert day.mean_without_weather_kw is not None
+        assert (np.diff(day.quantiles_kw, axis=0) >= -1e-9).all()
+        assert np.abs([day.load_kw, day.mean_kw]).max() <= 1.5 * np.nanmax(np.abs(load_kw)) + 1e-9
