@@ -51,6 +51,12 @@ def test_a_nem12_day_with_too_few_values_is_refused(tmp_path):
         read(tmp_path, lines(nem12_stream("E1"), nem12_day(1), nem12_day(1, day="20260116", count=47)))
 
 
+def test_a_nem12_day_whose_record_type_is_damaged_is_not_dropped_in_silence(tmp_path):
+    damaged = nem12_day(1, day="20260116").removeprefix("300")
+    with pytest.raises(InputError, match=r"line 3 .* start with 300"):
+        read(tmp_path, lines(nem12_stream("E1"), nem12_day(1), damaged, nem12_day(1, day="20260117")))
+
+
 def entry(content, **links):
     tags = "".join(f'<link rel="{rel}" href="{href}"/>' for rel, href in links.items())
     return f"<entry>{tags}<content>{content}</content></entry>"

@@ -61,6 +61,8 @@ def read_nem12(sheet: list[Column], source: str, context: Context) -> list[Chann
                     raise ValueError("no 200 record stands above it")
                 # A day that is sent again is a correction.
                 stream.days[day.midnight_s] = day
+            elif re.fullmatch(r"\d{8}", row[1]) and any(row[10:]):
+                raise ValueError("it holds a day, but does not start with 300")
             elif row[0] == "400" and day is not None:
                 _set_quality(day, slice(int(row[1]) - 1, int(row[2])), row[3])
         except (ValueError, ZeroDivisionError) as error:
