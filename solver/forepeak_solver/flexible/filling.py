@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forepeak_solver.flexible.problem import Need
+from forepeak_solver.flexible.problem import Need, clip
 from forepeak_solver.storage.battery import Floats
 
 
@@ -35,14 +35,14 @@ class Lots:
     def fill(self, need: Need, load_kw: Floats, cap_kw: Floats, kwh: float | Floats) -> Filling:
         """Loads and caps have steps along their last axis, and `kwh` has one value there."""
         load_kw, cap_kw = load_kw[..., self._steps], cap_kw[..., self._steps]
-        below_kw = np.clip(-load_kw, 0.0, need.power_kw) * self._is_bought
-        sizes_kwh = np.clip(np.where(self._is_bought, cap_kw, 0.0) - load_kw, 0.0, need.power_kw)
+        below_kw = clip(-load_kw, 0.0, need.power_kw) * self._is_bought
+        sizes_kwh = clip(np.where(self._is_bought, cap_kw, 0.0) - load_kw, 0.0, need.power_kw)
         sizes_kwh -= below_kw
         sizes_kwh *= need.hours[self._steps]
         if need.min_kw:
             sizes_kwh *= cap_kw - load_kw >= need.min_kw
         totals_kwh = sizes_kwh.cumsum(axis=-1)
-        taken_kwh = np.clip(kwh - totals_kwh + sizes_kwh, 0.0, sizes_kwh)
+        taken_kwh = clip(kwh - totals_kwh + sizes_kwh, 0.0, sizes_kwh)
         return Filling(taken_kwh, taken_kwh @ self._prices, (totals_kwh[..., -1:] - kwh)[..., 0])
 
     def by_step(self, taken_kwh: Floats) -> Floats:

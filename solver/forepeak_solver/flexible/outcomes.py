@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from forepeak_solver.flexible.filling import Filling, Lots
-from forepeak_solver.flexible.problem import TINY_KWH, Aid, Need
+from forepeak_solver.flexible.problem import TINY_KWH, Aid, Need, clip
 from forepeak_solver.storage.battery import Floats
 
 # A shortfall shows only part of the way to the deadline, and is made up in the share of the time then left.
@@ -42,18 +42,18 @@ def outcome(need: Need, kwh: float | Floats, lots: Lots, setting: Setting, aid: 
     lent_kwh = np.zeros(short_kwh.shape)
     hours, step_hours = max(need.hours.sum(), TINY_KWH), max(need.hours.max(), TINY_KWH)
     if aid.power_kw and short_kwh.any():
-        lent_kwh = np.clip(aid_kwh, 0.0, np.minimum(short_kwh, aid.most_kwh(need, room_kw)))
+        lent_kwh = clip(aid_kwh, 0.0, np.minimum(short_kwh, aid.most_kwh(need, room_kw)))
     rise_kw = (short_kwh - lent_kwh) / max(_RECOVERY_SHARE * hours, step_hours)
     over_kw = _forced_over_kw(need, kwh, room_kw + (rise_kw + lent_kwh / hours)[..., None])
     if over_kw is not None:
-        shaved_kw = np.clip((aid_kwh - lent_kwh) / step_hours, 0.0, aid.power_kw)
+        shaved_kw = clip((aid_kwh - lent_kwh) / step_hours, 0.0, aid.power_kw)
         rise_kw += np.maximum(over_kw - shaved_kw, 0.0)
     return Outcome(filling, lent_kwh, rise_kw)
 
 
 def _forced_over_kw(need: Need, kwh: float | Floats, room_kw: Floats) -> Floats | None:
     """How far the deadline takes a load past its room, though it uses it all until then. None if never."""
-    drawn_kwh = np.clip(room_kw, 0.0, need.power_kw) * need.hours
+    drawn_kwh = clip(room_kw, 0.0, need.power_kw) * need.hours
     left_kwh = kwh - (drawn_kwh.cumsum(axis=-1) - drawn_kwh)
     left_hours = need.hours[::-1].cumsum()[::-1]
     is_open = need.hours > 0

@@ -14,6 +14,11 @@ from forepeak_solver.storage.battery import Floats
 TINY_KWH = 1e-6
 
 
+def clip(values: Floats, low: float | Floats, high: float | Floats) -> Floats:
+    """On arrays as small as these, `np.clip` spends most of its time checking its arguments."""
+    return np.minimum(np.maximum(values, low), high)
+
+
 class Need(NamedTuple):
     kwh: float
     """Still to be drawn."""
@@ -41,11 +46,11 @@ class Aid(NamedTuple):
 
     def left_kwh(self, kwh: float | Floats, load_kw: Floats, caps_kw: Floats, hours: Floats) -> Floats:
         """Of `kwh`, once it has held the rest of the site under the caps."""
-        return kwh - np.clip(load_kw - caps_kw, 0.0, self.power_kw) @ hours
+        return kwh - clip(load_kw - caps_kw, 0.0, self.power_kw) @ hours
 
     def most_kwh(self, need: Need, room_kw: Floats) -> Floats:
         """What its power lets a load draw beyond the room under the caps."""
-        more_kw = np.clip(room_kw + self.power_kw, 0.0, need.power_kw) - np.clip(room_kw, 0.0, need.power_kw)
+        more_kw = clip(room_kw + self.power_kw, 0.0, need.power_kw) - clip(room_kw, 0.0, need.power_kw)
         return more_kw @ need.hours * need.from_battery
 
 

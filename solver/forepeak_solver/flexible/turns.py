@@ -13,7 +13,7 @@ import numpy as np
 from forepeak_solver.flexible.deadline import left_kwh
 from forepeak_solver.flexible.filling import Lots
 from forepeak_solver.flexible.outcomes import Outcome, Setting, outcome
-from forepeak_solver.flexible.problem import TINY_KWH, Need, Problem
+from forepeak_solver.flexible.problem import TINY_KWH, Need, Problem, clip
 from forepeak_solver.storage.battery import Floats
 
 # Waiting an hour costs this share of the energy's worth, so that of equal plans the one ready early wins.
@@ -192,10 +192,10 @@ class _Search:
         later_cost = (self._energy_cost(result) + self._peak_cost(peaks_kw, rise_kw)).mean(axis=-1)
 
         # Axes: bound, power, future.
-        draws_kw = np.clip(bounds_kw[:, None, None] - now_kw, 0.0, powers_kw[:, None])
+        draws_kw = clip(bounds_kw[:, None, None] - now_kw, 0.0, powers_kw[:, None])
         draws_kw *= draws_kw >= need.min_kw
         taken_kw = np.minimum(draws_kw, need.kwh / hours)
-        sunny_kw = np.clip(-now_kw, 0.0, taken_kw)
+        sunny_kw = clip(-now_kw, 0.0, taken_kw)
         buy, sell = problem.import_price[0], min(problem.export_price[0], problem.import_price[0])
         costs = hours * (sell * sunny_kw + buy * (taken_kw - sunny_kw))
         if need.is_running and need.min_kw:
