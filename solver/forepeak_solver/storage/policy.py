@@ -83,9 +83,10 @@ class Policy:
         lifted = sums.take(rows + columns[powers:]) - sums.take(rows + columns[:powers, None])
 
         # Of equal rules, take the plainest: an idle battery, and bounds at the peak already paid for.
+        # But where energy costs money, do not buy it to refill under a load that was not foreseen.
         tie = _TIE * problem.worth * problem.battery.capacity_kwh
-        untidy = tie * np.abs(columns[powers:] - (powers + held))
-        lifted, lowered = lifted + untidy, sums[-1, powers:] + untidy - lifted
+        untidy = tie * _untidiness(len(bounds_kw), 1 if problem.energy_price else held, held)
+        lifted, lowered = lifted + untidy[0], sums[-1, powers:] + untidy[1] - lifted
         self._forbid(lifted, lowered, powers_kw[:, None], bounds_kw)
         totals = np.minimum.accumulate(lifted, axis=1) + lowered
         totals[len(_POWER_SHARES)] -= 100 * tie
@@ -196,6 +197,12 @@ class Policy:
 @lru_cache(maxsize=64)
 def _spread_kw(discharge_kw: float, charge_kw: float) -> Floats:
     return np.r_[-discharge_kw * _POWER_SHARES[::-1], 0.0, charge_kw * _POWER_SHARES]
+
+
+@lru_cache(maxsize=64)
+def _untidiness(bounds: int, lower: int, upper: int) -> NDArray[np.intp]:
+    """How far each bound lies from the plainest lower one, and from the plainest upper one."""
+    return np.abs(np.arange(bounds) - np.array([[lower], [upper]]))
 
 
 @lru_cache(maxsize=8)

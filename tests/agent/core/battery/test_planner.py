@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from forepeak.core.battery.draw import ExpectedDraw
+from forepeak_solver.storage.battery import Rule
 from forepeak_solver.storage.problem import Draw
 from tests.agent.core.battery.sites import NIGHT_RATE, Bench, evenings, rule_of, settings
 
@@ -68,6 +69,16 @@ def test_the_schedule_says_what_the_day_will_draw_and_cost():
     )
     assert (schedule.import_price[1:3], set(schedule.price_source)) == ([0.3, 0.08], {"fixed"})
     assert schedule.expected_cost == pytest.approx(np.dot(schedule.grid_kw, schedule.import_price) / 2)
+
+
+def test_a_burst_in_a_slots_last_minutes_does_not_raise_the_peak_that_the_schedule_expects():
+    tariff = NIGHT_RATE | {"peak_price": 4, "peak_free_kw": 1.5}
+    bench = Bench(settings(tariff=tariff), evenings(peak_kw=1.2), soc_percent=0)
+    bench.play([0.5] * 2)
+    now_s = bench.now_s + 1700
+    decision = bench.dispatcher.planner.decide(now_s, 0.0, 0.5 * 1700 / 3600)._replace(rule=Rule(3.0))
+    first_kw, *later_kw = bench.dispatcher.planner.schedule(now_s, decision, 0.0, reported=True).grid_kw
+    assert (first_kw, max(later_kw)) == pytest.approx((3.5, 1.5), abs=0.01)
 
 
 def test_a_schedule_without_a_tariff_has_no_prices():
