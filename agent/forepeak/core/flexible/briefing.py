@@ -12,6 +12,7 @@ from forepeak.core.battery.pricing import Floats
 from forepeak.core.flexible.planner import Course
 from forepeak.core.flexible.premises import Premises, open_hours
 from forepeak.core.flexible.prospect import Prospect
+from forepeak.settings.charger_preset import least_power_kw
 from forepeak.timeline import DAY_S
 from forepeak_solver.flexible.stays import CHARGE_SHARES
 from forepeak_solver.storage.peaks import peak_grid_kw
@@ -19,6 +20,8 @@ from forepeak_solver.storage.peaks import peak_grid_kw
 _ARRIVAL_SPREAD_S = 3600
 _LIKELY_QUANTILE = 0.95
 _LEAST_PEAK_PRICE = 1e-3
+_SPIKE_HOURS = 1.0
+_SPIKE_WORTH = 2e-3  # of the price of a kW of peak, for each kWh and hour
 
 
 def briefing(
@@ -34,6 +37,7 @@ def briefing(
         for name, from_s in away_s.items():
             is_away = starts_s + steps.slot_s >= from_s
             readiness += _readiness(name, prospect, starts_s + steps.slot_s, paid_kw) * is_away[:, None]
+        readiness += _spike_reserve(premises, prospect, course) * (power_kw > 0)[:, None]
     if premises.connection.tariff.peak_period == "month":
         for day, costs in zip(prospect.days[:2], prospect.costs, strict=False):
             peak_costs[day] = _peak_costs(prospect, costs, ledger.free_kw(day), course.peak_kw)
@@ -55,6 +59,17 @@ def _readiness(name: str, prospect: Prospect, ends_s: NDArray[np.int64], paid_kw
     gaps = ((ends_s[:, None] - np.array(list(stays)) + DAY_S / 2) % DAY_S - DAY_S / 2) / _ARRIVAL_SPREAD_S
     chances = np.exp(-(gaps**2) / 2) / sqrt(tau) * (ends_s[1] - ends_s[0]) / _ARRIVAL_SPREAD_S
     return chances @ (costs[:, :1] - costs) / len(prospect.daily_peaks_kw)
+
+
+def _spike_reserve(premises: Premises, prospect: Prospect, course: Course) -> Floats:
+    """What each of `CHARGE_SHARES` earns in a step, by sparing a load with a least power its stops."""
+    loads = [premises.loads[name] for name in course.turns]
+    least_kw = max((least_power_kw(load) for load in loads if load.from_battery), default=0.0)
+    costs, battery = prospect.costs[0], premises.battery
+    peak_price = float(costs[-2] - costs.min()) / float(prospect.peaks_kw[-2])
+    usable_kwh = battery.capacity_kwh - battery.reserve_kwh
+    kept_kwh = np.minimum(CHARGE_SHARES * usable_kwh, _SPIKE_HOURS * least_kw)
+    return _SPIKE_WORTH * peak_price * premises.connection.steps.slot_hours * kept_kwh
 
 
 def _peak_costs(

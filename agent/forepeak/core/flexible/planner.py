@@ -31,7 +31,8 @@ _SHAVED_SHARE = 0.55  # of what the rest of the site's peak stands above its mea
 _IDLE_S = 3600
 _HURRY = 1.5
 _TOP_UP_S = 4 * 3600
-_LATENESS_S = 300  # a real car starts late and takes whole amperes, so its plan ends this much sooner
+_LATENESS_S, _MARGIN_S, _ENDING_S = 180, 1500, 5400
+_PACED_SHARE = 0.85  # of the room under a cap, what a load gets that is paced in whole amperes
 
 
 class Course(NamedTuple):
@@ -227,13 +228,26 @@ class FlexiblePlanner:
         if request.is_topping_up:
             due_s = max(due_s, now_s + _TOP_UP_S)
         if load.charger is not None:
-            due_s = max(due_s - _LATENESS_S, min(soonest_s, due_s))
+            due_s = max(self._aim_s(now_s, due_s, kwh), min(soonest_s, due_s))
         at_once = request.now or due_s <= now_s + 1
         due_s = soonest_s if at_once else due_s
         hours = open_hours(starts_s, self._steps, now_s, due_s)
         kwh *= min((starts_s[-1] + self._steps.slot_s - now_s) / (due_s - now_s), 1.0)
         is_running = self._slots.floor(now_s - 1) in request.draws_kwh
         return Need(kwh, most_kw, hours, least_kw, load.from_battery, at_once, is_running)
+
+    def _aim_s(self, now_s: float, due_s: float, kwh: float) -> float:
+        """A real load starts late and gives way to kettles, so its plan ends early.
+
+        Near the end, that margin is used up before a new peak is made.
+        """
+        aim_s, prospect = due_s - _MARGIN_S, self._seen()
+        if due_s - now_s > _ENDING_S:
+            return aim_s
+        usual_kw = float(prospect.futures.mean_kw[self.step(now_s)])
+        room_kw = _PACED_SHARE * (self._ledger.free_kw(self._slots.day_of(now_s)) - usual_kw)
+        fits_s = now_s + 3600 * kwh / room_kw if room_kw > 0 else inf
+        return min(max(aim_s, fits_s, self._steps.floor(now_s) + self._steps.slot_s), due_s - _LATENESS_S)
 
     def _prices_by_step(self, prospect: Prospect) -> tuple[Floats, ...]:
         if self._step_prices is None:
