@@ -28,7 +28,7 @@ def main(nights: int) -> None:
     for tables in ({}, {"battery": BATTERY}):
         for seed in range(nights):
             kind = KINDS[seed % len(KINDS)]
-            house, means_kw, caps_kw = night(kind, seed, **tables)
+            house, means_kw, caps_kw = night(kind, seed, step_s=3, **tables)
             table.add_row(
                 *(
                     "yes" if tables else "no",

@@ -16,7 +16,7 @@ _LOWER_AFTER_S = 10.0
 _SHORTEST_LEFT_S, _SHORTEST_REST_S = 60.0, 120.0
 _SPIKE_S, _SPIKE_MEMORY_S = 300.0, 3 * 3600.0  # how long one is taken to last, and another to be likely
 _RESERVE_SHARE = 0.1  # of an interval's energy, kept for a second spike that comes once the load has stopped
-_RESTS = (0.0, 2 / 3, 3.0)  # in least times between starts, after so many stops in a row
+_CALM_SHARE = 2 / 3  # of the least time between starts: longer than an oven's thermostat rests
 _SUNNY_SHARE = 0.6  # of the least power: with less sun than this, it stops
 _STEP_SLACK = 1e-6
 
@@ -60,8 +60,8 @@ class Pacer:
         self._started_s = self._changed_s = self._read_s = -inf
         self._other_kw = self._quick_kw = self._slow_kw = self._spike_kw = 0.0
         self._spike_s = self._clear_s = -inf
-        self._rests = 0
-        """How often in a row the other load has stopped it."""
+        self._crowded_s = -inf
+        """Since the other load stopped it: when that last left no room."""
 
     def read(self, now_s: float, other_kw: float) -> None:
         passed_s, self._read_s, self._other_kw = abs(now_s - self._read_s), now_s, other_kw
@@ -81,24 +81,24 @@ class Pacer:
         Until `clear_s` its own draw may pass for other load, so nothing is concluded from that.
         """
         self.power_kw, self._changed_s, self._clear_s = draw_kw, -inf, clear_s
-        self._spike_kw, self._started_s = 0.0, self._started_s if draw_kw else -inf
+        self._spike_kw, self._crowded_s = 0.0, -inf
+        self._started_s = self._started_s if draw_kw else -inf
 
     def pace(self, now_s: float, turn: Turn, steps: Steps, interval: Interval, limit_kw: float) -> float:
         """`limit_kw` is a bound on the site's load at every moment."""
         room_kw = limit_kw - self._other_kw
         if not turn.power_kw:
-            self._rests = 0
+            self._crowded_s = -inf
             return self._set(now_s, 0.0)
-        allowed_kw = self._allowed_kw(turn, steps, interval)
+        allowed_kw, most_kw = self._allowed_kw(turn, steps, interval), min(turn.load_max_kw, limit_kw)
         may_stop = steps.least_kw and not turn.least_kw and not (self.power_kw and now_s < self._clear_s)
         if room_kw < max(steps.least_kw, _STEP_SLACK) or (
             may_stop and not self._may_run(turn, steps, interval)
         ):
             if self.power_kw and now_s < self._clear_s:
                 self._started_s = -inf
-            elif self.power_kw:
-                is_soon = now_s - self._started_s < _RESTS[-1] * self._start_interval_s
-                self._rests = min(self._rests * is_soon + 1, len(_RESTS) - 1)
+            elif self.power_kw or (self._crowded_s > -inf and self._quick_kw + steps.least_kw > most_kw):
+                self._crowded_s = now_s
             return self._set(now_s, 0.0)
         if not self.power_kw and steps.least_kw and not self._may_start(now_s, turn, steps, limit_kw):
             return 0.0
@@ -147,8 +147,8 @@ class Pacer:
 
     def _may_start(self, now_s: float, turn: Turn, steps: Steps, limit_kw: float) -> bool:
         """The deadline stands above the least time between starts, unless a hard limit is what stops it."""
-        rest_s = _RESTS[self._rests] * self._start_interval_s
-        if now_s - self._started_s >= self._start_interval_s and now_s - self._changed_s >= rest_s:
+        is_calm = now_s - self._crowded_s >= _CALM_SHARE * self._start_interval_s
+        if is_calm and now_s - self._started_s >= self._start_interval_s:
             return True
         has_room = limit_kw - self._slow_kw >= steps.least_kw
         return bool(turn.least_kw) and has_room and now_s - self._changed_s >= _SHORTEST_REST_S
