@@ -2,7 +2,7 @@
 
 import ctypes
 
-_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # from malloc.h
+_TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8  # from malloc.h
 _KEPT_BYTES = 32 << 20
 
 _libc = ctypes.CDLL(None)
@@ -12,6 +12,12 @@ def trim() -> None:
     """Hand it back now, which glibc does not do unasked."""
     if hasattr(_libc, "malloc_trim"):
         _libc.malloc_trim(0)
+
+
+def share() -> None:
+    """Have all threads use one heap. `trim` cannot shrink the end of a thread's own."""
+    if hasattr(_libc, "mallopt"):
+        _libc.mallopt(_ARENA_MAX, 1)
 
 
 def keep() -> None:

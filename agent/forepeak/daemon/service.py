@@ -13,6 +13,7 @@ from contextlib import contextmanager
 from functools import partial
 from typing import TYPE_CHECKING
 
+from forepeak import heap
 from forepeak.broker.link import Delivery, Link
 from forepeak.core.site import Job
 from forepeak.daemon.broker_state import BrokerState
@@ -46,6 +47,7 @@ _FIRST_CONNECTION_WAIT_S = 10
 class Service:
     def __init__(self, settings: Settings, *, readings_clock: bool = False) -> None:
         _require_runnable(settings)
+        heap.share()
         self._settings, self._stopping = settings, False
         self._notices, self._notifier, self._worker = Notices(), Notifier(), Worker()
         self._disk_guard = DiskGuard(settings, self._notices)
