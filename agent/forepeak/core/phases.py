@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
 from itertools import dropwhile, groupby, takewhile
 from typing import NamedTuple
 
@@ -66,13 +67,20 @@ class _Day:
             power_kw = np.array(plan.power_kw[: len(self.grid_kw)])
             if len(drawing := np.flatnonzero(power_kw > 0)):
                 run = _Run("charge", int(drawing[0]), int(drawing[-1]) + 1)
-                kwh = float(power_kw.sum()) * self.timeline.slot_hours
+                kwh = float(power_kw @ self._hours)
                 words = f"Charge {_figure(kwh, 1)} kWh{self._at(run, self._paid(power_kw), power_kw)}"
                 if plan.request.by is not None:
                     words += f", for {plan.request.by:%H:%M}"
                 yield self._phase(run, kwh, words, name)
 
     # What happens
+
+    @cached_property
+    def _hours(self) -> Floats:
+        """Of each slot. Part of the first may have gone."""
+        hours = np.full(len(self.grid_kw), self.timeline.slot_hours)
+        hours[0] -= (self.schedule.issued.timestamp() - self.schedule.start.timestamp()) / 3600
+        return hours.clip(0, self.timeline.slot_hours)
 
     def _actions(self, empty_kwh: float, full_kwh: float) -> list[Action]:
         least_kw = max(0.1 * float(np.abs(self.load_kw).mean()), 0.005)
@@ -113,7 +121,7 @@ class _Day:
         return np.maximum(_direction(run) * (self.grid_kw - self.load_kw), 0.0)
 
     def _kwh(self, run: _Run) -> float:
-        return float(self._moved_kw(run)[run.slots].sum()) * self.timeline.slot_hours
+        return float((self._moved_kw(run) * self._hours)[run.slots].sum())
 
     # And why
 

@@ -102,6 +102,14 @@ def test_a_car_is_told_without_a_battery_and_its_sunshine_costs_the_selling_pric
     ]
 
 
+def test_only_what_is_left_of_the_present_slot_counts():
+    car = {"car": FlexiblePlan(power_kw=hourly(0, (0, 2, 4)), request=Request(state="charging"))}
+    issued = HOURS.local(HOURS.day_start(DAY) + 2700)
+    schedule = schedule_of(hourly(4), hourly(0, (0, 3, 2)), hourly(0.2), flexible=car, issued=issued)
+    found = phases(schedule, PRICED, HOURS)
+    assert (found[0].kwh, found[-1].kwh) == (4.5, 5)
+
+
 @pytest.mark.parametrize("seed", range(10))
 def test_any_plan_is_a_few_phases_that_leave_no_gap_even_when_the_clocks_change(seed):
     random = np.random.default_rng(seed)
