@@ -12,12 +12,18 @@ import click
 import forepeak_solver
 from forepeak.broker.home_assistant import discovery
 from forepeak.cli import group
+from forepeak.presets import preset_names
 from forepeak.settings.meter import PRESET_NAMES
 from forepeak.settings.root import Settings
 from forepeak_solver.forecasting.catalog import METHODS
 
 SCHEMAS = Path(__file__).parents[2] / "docs" / "schemas"
-SITE = {"battery": {"capacity_kwh": 5, "power_kw": 2}, "tariff": {}, "limits": {"import_kw": 9}}
+SITE = {
+    "battery": {"capacity_kwh": 5, "power_kw": 2},
+    "tariff": {},
+    "limits": {"import_kw": 9},
+    "flexible": {"car": {"power_kw": 7}},
+}
 
 
 def surface():
@@ -29,6 +35,8 @@ def surface():
     for entity in json.loads(device.payload)["components"].values():
         yield f"entity {entity['default_entity_id']} {entity['unique_id']}"
     yield from (f"preset {name}" for name in PRESET_NAMES)
+    for kind in ("batteries", "chargers", "tariffs", "feeds/prices", "feeds/weather", "feeds/solar_forecast"):
+        yield from (f"preset {kind} {name}" for name in preset_names(kind))
     yield from (f"method {name}" for name in METHODS)
     for name in forepeak_solver.__all__:
         for place, each in enumerate(inspect.signature(getattr(forepeak_solver, name)).parameters.values()):
