@@ -11,6 +11,7 @@ from tests.agent.control.homes import home
 from tests.homes import LONDON, steady
 
 CAP_KW = 2.5
+HELD_KW = pytest.approx(CAP_KW - 0.05, abs=0.05)  # a little room is kept for a late spike
 FLANDERS = {"import_price": 0.3, "peak_price": 4, "peak_minutes": 15, "peak_free_kw": CAP_KW}
 history = cache(lambda slot_minutes: steady(7, 0.4, timeline=Timeline(LONDON.zone, slot_minutes)))
 
@@ -55,14 +56,14 @@ def test_a_hard_limit_is_kept_from_the_moment_that_the_battery_can_answer():
 
 def test_a_battery_that_gives_less_than_it_was_asked_for_is_asked_for_more():
     _, _, grid_kw = quarter([(15, 4.5)], gain=0.85)
-    assert grid_kw.mean() == pytest.approx(CAP_KW, abs=0.05)
+    assert grid_kw.mean() == HELD_KW
 
 
 @pytest.mark.parametrize("measures", ["grid", "load"])
 def test_export_earns_no_credit_against_the_peak(measures):
     simulated, _, grid_kw = quarter([(7.5, -4), (7.5, 6.5), (0.2, 0.4)], measures=measures)
-    assert grid_kw[:900].clip(min=0).mean() == pytest.approx(CAP_KW, abs=0.05)
-    assert simulated.site.schedule(simulated.plant.now_s).period_peak_kw == pytest.approx(CAP_KW, abs=0.05)
+    assert grid_kw[:900].clip(min=0).mean() == HELD_KW
+    assert simulated.site.schedule(simulated.plant.now_s).period_peak_kw == HELD_KW
 
 
 def test_export_offsets_import_where_the_tariff_nets_them():

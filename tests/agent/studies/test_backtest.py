@@ -72,12 +72,15 @@ def test_the_files_have_a_row_for_each_slot_through_gaps_and_a_clock_change(tmp_
     assert "<svg" in (tmp_path / "out" / "report.html").read_text()
 
 
+def battery_rows(shown):
+    table = shown.split("Simulated battery")[1].split("\n\n")[0]
+    return [line.split() for line in table.splitlines() if "%" in line]
+
+
 def test_a_larger_battery_cuts_more_peak(tmp_path):
     path = write_file(tmp_path / "home.csv", spiky(17))
     done = forepeak("backtest", path, "--from", day(14), "--sizes", "0.5,4")
-    small, large = (
-        line.split() for line in done.stdout.split("Simulated battery")[1].splitlines() if "%" in line
-    )
+    small, large = battery_rows(done.stdout)
     assert (small[2], large[2]) == ("0.5", "4")
     assert 0 < int(small[-1][:-1]) < int(large[-1][:-1])
 
@@ -87,8 +90,8 @@ def test_under_a_monthly_charge_the_summary_gives_the_billed_peak(tmp_path):
     series.kwh[3 * 48 + 20] = 4
     tariff = "[sites.home.tariff]\nimport_price = 0.2\npeak_price = 4.5\n"
     path, config = write_file(tmp_path / "home.csv", series), write_settings(tmp_path, sites=BATTERY + tariff)
-    shown = forepeak("backtest", path, "--config", config).stdout.split("Simulated battery")[1]
-    (row,) = (line.split() for line in shown.splitlines() if "%" in line)
+    shown = forepeak("backtest", path, "--config", config).stdout
+    (row,) = battery_rows(shown)
     assert float(row[4]) == 8
     assert "average month's" in shown
 

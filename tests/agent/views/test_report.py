@@ -59,9 +59,8 @@ def test_the_answer_comes_first_and_matches_the_scores():
     gain = sum(score.saved_over_self_consumption for score in scores)
     headline = f"would have saved {saved:.2f} EUR in 9 days, {gain:.2f} EUR more than without forepeak."
     assert 0 < text.index(headline) < 150
-    assert (
-        f"in plain self-consumption, it would have lost {round(gain, 2) - round(saved, 2):.2f} EUR." in text
-    )
+    alone = round(saved, 2) - round(gain, 2)
+    assert f"self-consumption, it would have {'lost' if alone < 0 else 'saved'} {abs(alone):.2f} EUR." in text
     assert f"would have cut the average daily peak by {cut:.0%}, to" in text
     sections = ["The last plan", "What it saved", "What the battery would", "Forecast against load"]
     assert sorted(sections, key=text.index) == sections
