@@ -24,8 +24,9 @@ app:
 	@tar -cf - --exclude __pycache__ $(SOURCE) | tar -xf - -C dist/forepeak/source
 	@echo "Copy the folder dist/forepeak into Home Assistant's addons folder. See docs/home-assistant.md."
 
+# Many tests wait on a broker or the clock, so three workers are quicker than two even on two cores.
 test: .venv/test.installed
-	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal $(ARGS)
+	$(BIN)/python -m pytest --numprocesses=3 --dist=worksteal $(ARGS)
 
 lint: .venv/test.installed
 	$(BIN)/ruff check .
