@@ -39,6 +39,7 @@ class Verdict(NamedTuple):
 class MeterCheck:
     def __init__(self, response: Response, regulator: Regulator, repeat_s: float) -> None:
         self._response, self._regulator, self._repeat_s = response, regulator, repeat_s
+        self._step_kw = 2 * response.clear_kw
         self.move: Move | None = None
         self._probe_kw: float | None = None
         self._is_probe_out = False
@@ -152,7 +153,7 @@ class MeterCheck:
 
     def _choose_probe(self, range_kw: tuple[float, float]) -> float | None:
         """A small step towards idle. With evidence of a fault, a step just past idle, which also measures."""
-        sent_kw, step_kw = self._regulator.sent_kw, 2 * self._response.clear_kw
+        sent_kw, step_kw = self._regulator.sent_kw, self._step_kw
         away = -copysign(1.0, sent_kw) if sent_kw else 1.0
         wishes_kw = (away * step_kw if self._evidence else sent_kw + away * step_kw, -away * step_kw)
         for wish_kw in wishes_kw:
@@ -184,8 +185,10 @@ class MeterCheck:
         is_steady = abs(self._grid_kw - self._earlier_grid_kw) < self._response.clear_kw
         self._failed_probes += 1
         is_plain = fits and (is_steady or self._response.period_s > _BRISK_METER_S)
-        if sign is Sign.MIRRORED and self._answers >= _PROVEN_BY_ANSWERS:
-            is_plain &= self._failed_probes > 1  # a passing cloud is likelier than a sign that has changed
+        # A passing cloud is likelier than a sign that has changed, and a probe cut short is easily hidden.
+        is_surprising = sign is Sign.MIRRORED and self._answers >= _PROVEN_BY_ANSWERS
+        if is_surprising or move.size_kw < 0.95 * self._step_kw:
+            is_plain &= self._failed_probes > 1
         if is_plain or self._failed_probes >= _MOST_PROBES:
             return self._conclude(Verdict(sign, self._known_s, move.from_kw, actual_kw))
         self._misses = 2 if sign is Sign.MIRRORED else 1

@@ -6,19 +6,19 @@ from forepeak.control.response import Response
 from forepeak_solver.storage.battery import Battery
 
 
-def probed(readings_kw):
-    """The verdict on a step from -3 kW to just past idle, read every 10 s from 2.6 kW."""
+def probed(readings_kw, from_kw=-3, range_kw=(-3, 3)):
+    """Any verdict on a step to just past idle, read every 10 s from 2.6 kW."""
     response = Response(Battery(10, 3, 3, 1))
     response.note_meter(10, 10)
     regulator = Regulator(response)
-    regulator.resume(-3, 5.6)
+    regulator.resume(from_kw, 2.6 - from_kw)
     check = MeterCheck(response, regulator, 1)
     check.resume(0, 2.6, Sign.FLAT)
-    probe_kw = check.allowed_kw(100, -3, (-3, 3))
+    probe_kw = check.allowed_kw(100, from_kw, range_kw)
     check.sent(100, probe_kw)
     regulator.sent(100, probe_kw)
     verdicts = (check.read(110 + 10 * place, kw) for place, kw in enumerate(readings_kw))
-    return next(verdict for verdict in verdicts if verdict)
+    return next(filter(None, verdicts), None)
 
 
 def test_a_probe_that_moves_the_meter_only_part_of_the_way_measures_a_weak_battery():
@@ -28,3 +28,8 @@ def test_a_probe_that_moves_the_meter_only_part_of_the_way_measures_a_weak_batte
 
 def test_a_load_that_falls_just_as_the_probe_goes_out_does_not_pass_for_that():
     assert probed([-0.3, 0.6, 3.1, 3.1, 3.1, 3.1]).sign is Sign.ANSWERED
+
+
+def test_one_probe_that_an_empty_battery_cut_short_proves_nothing():
+    assert probed([2.6] * 5, 0.3).sign is Sign.FLAT
+    assert probed([2.6] * 5, 0.3, (-0.04, 3)) is None
