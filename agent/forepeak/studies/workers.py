@@ -10,7 +10,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Future
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from itertools import chain, islice
 from typing import Any, Protocol, TypeVar
@@ -87,7 +87,7 @@ def _outcome(function: Callable[..., Result], *arguments: Any) -> Result | Excep
 
 
 class _Processes:
-    """A worker that dies takes its pool along. Each task that was lost gets another try, by itself."""
+    """A worker that dies takes its pool along. Each task that was lost is tried again, by itself."""
 
     def __init__(self, count: int) -> None:
         self._count = count
@@ -108,11 +108,16 @@ class _Processes:
         self._executor.shutdown(cancel_futures=True)
 
     def _wait(self, future: Future[Any], run: Callable[[Any], Any], task: Any) -> Any:
-        try:
+        with suppress(BrokenExecutor):
             return future.result()
-        except BrokenExecutor:
-            with _executor(1) as alone:
-                return alone.submit(run, task).result()
+        with suppress(BrokenExecutor):  # it may have been lost with another, before its first try
+            return _alone(run, task)
+        return _alone(run, task)
+
+
+def _alone(run: Callable[[Any], Any], task: Any) -> Any:
+    with _executor(1) as executor:
+        return executor.submit(run, task).result()
 
 
 def _executor(count: int) -> Any:
