@@ -5,6 +5,7 @@ from typing import Literal
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict
 
+from forepeak.problems import Severity
 from forepeak.timeline import Timeline
 
 PriceSource = Literal["published", "estimated", "fixed"]
@@ -292,6 +293,19 @@ class Score(Message):
     """Described below."""
 
 
+class ProblemDetail(Message):
+    """One of `problems`, for a program to read."""
+
+    id: str
+    """Its kind, such as `meter.silent`. This stays the same when the wording changes."""
+    severity: Severity
+    """A fault needs attention. A note tells of a standing assumption, or of a fault that has mended."""
+    subject: str
+    """What it is about, by its name in the settings, such as `meter`, `prices` or `flexible.car`."""
+    sentence: str
+    """The cause and the fix, as in `problems`."""
+
+
 class Health(Message):
     """Whether the site is working, and if not, why."""
 
@@ -303,6 +317,8 @@ class Health(Message):
     """Messages that could not be used since the daemon started."""
     problems: list[str]
     """Plain sentences, the most pressing first. Faults that have just mended themselves are listed too."""
+    details: list[ProblemDetail] = []
+    """The same problems in the same order, each with its id. Described below."""
     ok: bool = True
     """Nothing in `problems` needs attention: it holds only past faults and standing assumptions, if any."""
     currency: str | None = None

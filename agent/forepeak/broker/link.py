@@ -26,6 +26,7 @@ from forepeak.broker.client import (
 )
 from forepeak.broker.refusals import Refusals
 from forepeak.errors import InputError
+from forepeak.problems import Problem
 from forepeak.publication import Publication
 from forepeak.settings.mqtt import MqttSettings
 
@@ -81,9 +82,12 @@ class Link:
     def congested(self) -> bool:
         return self.connected and bool(self._unsent)
 
-    def refusals(self) -> list[str]:
-        """What the broker's ACL stops, as sentences."""
-        unread = [f"The broker's ACL does not let forepeak read {topic}." for topic in self._unreadable[:5]]
+    def refusals(self) -> list[Problem]:
+        """What the broker's ACL stops."""
+        unread = [
+            Problem("broker.read_refused", "mqtt", f"The broker's ACL does not let forepeak read {topic}.")
+            for topic in self._unreadable[:5]
+        ]
         return unread + self._refusals.problems()
 
     def poll(self, timeout_s: float, also_read: list[Any], also_write: list[Any]) -> list[Delivery]:

@@ -3,6 +3,8 @@
 import logging
 from math import inf
 
+from forepeak.problems import Problem
+
 log = logging.getLogger(__name__)
 
 _FIRST_TEST_S, _TEST_EVERY_S = 20.0, 600.0
@@ -36,8 +38,11 @@ class Refusals:
             self._test_at[topic] = min(self._test_at[topic], now + _FIRST_TEST_S)
         return is_due
 
-    def problems(self) -> list[str]:
-        return [explain_refused(self.topics, next(iter(self._reasons.values())))] if self._reasons else []
+    def problems(self) -> list[Problem]:
+        if not self._reasons:
+            return []
+        sentence = explain_refused(self.topics, next(iter(self._reasons.values())))
+        return [Problem("broker.write_refused", "mqtt", sentence)]
 
 
 def explain_refused(topics: list[str], reason: str) -> str:

@@ -21,6 +21,7 @@ from forepeak.core.scoring import ScoreJob
 from forepeak.history.archive import Archive
 from forepeak.history.series import Series, Slot
 from forepeak.messages import Schedule, Score, Today
+from forepeak.problems import Problem
 from forepeak.quality.plausibility import history_problems
 from forepeak.settings.site import SiteSettings
 from forepeak.signals import PRICES, WEATHER, Signals
@@ -143,7 +144,7 @@ class Site:
             latest=latest_slot(self.settings, self.archive, timeline.floor(now_s)),
         )
 
-    def history_problems(self, now_s: float) -> list[str]:
+    def history_problems(self, now_s: float) -> list[Problem]:
         end_s = self.timeline.floor(now_s)
         return history_problems(self.archive.read(end_s - _PLAUSIBILITY_DAYS * DAY_S, end_s), self.settings)
 

@@ -3,6 +3,8 @@
 import time
 from pathlib import Path
 
+from forepeak.problems import Problem
+
 JUMP_S = 5
 
 # With no way to prove a clock right, each doubt is given up after a while: the site may have no network
@@ -27,15 +29,23 @@ class Clock:
         step_s, self._offset_s = offset_s - self._offset_s, offset_s
         return step_s if abs(step_s) > JUMP_S else 0
 
-    def doubt(self) -> str | None:
+    def doubt(self) -> Problem | None:
         """Why readings should wait for the clock to be set, if they should."""
         if self._trusted:
             return None
         waited_s = time.monotonic() - self._started
         if not (_TIMESYNC / "synchronized").exists():
             if time.time() < self._last_seen_s - JUMP_S and waited_s < BEHIND_WAIT_S:
-                return "The clock is earlier than when forepeak last ran. Waiting for it to be set."
+                return Problem(
+                    "clock.behind",
+                    "clock",
+                    "The clock is earlier than when forepeak last ran. Waiting for it to be set.",
+                )
             if _TIMESYNC.is_dir() and time.monotonic() < UNSYNCED_WAIT_S:  # monotonic time counts from boot
-                return "The clock has not been synchronised since boot. Waiting for it to be set."
+                return Problem(
+                    "clock.unsynchronised",
+                    "clock",
+                    "The clock has not been synchronised since boot. Waiting for it to be set.",
+                )
         self._trusted = True
         return None

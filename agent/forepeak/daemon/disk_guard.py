@@ -11,6 +11,7 @@ from forepeak import heap
 from forepeak.daemon.notices import Notices
 from forepeak.history import backups, database, folder
 from forepeak.history.store import Store
+from forepeak.problems import Problem
 from forepeak.settings.root import Settings
 from forepeak.timeline import DAY_S
 
@@ -25,7 +26,7 @@ _LARGEST_CHECKED_AT_START = 200 << 20  # a larger file is checked as it is backe
 
 class DiskGuard:
     def __init__(self, settings: Settings, notices: Notices) -> None:
-        self.problem: str | None = None
+        self.problem: Problem | None = None
         self._settings, self._notices = settings, notices
         self._path = settings.state_dir / folder.DATABASE_NAME
         self._lock = folder.lock(settings.state_dir)
@@ -52,9 +53,8 @@ class DiskGuard:
             return False
         if self._inode and self.problem is not None:
             self.problem = None
-            self._notices.add(
-                "disk", "The history could not be written for a while. It is being saved again."
-            )
+            sentence = "The history could not be written for a while. It is being saved again."
+            self._notices.add(Problem("disk.recovered", "state_dir", sentence, "note"))
         return self.problem is None
 
     def recover(self, error: Exception) -> None:
@@ -71,7 +71,7 @@ class DiskGuard:
         source = f"the backup of {_age(backup)}" if backup else "an empty history, having no sound backup"
         kept = f"was set aside as {aside.name}" if aside.exists() else "is gone"
         sentence = f"The history database was corrupt ({error}) and {kept}. Going on from {source}."
-        self._notices.add("corrupt", sentence, 7 * DAY_S)
+        self._notices.add(Problem("disk.corrupt", "state_dir", sentence, "note"), 7 * DAY_S)
         self._open(may_restore=False)
 
     def was_changed_elsewhere(self) -> bool:
@@ -98,9 +98,11 @@ class DiskGuard:
 
     def close(self) -> None:
         self._retry_at = 0
-        if not self.commit():
+        if not self.commit() and self.problem is not None:
             log.error(
-                "Stopping with %d slots and documents unsaved. %s", self.store.uncommitted, self.problem
+                "Stopping with %d slots and documents unsaved. %s",
+                self.store.uncommitted,
+                self.problem.sentence,
             )
         if self._backup is not None:
             self._backup.join(5)
@@ -133,12 +135,14 @@ class DiskGuard:
         self.store.connection, self._inode, self._data_version = database.open_empty(), 0, None
 
     def _complain(self, error: Exception) -> None:
-        problem = (
+        problem = Problem(
+            "disk.unwritable",
+            "state_dir",
             f"The history cannot be written to disk ({getattr(error, 'strerror', None) or error}). Readings "
-            "are held in memory or at the broker. Check that state_dir has free space and is writable."
+            "are held in memory or at the broker. Check that state_dir has free space and is writable.",
         )
         if problem != self.problem:
-            log.error("%s", problem)
+            log.error("%s", problem.sentence)
         self.problem, self._retry_at = problem, time.monotonic() + RETRY_S
         self.store.shed(MOST_UNSAVED_SLOTS // max(len(self.store.new_slots), 1))
 
@@ -156,7 +160,7 @@ class DiskGuard:
     def _after_failed_backup(self, error: Exception) -> None:
         self._backup_error, self._backup_at = None, time.monotonic() + _BACKUP_RETRY_S
         sentence = f"The history could not be backed up ({error}). Check the disk's free space."
-        self._notices.add("backup", sentence, _BACKUP_RETRY_S)
+        self._notices.add(Problem("disk.backup_failed", "state_dir", sentence, "note"), _BACKUP_RETRY_S)
         if database.is_damage(error):
             self._open(check=True)
 

@@ -17,6 +17,7 @@ from forepeak.history.series import Series
 from forepeak.history.store import Store
 from forepeak.meters.decoding.topics import levels, passes
 from forepeak.meters.site_meters import SiteMeters
+from forepeak.problems import Problem
 from forepeak.settings.fleet import ANY_SITE
 from forepeak.settings.root import Settings
 from forepeak.settings.site import SiteSettings
@@ -74,7 +75,14 @@ class Fleet:
             self._main_meter(name).receive(delivery.topic, delivery.payload, time.time())
         except (InputError, RejectedError) as error:
             if self._complaints.allows():
-                self._notices.add("fleet", f"No site was made for {delivery.topic[:100]!r}: {error}")
+                self._notices.add(
+                    Problem(
+                        "fleet.site_refused",
+                        "fleet",
+                        f"No site was made for {delivery.topic[:100]!r}: {error}",
+                        "note",
+                    )
+                )
             return False
         self._settings.add_site(name)
         log.info("%s is a new site.", name)

@@ -1,12 +1,12 @@
 """Count what a site rejects, and publish its health when that changes."""
 
 import logging
-import re
 import time
 from datetime import datetime
 
 from forepeak.daemon.throttle import Throttle
-from forepeak.messages import Health
+from forepeak.messages import Health, ProblemDetail
+from forepeak.problems import Problem
 
 log = logging.getLogger(__name__)
 
@@ -22,8 +22,9 @@ class HealthReporter:
         self._rejection, self._rejected_at = "", -float("inf")
         self._log_throttle = Throttle(per_second=1 / 60, burst=5)
         self._last: Health | None = None
+        self._problems: list[Problem] = []
         self._sent_at = 0.0
-        self._logged: set[str] = set()
+        self._logged: set[tuple[str, str]] = set()
 
     def reject(self, topic: str, reason: str) -> None:
         self._rejected += 1
@@ -33,34 +34,36 @@ class HealthReporter:
             log.warning("%s: %s That makes %d.", self._name, self._rejection, self._rejected)
 
     def update(
-        self, last_reading: datetime | None, history_days: int, problems: list[str], remarks: list[str]
+        self, last_reading: datetime | None, history_days: int, problems: list[Problem]
     ) -> Health | None:
-        """The message, if it is time for one. `remarks` need no attention."""
+        """The message, if it is time for one."""
         now = time.monotonic()
         if now - self._rejected_at < REJECTION_SHOWN_S:
-            remarks = [self._rejection, *remarks]
-        facts = (history_days, self._rejected, [*problems, *remarks], last_reading is None)
+            problems = [Problem("message.rejected", "mqtt", self._rejection, "note"), *problems]
+        problems = sorted(problems, key=lambda problem: problem.severity != "fault")
+        facts = (history_days, self._rejected, problems, last_reading is None)
         if (last := self._last) is not None:
-            is_same = facts == (last.history_days, last.rejected, last.problems, last.last_reading is None)
+            is_same = facts == (last.history_days, last.rejected, self._problems, last.last_reading is None)
             if is_same and (last_reading == last.last_reading or now - self._sent_at < self._refresh_s):
                 return None
-        self._log_new(problems)
-        self._sent_at = now
+        faults = [problem for problem in problems if problem.severity == "fault"]
+        self._log_new(faults)
+        self._sent_at, self._problems = now, problems
         self._last = Health(
             last_reading=last_reading,
             history_days=history_days,
             rejected=self._rejected,
-            problems=[*problems, *remarks],
-            ok=not problems,
+            problems=[problem.sentence for problem in problems],
+            details=[ProblemDetail(**problem._asdict()) for problem in problems],
+            ok=not faults,
             currency=self._currency,
             credits=self._credits,
         )
         return self._last
 
-    def _log_new(self, problems: list[str]) -> None:
-        """A problem whose figures have moved on is not new."""
-        by_wording = {re.sub(r"[\d.]+", "", problem): problem for problem in problems}
-        for wording, problem in by_wording.items():
-            if wording not in self._logged and self._log_throttle.allows():
-                log.warning("%s: %s", self._name, problem)
-        self._logged = set(by_wording)
+    def _log_new(self, faults: list[Problem]) -> None:
+        """A fault whose figures have moved on is not new."""
+        for fault in faults:
+            if (fault.id, fault.subject) not in self._logged and self._log_throttle.allows():
+                log.warning("%s: %s", self._name, fault.sentence)
+        self._logged = {(fault.id, fault.subject) for fault in faults}

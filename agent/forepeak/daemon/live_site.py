@@ -20,6 +20,7 @@ from forepeak.history.series import Slot
 from forepeak.messages import Message
 from forepeak.meters.reported_limit import ReportedLimit
 from forepeak.meters.site_meters import SiteMeters
+from forepeak.problems import Problem
 from forepeak.publication import Publication
 from forepeak.settings.root import Settings
 from forepeak.settings.site import SiteSettings
@@ -51,7 +52,7 @@ class LiveSite(ABC):
     ) -> None:
         self.name, self.site = name, site
         self.reporter = HealthReporter(name, self.health_refresh_s, settings.currency, site.settings.credits)
-        self._notices, self._faults = Notices(), Notices()
+        self._notices = Notices()
         self.meters = SiteMeters(site.settings, site.timeline, site.slot_at, time.time())
         self.feeds = SiteFeeds.of(site.settings, site.timeline, site.archive)
         self._feeds_due_at = time.monotonic() + _FIRST_FEED_S
@@ -61,7 +62,7 @@ class LiveSite(ABC):
         self._meter_state = site.archive.load("meters")
         if self._meter_state is not None:
             self.meters.restore(json.loads(self._meter_state))
-        self._history_problems: list[str] = []
+        self._history_problems: list[Problem] = []
         self._slots_changed = self._plan_changed = True
         self._shown_slot_s: int | None = None
         self._failures, self._failure, self._retry_at = 0, "", 0.0
@@ -114,11 +115,16 @@ class LiveSite(ABC):
             *((topic, 0, self._on_read_back) for topic in self._control.topics),
         ]
 
+    def may_shed(self, handler: Handler) -> bool:
+        """Whether its oldest messages may be refused in a flood. A feed's newer ones mostly replace them."""
+        return handler == self._on_feed
+
     def finish(self, job: Job, reply: Reply) -> None:
         if reply.error is None:
             self.site.finish(job, reply.result)
             if self._failures:
-                self._notices.add("worker", f"The worker failed ({self._failure}), and has since recovered.")
+                sentence = f"The worker failed ({self._failure}), and has since recovered."
+                self._notices.add(Problem("worker.recovered", "worker", sentence, "note"))
             self._failures, self._plan_changed = 0, True
             return
         self._failures, self._failure = self._failures + 1, reply.error[:300]
@@ -128,7 +134,7 @@ class LiveSite(ABC):
 
     def fault(self, sentence: str) -> None:
         """Something unforeseen was raised on this site's behalf."""
-        self._faults.add("fault", f"{self.name}: {sentence}")
+        self._notices.add(Problem("site.internal_error", "site", f"{self.name}: {sentence}"))
 
     def save(self) -> None:
         if (state := json.dumps(self.meters.snapshot())) != self._meter_state:
@@ -156,17 +162,22 @@ class LiveSite(ABC):
             self._send(topic, message)
         self.site.outbox.clear()
 
-    def report_health(self, problems: list[str], remarks: list[str]) -> None:
-        """The arguments are the daemon's own, which every site repeats."""
+    def report_health(self, of_the_daemon: list[Problem]) -> None:
+        """Every site repeats the daemon's own problems."""
         newest_s = self.meters.newest_s
         last_reading = None if newest_s is None else self.site.timeline.local(int(newest_s))
-        problems = [*problems, *self._silence(), *self._problems()]
-        remarks = [*remarks, *self._notices.current(), *self._control.remarks(), *self._assumptions()]
-        remarks += self._left_off()
-        is_due = time.monotonic() >= self._feeds_due_at
-        for sentence, needs_attention in self.feeds.troubles(self.now_s) if self.now_s and is_due else ():
-            (problems if needs_attention else remarks).append(sentence)
-        if health := self.reporter.update(last_reading, self._history_days(), problems, remarks):
+        problems = [
+            *of_the_daemon,
+            *self._silence(),
+            *self._notices.current(),
+            *self._of_devices(),
+            *self._problems(),
+            *self._assumptions(),
+            *self._left_off(),
+        ]
+        if self.now_s and time.monotonic() >= self._feeds_due_at:
+            problems += self.feeds.problems(self.now_s)
+        if health := self.reporter.update(last_reading, self._history_days(), problems):
             self._send("health", health)
 
     def _next_job(self, now_s: float) -> Job | None:
@@ -238,39 +249,52 @@ class LiveSite(ABC):
     def _history_days(self) -> int:
         return 0 if self.now_s is None else self.site.days.history_days(self.now_s)
 
-    def _silence(self) -> list[str]:
+    def _silence(self) -> list[Problem]:
         if self.meters.newest_s is not None:
             return []
-        return [f"No reading has arrived yet on {self._meter_topics()}. `forepeak check` finds out why."]
+        sentence = f"No reading has arrived yet on {self._meter_topics()}. `forepeak check` finds out why."
+        return [Problem("meter.unheard", "meter", sentence)]
 
     def _meter_topics(self) -> str:
         return ", ".join(list(self.meters.subscriptions)[:3])
 
-    def _problems(self) -> list[str]:
-        now_s, battery, problems = self.now_s, self.site.battery, self._faults.current()
-        problems += self._control.problems(self._moment_s)
-        if (flexible := self._control.flexible) is not None and now_s is not None:
-            problems += flexible.problems(now_s)
+    def _of_devices(self) -> list[Problem]:
+        now_s, battery, flexible = self.now_s, self.site.battery, self._control.flexible
+        of_battery = self._control.problems(self._moment_s)
+        of_battery += battery.problems(self._moment_s) if battery and now_s is not None else []
+        of_loads = flexible.problems(now_s) if flexible and now_s is not None else []
+        return [
+            *(Problem("battery.fault", "battery", sentence) for sentence in of_battery),
+            *(Problem("flexible.fault", "flexible", sentence) for sentence in of_loads),
+            *(Problem("battery.note", "battery", sentence, "note") for sentence in self._control.remarks()),
+        ]
+
+    def _problems(self) -> list[Problem]:
+        problems = []
         if self._failures:
-            released = " The battery is released to its own control." if battery else ""
-            problems.append(
-                f"The worker that forecasts and plans failed: {self._failure}.{released} Trying again."
-            )
+            released = " The battery is released to its own control." if self.site.battery else ""
+            sentence = f"The worker that forecasts and plans failed: {self._failure}.{released} Trying again."
+            problems.append(Problem("worker.failed", "worker", sentence))
         if not self._history_days():
-            problems.append(
+            sentence = (
                 "Waiting for a full day of readings before the first forecast. "
                 "`forepeak import` loads the history that your supplier has."
             )
-        if now_s is not None:
-            problems += self.meters.problems(now_s)
-            problems += battery.problems(self._moment_s) if battery else []
+            problems.append(Problem("history.too_short", "meter", sentence))
+        if self.now_s is not None:
+            problems += self.meters.problems(self.now_s)
         return problems + self._history_problems
 
-    def _left_off(self) -> list[str]:
+    def _left_off(self) -> list[Problem]:
         site = self.site.settings
         drivers = {f"flexible.{name}.charger": load.charger for name, load in site.flexible.items()}
         return [
-            f"{key} is not enabled, so the plan is published but not sent to it."
+            Problem(
+                "device.not_enabled",
+                key,
+                f"{key} is not enabled, so the plan is published but not sent to it.",
+                "note",
+            )
             for key, driver in {
                 "battery.controller": site.battery and site.battery.controller,
                 **drivers,
@@ -278,14 +302,14 @@ class LiveSite(ABC):
             if driver and not driver.enabled
         ]
 
-    def _assumptions(self) -> list[str]:
+    def _assumptions(self) -> list[Problem]:
         battery = self.site.settings.battery
         if battery is None or battery.reports_state:
             return []
         sentence = "The battery has no state topic, so forepeak assumes that its commands are followed."
         if (meter := self.site.settings.meter) is not None and meter.measures == "grid":
             sentence += " Unless it runs at exactly setpoint_kw, it hides the load: add battery.state_topic."
-        return [sentence]
+        return [Problem("battery.state_assumed", "battery", sentence, "note")]
 
 
 def retained_topics(site: SiteSettings) -> list[str]:

@@ -3,6 +3,8 @@
 import logging
 import time
 
+from forepeak.problems import Problem
+
 log = logging.getLogger(__name__)
 
 NOTICE_S = 600
@@ -10,13 +12,13 @@ NOTICE_S = 600
 
 class Notices:
     def __init__(self) -> None:
-        self._by_kind: dict[str, tuple[str, float]] = {}
+        self._by_id: dict[str, tuple[Problem, float]] = {}
 
-    def add(self, kind: str, sentence: str, lasting_s: float = NOTICE_S) -> None:
-        """It replaces the last notice of its kind."""
-        if sentence not in self.current():
-            log.warning("%s", sentence)
-        self._by_kind[kind] = (sentence, time.monotonic() + lasting_s)
+    def add(self, problem: Problem, lasting_s: float = NOTICE_S) -> None:
+        """It replaces the last notice with its id."""
+        if problem not in self.current():
+            log.warning("%s", problem.sentence)
+        self._by_id[problem.id] = (problem, time.monotonic() + lasting_s)
 
-    def current(self) -> list[str]:
-        return [sentence for sentence, until in self._by_kind.values() if time.monotonic() < until]
+    def current(self) -> list[Problem]:
+        return [problem for problem, until in self._by_id.values() if time.monotonic() < until]

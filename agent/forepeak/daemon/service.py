@@ -28,6 +28,7 @@ from forepeak.daemon.throttle import Throttle
 from forepeak.daemon.wall_clock_site import WallClockSite
 from forepeak.daemon.worker import Worker
 from forepeak.errors import InputError
+from forepeak.problems import Problem
 from forepeak.publication import Publication
 from forepeak.settings.fleet import ANY_SITE
 from forepeak.settings.root import Settings
@@ -71,8 +72,8 @@ class Service:
         self._has_offered = False
         self._running: tuple[LiveSite, Job] | None = None
         self._unflushed: set[LiveSite] = set()
-        self._cache_problem: str | None = None
-        self._doubt: str | None = None
+        self._cache_problem: Problem | None = None
+        self._doubt: Problem | None = None
         self._connections, self._outage = 0, ""
         self._started = self._tick_at = time.monotonic()
         self._checkpoint_at = self._started + 5
@@ -102,9 +103,7 @@ class Service:
         self._live_sites: list[LiveSite] = [
             kind(n, settings, store.site(n), self._publish) for n in settings.sites
         ]
-        self._intake = Intake(
-            self._live_sites, settings.mqtt.prefix, self._guard, limit_rate=not readings_clock
-        )
+        self._intake = Intake(self._live_sites, settings.mqtt.prefix, self._guard, is_live=not readings_clock)
         self._fleet, subscriptions = None, self._intake.subscriptions
         if settings.fleet is not None:
             from forepeak.daemon.fleet import Fleet
@@ -115,7 +114,7 @@ class Service:
         self._fetcher = None if readings_clock else _fetcher_for(self._live_sites, settings)
 
     def _turn(self) -> None:
-        has_work = self._queue or (not self._has_offered and self._may_start_job())
+        has_work = self._queue or self._intake.is_behind or (not self._has_offered and self._may_start_job())
         timeout_s = 0 if has_work else max(0, self._tick_at - time.monotonic())
         deliveries = self._link.poll(timeout_s, self._worker.readers, self._worker.writers)
         self._watch_connection(deliveries)
@@ -154,9 +153,8 @@ class Service:
         self._outage = link.problem or self._outage
         if link.connected and link.connections != self._connections:
             if self._outage:
-                self._notices.add(
-                    "broker", f"The broker was out of reach, and is back. It was: {self._outage}"
-                )
+                sentence = f"The broker was out of reach, and is back. It was: {self._outage}"
+                self._notices.add(Problem("broker.recovered", "mqtt", sentence, "note"))
             announcements = [] if self._connections else self._broker_state.arrive()
             self._connections, self._outage = link.connections, ""
             for live_site in self._live_sites:
@@ -174,7 +172,8 @@ class Service:
         self._doubt = self._clock.doubt()
         if jump_s := self._clock.jump_s():
             direction = "forward" if jump_s > 0 else "back"
-            self._notices.add("clock", f"The clock jumped {direction} by {abs(jump_s):.0f} s.")
+            sentence = f"The clock jumped {direction} by {abs(jump_s):.0f} s."
+            self._notices.add(Problem("clock.jumped", "clock", sentence, "note"))
             for live_site in self._live_sites:
                 with self._guard(live_site):
                     live_site.meters.clock_jumped(jump_s)
@@ -183,7 +182,8 @@ class Service:
         if (reply := self._worker.poll()) is None or self._running is None:
             return
         (live_site, job), self._running, self._has_offered = self._running, None, False
-        self._cache_problem = reply.cache_problem
+        uncached = reply.cache_problem
+        self._cache_problem = Problem("worker.no_cache", "worker", uncached) if uncached else None
         self._intake.touched[live_site] = None
         self._unflushed.add(live_site)
         with self._guard(live_site):
@@ -229,8 +229,7 @@ class Service:
         if not self._has_offered and self._may_start_job():
             self._offer_worker(deadline)
         problems = [p for p in (self._doubt, self._disk_guard.problem, self._cache_problem) if p is not None]
-        problems += self._link.refusals()
-        remarks = self._notices.current()
+        problems += self._link.refusals() + self._notices.current()
         while self._queue:
             live_site = next(iter(self._queue))
             del self._queue[live_site]
@@ -239,7 +238,7 @@ class Service:
                 if self._doubt is None:
                     live_site.work(may_start_job=False, deadline=deadline)
             with self._guard(live_site):
-                live_site.report_health(problems, remarks)
+                live_site.report_health(problems)
             if time.monotonic() > deadline:
                 break
 
@@ -251,7 +250,7 @@ class Service:
         if self._fetcher is not None and self._fetcher.has_turn:
             return False
         if link.connected:
-            return self._clock is None or not link.in_backlog
+            return self._clock is None or not (link.in_backlog or self._intake.in_backlog)
         # A recording waits for the broker: each of its commands is sent once, and would be lost.
         return self._clock is not None and time.monotonic() - self._started > _FIRST_CONNECTION_WAIT_S
 

@@ -8,6 +8,7 @@ from forepeak.core.site import Job, Site
 from forepeak.daemon.live_site import PATIENCE_S, LiveSite, stored_until_s
 from forepeak.history.archive import Archive
 from forepeak.history.series import Slot
+from forepeak.problems import Problem
 from forepeak.publication import Publication
 from forepeak.settings.root import Settings
 
@@ -59,13 +60,14 @@ class WallClockSite(LiveSite):
         intake = self.meters.receive(topic, payload, self.now_s, retained=retained, backlog=backlog)
         return self._take(intake.slots) or intake.durable
 
-    def _silence(self) -> list[str]:
+    def _silence(self) -> list[Problem]:
         newest_s = self.meters.newest_s
         if newest_s is None or self.now_s - max(newest_s, self._started_s) <= self.meters.stale_after_s:
             return super()._silence()
         since = f"{self.site.timeline.local(newest_s):%Y-%m-%d %H:%M}"
         released = " The battery is released to its own control." if self.site.battery else ""
-        return [f"Readings are stale: none since {since} on {self._meter_topics()}.{released}"]
+        sentence = f"Readings are stale: none since {since} on {self._meter_topics()}.{released}"
+        return [Problem("meter.silent", "meter", sentence)]
 
     def _take(self, slots: list[Slot]) -> bool:
         if not slots:

@@ -12,14 +12,13 @@ from forepeak.signals import Period, Signals
 def read_own_format(message: object, fields: Mapping[str, str]) -> Signals:
     """`fields` gives each signal's name in the message. Only those that have a value are returned."""
     names = list(fields.values())
-    rows = _rows_of_steps(message, names) if isinstance(message, dict) else _rows_of_periods(message)
+    rows = _rows_of_steps(message, names) if isinstance(message, dict) else _rows_of_periods(message, names)
     signals: Signals = {}
     for signal, name in fields.items():
         if periods := [Period(a, b, _number(row, name)) for a, b, row in rows if row.get(name) is not None]:
             signals[signal] = periods
     if not signals:
         raise RejectedError(f"the message has no value for {' or '.join(names)}")
-    check_extent(signals)
     return signals
 
 
@@ -32,6 +31,8 @@ def _rows_of_steps(message: dict[str, Any], names: list[str]) -> list[tuple[floa
         raise RejectedError(f"{' and '.join(lists)} must be a list, with a value for each step")
     if len({len(values) for values in lists.values()}) > 1:
         raise RejectedError(f"{' and '.join(lists)} must be equally long; write null for a missing value")
+    for values in lists.values():
+        _check_length(60 * minutes * (len(values) - values.count(None)))
     return [
         (
             start_s + 60 * minutes * step,
@@ -39,16 +40,24 @@ def _rows_of_steps(message: dict[str, Any], names: list[str]) -> list[tuple[floa
             dict(zip(lists, row, strict=True)),
         )
         for step, row in enumerate(zip(*lists.values(), strict=True))
+        if row.count(None) < len(row)
     ]
 
 
-def _rows_of_periods(message: object) -> list[tuple[float, float, dict[str, Any]]]:
+def _rows_of_periods(message: object, names: list[str]) -> list[tuple[float, float, dict[str, Any]]]:
     if not isinstance(message, list) or not all(isinstance(row, dict) for row in message):
         raise RejectedError("the message must be an object with start and slot_minutes, or a list of periods")
     rows = [(_instant(row, "start"), _instant(row, "end"), row) for row in message]
     if any(end_s - start_s < 1 for start_s, end_s, _ in rows):
         raise RejectedError("a period's end must be after its start")
+    for name in names:
+        _check_length(sum(end_s - start_s for start_s, end_s, row in rows if row.get(name) is not None))
     return rows
+
+
+def _check_length(length_s: float) -> None:
+    """Before a period is made of each value, which is what takes the time."""
+    check_extent({"": [Period(0, length_s, 0)]})
 
 
 def _instant(row: dict[str, Any], name: str) -> float:

@@ -7,8 +7,9 @@ from typing import Self
 from forepeak.errors import RejectedError
 from forepeak.feeds.feed import Feed
 from forepeak.feeds.topics import FeedTopic, feed_topics
-from forepeak.feeds.watch import Trouble, troubles
+from forepeak.feeds.watch import feed_problems
 from forepeak.history.archive import Archive
+from forepeak.problems import Problem
 from forepeak.settings.site import SiteSettings
 from forepeak.signals import Signals
 from forepeak.timeline import Timeline
@@ -23,7 +24,7 @@ class SiteFeeds:
     def __init__(self, settings: SiteSettings, feeds: list[Feed]) -> None:
         self._settings, self.feeds = settings, feeds
         self._topics = [topic for feed in self.feeds for topic in feed_topics(feed)]
-        self._troubles: list[Trouble] = []
+        self._problems: list[Problem] = []
         self._watched: object = None
 
     @classmethod
@@ -63,14 +64,14 @@ class SiteFeeds:
                 reject(each.root, str(error))
         return signals
 
-    def troubles(self, now_s: float) -> list[Trouble]:
+    def problems(self, now_s: float) -> list[Problem]:
         watched = (now_s // _WATCH_S, [feed.revision for feed in self.feeds])
         if watched != self._watched:
-            self._troubles = [
-                each for feed in self.feeds for each in troubles(feed, self._settings, now_s, _ADVICE)
+            self._problems = [
+                each for feed in self.feeds for each in feed_problems(feed, self._settings, now_s, _ADVICE)
             ]
             self._watched = watched
-        return self._troubles
+        return self._problems
 
     @staticmethod
     def _news(topic: FeedTopic, read: Callable[[], Signals], now_s: float | None) -> Signals:

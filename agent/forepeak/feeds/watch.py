@@ -1,11 +1,11 @@
 """Say what is amiss with a feed, from what the history holds of it, so that a restart forgets nothing."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from forepeak.feeds.feed import Feed
+from forepeak.problems import Problem
 from forepeak.quality.signals import Floats, price_doubt
 from forepeak.settings.site import SiteSettings
 from forepeak.signals import PRICES, SOLAR, WEATHER
@@ -26,15 +26,15 @@ _MISSCALED_SOLAR = 100
 _SOLAR_DAYS = 14
 
 
-class Trouble(NamedTuple):
-    sentence: str
-    needs_attention: bool = True
-
-
-def troubles(feed: Feed, site: SiteSettings, now_s: float, advice: str) -> list[Trouble]:
+def feed_problems(feed: Feed, site: SiteSettings, now_s: float, advice: str) -> list[Problem]:
     """`advice` is for a silence whose cause is not known."""
     view = _View(feed, now_s, advice)
-    found = [Trouble(f"Part of what {feed.source} sends is left out: {why}.") for why in feed.doubts.values()]
+    found = [
+        Problem(
+            "feed.part_left_out", feed.settings.kind, f"Part of what {feed.source} sends is left out: {why}."
+        )
+        for why in feed.doubts.values()
+    ]
     found += view.shortfall()
     if feed.settings.kind == "prices":
         found += _of_prices(view, site)
@@ -60,7 +60,7 @@ class _View:
             for name in _SIGNALS[self._kind]
         }
 
-    def shortfall(self) -> Iterator[Trouble]:
+    def shortfall(self) -> Iterator[Problem]:
         feed, what = self.feed, _WHAT[self._kind]
         known = np.flatnonzero(~np.isnan([*self.values.values()]).all(axis=0)) - self.now
         until_s = self.now_s + (int(known[-1]) + 1) * feed.timeline.slot_s if len(known) else None
@@ -72,48 +72,75 @@ class _View:
         if not has_now:
             when = f"since {end}" if until_s and until_s <= self.now_s else "for this time"
             advice = cause or f" {self.advice}"
-            yield Trouble(f"{feed.source} has given no {what} {when}, {_INSTEAD[self._kind]}.{advice}")
+            yield Problem(
+                "feed.silent",
+                self._kind,
+                f"{feed.source} has given no {what} {when}, {_INSTEAD[self._kind]}.{advice}",
+            )
         elif until_s and self.now_s < until_s < self.now_s + _WANTED_AHEAD_S[self._kind]:
-            yield Trouble(f"{feed.source} has given no {what} beyond {end} yet.{cause}", False)
+            yield Problem(
+                "feed.running_out",
+                self._kind,
+                f"{feed.source} has given no {what} beyond {end} yet.{cause}",
+                "note",
+            )
         elif cause and feed.preset.web:
-            yield Trouble(f"{feed.source} has given the {what} until {end}.{cause}", False)
+            yield Problem(
+                "feed.request_failed",
+                self._kind,
+                f"{feed.source} has given the {what} until {end}.{cause}",
+                "note",
+            )
 
-    def standstill(self, name: str) -> Iterator[Trouble]:
+    def standstill(self, name: str) -> Iterator[Problem]:
         """A frozen source may go on moving its times, under one value or one day's values."""
         values = self.values[name][self.now - self._day :]
         values = values[~np.isnan(values)]
         is_flat = len(values) >= self._day and not np.ptp(values)
         repeats = len(values) >= 2 * self._day and np.array_equal(values[self._day :], values[: -self._day])
         if (is_flat or repeats) and (name != SOLAR or values.any()):
-            yield Trouble(
+            yield Problem(
+                "feed.frozen",
+                self._kind,
                 f"{self.feed.source} seems frozen: {name} is the same every {'hour' if is_flat else 'day'}. "
-                "Check what feeds it."
+                "Check what feeds it.",
             )
 
 
-def _of_prices(view: _View, site: SiteSettings) -> Iterator[Trouble]:
+def _of_prices(view: _View, site: SiteSettings) -> Iterator[Problem]:
     feed, bought, sold = view.feed, view.values["import_price"], view.values["export_price"]
     coming = bought[view.now :]
     if site.tariff is not None and (doubt := price_doubt(coming, site.tariff.import_price)):
-        yield Trouble(
+        yield Problem(
+            "feed.wrong_scale",
+            "prices",
             f"The prices from {feed.source} {doubt}. Both must be per kWh, in one currency: correct the "
-            "source or the tariff, or set prices.scale, as in scale = 0.01 for cents."
+            "source or the tariff, or set prices.scale, as in scale = 0.01 for cents.",
         )
     if feed.has_export_source and np.isnan(bought[view.now]) != np.isnan(sold[view.now]):
         lacking = "import" if np.isnan(bought[view.now]) else "export"
-        yield Trouble(f"No {lacking} price has come for this time. {view.advice}")
+        yield Problem(
+            "feed.price_missing", "prices", f"No {lacking} price has come for this time. {view.advice}"
+        )
     # Prices that follow the clock repeat every day, and a fixed one may come by a feed too.
     if feed.preset.may_lack_fees:
         yield from view.standstill("import_price")
 
 
-def _of_solar(view: _View, site: SiteSettings) -> Iterator[Trouble]:
+def _of_solar(view: _View, site: SiteSettings) -> Iterator[Problem]:
     feed = view.feed
     if site.battery is None:
-        yield Trouble("The solar forecast is not used, because the site has no battery to plan for.", False)
+        yield Problem(
+            "feed.unused",
+            "solar_forecast",
+            "The solar forecast is not used, because the site has no battery to plan for.",
+            "note",
+        )
     elif site.solar is None:
-        yield Trouble(
-            "The solar forecast is not used, because the site has no solar meter. Add a `solar` table."
+        yield Problem(
+            "feed.needs_solar_meter",
+            "solar_forecast",
+            "The solar forecast is not used, because the site has no solar meter. Add a `solar` table.",
         )
     made_kw = (
         _peak(feed.archive.read(view.now_s - _SOLAR_DAYS * DAY_S, view.now_s).pv_kwh)
@@ -121,9 +148,11 @@ def _of_solar(view: _View, site: SiteSettings) -> Iterator[Trouble]:
     )
     forecast_kw = _peak(view.values[SOLAR][view.now :])
     if made_kw > 0.2 and forecast_kw > _MISSCALED_SOLAR * made_kw:
-        yield Trouble(
+        yield Problem(
+            "feed.wrong_scale",
+            "solar_forecast",
             f"{feed.source} forecasts up to {forecast_kw:,.0f} kW, but the panels have lately made "
-            f"{made_kw:.1f} kW at most. If it sends watts, set solar_forecast.scale = 0.001."
+            f"{made_kw:.1f} kW at most. If it sends watts, set solar_forecast.scale = 0.001.",
         )
     yield from view.standstill(SOLAR)
 

@@ -20,6 +20,7 @@ from forepeak.meters.slots.balance import DRAWN, Balance
 from forepeak.meters.slots.battery_reports import BatteryReports
 from forepeak.meters.slots.problems import live_problems
 from forepeak.meters.slots.stored_sums import Recall, no_history
+from forepeak.problems import Problem
 from forepeak.publication import Publication
 from forepeak.settings.site import SiteSettings
 from forepeak.timeline import DAY_S, Timeline
@@ -214,7 +215,7 @@ class SiteMeters:
         """What the battery has said since the last call."""
         return self._battery.take(now_s)
 
-    def problems(self, now_s: float) -> list[str]:
+    def problems(self, now_s: float) -> list[Problem]:
         """A recording is read ahead of the moment that is being played."""
         return live_problems(self._balance, max(now_s, self.newest_s or 0.0) if self.is_recording else now_s)
 

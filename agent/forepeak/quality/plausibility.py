@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from forepeak.history.series import Series
+from forepeak.problems import Problem
 from forepeak.quality.dead import dead_slots
 from forepeak.settings.site import SiteSettings
 
@@ -13,8 +14,8 @@ _BEYOND_RATING = 100
 _NIGHT_HOURS = (0, 1, 2, 3)
 
 
-def history_problems(series: Series, settings: SiteSettings) -> list[str]:
-    """Plain sentences about the recent history; none when it looks like a real site."""
+def history_problems(series: Series, settings: SiteSettings) -> list[Problem]:
+    """What is odd about the recent history; nothing when it looks like a real site."""
     measured = ~np.isnan(series.kwh) & ~series.estimated
     day = np.flatnonzero(measured)[-series.timeline.slots_per_day :]
     if len(day) < 0.9 * series.timeline.slots_per_day:
@@ -27,28 +28,32 @@ def history_problems(series: Series, settings: SiteSettings) -> list[str]:
     return [problem for problem in found if problem]
 
 
-def _dead_meter(series: Series, day: NDArray[np.intp]) -> str | None:
+def _dead_meter(series: Series, day: NDArray[np.intp]) -> Problem | None:
     dead = dead_slots(series)[day]
     if not dead[-1]:
         return None
     hours = dead.sum() * series.timeline.slot_hours
-    return (
+    return Problem(
+        "meter.dead",
+        "meter",
         f"The meter looks dead: it has read nothing, or one frozen value, for {hours:.0f} hours or more. "
-        "Those slots are not learnt or scored. Check the meter and its clamp."
+        "Those slots are not learnt or scored. Check the meter and its clamp.",
     )
 
 
-def _too_small(series: Series, day: NDArray[np.intp]) -> str | None:
+def _too_small(series: Series, day: NDArray[np.intp]) -> Problem | None:
     daily_kwh = np.abs(series.kwh[day]).mean() * series.timeline.slots_per_day
     if daily_kwh >= _LEAST_DAILY_KWH:
         return None
-    return (
+    return Problem(
+        "meter.too_small",
+        "meter",
         f"The last day's load of {daily_kwh:.3f} kWh is implausibly small. "
-        "Check that the meter works, and its unit: kW or kWh may have been declared as W or Wh."
+        "Check that the meter works, and its unit: kW or kWh may have been declared as W or Wh.",
     )
 
 
-def _too_large(series: Series, day: NDArray[np.intp], settings: SiteSettings) -> str | None:
+def _too_large(series: Series, day: NDArray[np.intp], settings: SiteSettings) -> Problem | None:
     load_kw = np.abs(series.load_kw)
     recent_kw = _middle(load_kw[day])
     earlier_kw = load_kw[: day[0]][load_kw[: day[0]] > 0]
@@ -59,29 +64,37 @@ def _too_large(series: Series, day: NDArray[np.intp], settings: SiteSettings) ->
     ]
     if recent_kw <= max(min(ceilings_kw), 30):
         return None
-    return (
+    return Problem(
+        "meter.too_large",
+        "meter",
         f"The last day's typical load of {recent_kw:,.0f} kW is implausibly large for this site. "
-        "Check the meter's unit: W or Wh may have been declared as kW or kWh."
+        "Check the meter's unit: W or Wh may have been declared as kW or kWh.",
     )
 
 
-def _reversed_meter(series: Series, day: NDArray[np.intp]) -> str | None:
+def _reversed_meter(series: Series, day: NDArray[np.intp]) -> Problem | None:
     local = series.timeline.local
     night = [
         index for index in day if local(series.start_s + index * series.timeline.slot_s).hour in _NIGHT_HOURS
     ]
     if not night or np.mean(series.load_kw[night] < -0.02) < 0.9:
         return None
-    return (
+    return Problem(
+        "meter.reversed",
+        "meter",
         "The site exported all through the night, which is implausible without a generator. If the meter's "
-        'sign is reversed, set scale = -1; if it sees a battery, set measures = "grid".'
+        'sign is reversed, set scale = -1; if it sees a battery, set measures = "grid".',
     )
 
 
-def _reversed_solar(series: Series, day: NDArray[np.intp]) -> str | None:
+def _reversed_solar(series: Series, day: NDArray[np.intp]) -> Problem | None:
     if np.nansum(series.pv_kwh[day]) > -0.5:
         return None
-    return "Solar output is negative, so its sign is reversed. Set scale = -1 in the solar table."
+    return Problem(
+        "solar.reversed",
+        "solar",
+        "Solar output is negative, so its sign is reversed. Set scale = -1 in the solar table.",
+    )
 
 
 def _middle(values: NDArray[np.float64]) -> float:

@@ -11,7 +11,7 @@ from forepeak.feeds.feed import Feed
 from forepeak.feeds.recognition import describe
 from forepeak.feeds.site_feeds import SiteFeeds
 from forepeak.feeds.topics import QUIET_S
-from forepeak.feeds.watch import troubles
+from forepeak.feeds.watch import feed_problems
 from forepeak.feeds.web.asking import askers
 from forepeak.feeds.web.fetch import Outcome
 from forepeak.history.archive import MemoryArchive
@@ -49,13 +49,13 @@ class _Trial:
             wait = f"{feed.source} allows no call for {self.held_until_s - now_s:,.0f} seconds"
             yield Finding("note", self.subject, f"Not tried: {wait}. Check again then.")
             return
-        found = troubles(
+        found = feed_problems(
             feed, self._site, now_s, _ADVICE_ON_THE_WEB if feed.preset.web else _ADVICE_ON_THE_BROKER
         )
-        if self.signals and not any(trouble.needs_attention for trouble in found):
+        if self.signals and not any(problem.severity == "fault" for problem in found):
             yield Finding("ok", self.subject, f"{feed.source} gives {describe(self.signals, feed.timeline)}")
-        for trouble in found:
-            yield Finding("FAIL" if trouble.needs_attention else "note", self.subject, trouble.sentence)
+        for problem in found:
+            yield Finding("FAIL" if problem.severity == "fault" else "note", self.subject, problem.sentence)
 
 
 def check_feeds(settings: Settings, sites: list[str], seconds: float) -> Iterator[Finding]:

@@ -101,7 +101,7 @@ class SimulatedHome:
         now_s, battery = self.plant.now_s, self.site.battery
         return (
             self.control.problems(now_s)
-            + self.meters.problems(now_s)
+            + [problem.sentence for problem in self.meters.problems(now_s)]
             + (battery.problems(now_s) if battery else [])
         )
 

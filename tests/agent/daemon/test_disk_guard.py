@@ -43,7 +43,7 @@ def test_a_disk_that_is_read_only_at_start_is_read_and_then_written(config, monk
         disk_guard = DiskGuard(load_settings(config), Notices())
         add_a_day(disk_guard)
         assert not disk_guard.commit()
-        assert "Read-only" in disk_guard.problem
+        assert "Read-only" in disk_guard.problem.sentence
         assert len(disk_guard.store.site("home").read_all()) == 21 * 48
     assert disk_guard.commit()
     assert disk_guard.problem is None
@@ -56,7 +56,7 @@ def test_damage_is_found_at_start(config, path, damage):
     damage(path)
     notices = Notices()
     DiskGuard(load_settings(config), notices).close()
-    assert "corrupt-1" in notices.current()[0]
+    assert "corrupt-1" in notices.current()[0].sentence
     assert len(stored(config)) == 20 * 48
 
 

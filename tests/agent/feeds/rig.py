@@ -46,8 +46,8 @@ class Rig:
         return [None if np.isnan(value) else round(value, 6) for value in values.tolist()]
 
     def sentences(self, hours_later=0, *, attention=True):
-        troubles = self.feeds.troubles(self.now_s + 3600 * hours_later)
-        return " ".join(each.sentence for each in troubles if each.needs_attention == attention)
+        problems = self.feeds.problems(self.now_s + 3600 * hours_later)
+        return " ".join(each.sentence for each in problems if (each.severity == "fault") == attention)
 
 
 def _raise(_topic, reason):

@@ -53,7 +53,7 @@ class Rig:
         self.meters.restore(json.loads(snapshot))
 
     def problems(self, at):
-        return " ".join(self.meters.problems(MIDNIGHT + at))
+        return " ".join(problem.sentence for problem in self.meters.problems(MIDNIGHT + at))
 
     @property
     def battery(self):

@@ -61,7 +61,7 @@ def test_a_unit_that_is_off_by_a_thousand_is_reported(unit, slot_kwh, warns):
         rig.send("0.8", at=at)
     assert rig.kwh == pytest.approx([slot_kwh] * 48)
     problems = history_problems(rig.series, rig.settings)
-    assert ["0.019 kWh is implausibly small" in problem for problem in problems] == [True] * warns
+    assert ["0.019 kWh is implausibly small" in problem.sentence for problem in problems] == [True] * warns
 
 
 def test_battery_charging_is_not_counted_as_load():
@@ -144,7 +144,7 @@ def test_a_dead_meter_that_still_jitters_is_flagged():
     rig = Rig()
     dead = week_and_a_day(rig, [0.001, -0.002, 0, 0.002])
     assert dead.tolist() == [False] * 7 * 48 + [True] * 48
-    assert "looks dead" in history_problems(rig.series, rig.settings)[0]
+    assert "looks dead" in history_problems(rig.series, rig.settings)[0].sentence
 
 
 def test_a_grid_meter_behind_a_working_battery_may_look_the_same():

@@ -79,7 +79,7 @@ def test_a_wrong_unit_or_sign_is_named(factor, days, site, words):
     series = home()
     series.kwh[-48 * days :] *= factor
     problems = history_problems(series, SiteSettings(**site))
-    assert [words in problem for problem in problems] == ([True] if words else [])
+    assert [words in problem.sentence for problem in problems] == ([True] if words else [])
 
 
 def test_exporting_by_day_is_ordinary_but_negative_solar_is_not():
@@ -87,4 +87,4 @@ def test_exporting_by_day_is_ordinary_but_negative_solar_is_not():
     series.kwh.reshape(-1, 48)[:, 18:34] -= 2
     assert history_problems(series, SiteSettings()) == []
     series.pv_kwh[:] = -0.1
-    assert "Solar output is negative" in history_problems(series, SiteSettings())[0]
+    assert "Solar output is negative" in history_problems(series, SiteSettings())[0].sentence

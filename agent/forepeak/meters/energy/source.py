@@ -17,6 +17,7 @@ from forepeak.meters.energy.agreement import ADVICE, Verdict
 from forepeak.meters.energy.device_clock import AHEAD_S, unfold
 from forepeak.meters.energy.ledger import Account, Ledger
 from forepeak.meters.energy.meter import LATE_S, Meter
+from forepeak.problems import Problem
 from forepeak.publication import Publication
 from forepeak.settings.meter import SourceSettings
 
@@ -105,16 +106,21 @@ class Source:
         times_s, percents = zip(*charges, strict=True)
         return Charge(min(times_s), sum(percents) / len(percents), max(percents) - min(percents))
 
-    def doubts(self) -> Iterator[str]:
-        """What is left out of its messages, or taken on trust, in the user's words."""
+    def doubts(self) -> Iterator[Problem]:
+        """What is left out of its messages, or taken on trust."""
+        name = self.name
         if self._fault:
-            yield f"Part of each message of {self.name} is left out: {self._fault[1]}."
+            yield Problem(
+                "meter.part_left_out", name, f"Part of each message of {name} is left out: {self._fault[1]}."
+            )
         for verdict in {meter.agreement.verdict for meter in self.meters.values()} - {Verdict.SOUND}:
-            yield ADVICE[verdict].format(name=self.name)
+            yield Problem(f"meter.{verdict.name.lower()}", name, ADVICE[verdict].format(name=name))
         if (charge := self.charge) and charge.spread_percent > _UNEVEN_PERCENT:
-            yield (
-                f"The packs of {self.name} differ in charge, and are taken to be of one size. List them "
-                "under soc_percent, each with its share of the capacity as its scale."
+            yield Problem(
+                "battery.uneven_packs",
+                name,
+                f"The packs of {name} differ in charge, and are taken to be of one size. List them "
+                "under soc_percent, each with its share of the capacity as its scale.",
             )
 
     def restore(self, state: SourceState) -> None:
