@@ -10,6 +10,8 @@ from forepeak.messages import Away
 from forepeak.settings.forecast import ForecastSettings
 from forepeak.timeline import DAY_S, ONE_DAY, Timeline
 
+DOCUMENT = "absences"
+
 _KEPT_S = 731 * DAY_S
 
 
@@ -21,7 +23,7 @@ class Trip(NamedTuple):
 class Absences:
     def __init__(self, settings: ForecastSettings, timeline: Timeline, archive: Archive) -> None:
         self._planned, self._timeline, self._archive = settings.absences, timeline, archive
-        state = json.loads(archive.load("absences") or "{}")
+        state = json.loads(archive.load(DOCUMENT) or "{}")
         self._left_s: float | None = state.get("left_s")
         self._trips = [Trip(*trip) for trip in state.get("trips", [])]
 
@@ -33,7 +35,7 @@ class Absences:
             kept = [trip for trip in self._trips if now_s - trip.returned_s < _KEPT_S]
             self._trips = [*kept, Trip(self._left_s, now_s)]
         self._left_s = now_s if away else None
-        self._archive.save("absences", json.dumps({"left_s": self._left_s, "trips": self._trips}))
+        self._archive.save(DOCUMENT, json.dumps({"left_s": self._left_s, "trips": self._trips}))
 
     def state(self) -> Away:
         since = None if self._left_s is None else self._timeline.local(int(self._left_s))
@@ -62,4 +64,4 @@ class Absences:
         return trips if self._left_s is None else [*trips, (day_of(self._left_s), today)]
 
     def _is_planned(self, day: date) -> bool:
-        return any(absence.first <= day <= absence.last for absence in self._planned)
+        return any(absence.holds(day) for absence in self._planned)

@@ -145,6 +145,10 @@ class Days:
             self.give_up(day)
         return None
 
+    def job_for(self, day: date, days_ahead: int) -> ForecastJob:
+        """As at the start of that day, whatever has been issued."""
+        return self._job(self._before(day), day, days_ahead, self._timeline.day_start(day))
+
     def take_forecasts(self, issued: Issued) -> bool:
         """Says whether they are a renewal, which leaves today's published forecast as it is."""
         first, *later = issued.forecasts

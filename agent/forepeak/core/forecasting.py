@@ -123,10 +123,9 @@ class ForecastJob:
         timeline, settings = self.timeline, self.settings
         known = self.series.between(self.series.start_s, min(self.series.end_s, timeline.day_start(self.day)))
         past_kw = wall_clock_days(known, self.day)
-        if self.ignored:
-            is_ignored = [
-                day in self.ignored for day in days_from(self.day - len(past_kw) * ONE_DAY, len(past_kw))
-            ]
+        if self.ignored or settings.forecast.leave_out:
+            days = days_from(self.day - len(past_kw) * ONE_DAY, len(past_kw))
+            is_ignored = [day in self.ignored or settings.forecast.leaves_out(day) for day in days]
             others_kw = np.where(np.array(is_ignored)[:, None], np.nan, past_kw)
             past_kw = others_kw if count_days(others_kw) else past_kw
         _fill_unseen_columns(past_kw)

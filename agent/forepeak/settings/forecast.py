@@ -24,17 +24,20 @@ class ErrorSettings(Section):
         return Measure.for_slots(slot_minutes, self.window_minutes, self.p, self.early, self.late)
 
 
-class AbsenceSettings(Section):
+class DayRange(Section):
     first: date = Field(alias="from")
-    """The first whole day away."""
+    """The first whole day."""
     last: date = Field(alias="to")
-    """The last whole day away."""
+    """The last whole day."""
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
         if self.last < self.first:
             raise ValueError("to is before from")
         return self
+
+    def holds(self, day: date) -> bool:
+        return self.first <= day <= self.last
 
 
 class ForecastSettings(Section):
@@ -44,12 +47,18 @@ class ForecastSettings(Section):
     """A country code, with an optional region, such as "GB-ENG" or "BE". It needs the `holidays` extra."""
     extra_holidays: list[date] = Field(default_factory=list)
     """Your own days off."""
-    absences: list[AbsenceSettings] = Field(default_factory=list)
+    absences: list[DayRange] = Field(default_factory=list)
     """Times when the site is empty or closed. Leave past ones in: they teach what the next will be like."""
+    leave_out: list[DayRange] = Field(default_factory=list)
+    """Past days that will not come again, such as those of a fault or of a neighbour's load switched over.
+    They are not learnt from, and do not count against the limits or towards a battery's size."""
     prior_kw: list[float] | None = Field(default=None, min_length=1, max_length=288)
     """A typical day, as equal steps from midnight, that steadies `early-biased` while history is short."""
     solar_topic: Topic | None = None
     """Where a solar forecast is published. The battery plan uses it when the site has a solar meter."""
+
+    def leaves_out(self, day: date) -> bool:
+        return any(days.holds(day) for days in self.leave_out)
 
     @field_validator("method")
     @classmethod

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from forepeak.errors import InputError
 from forepeak.history.series import Series
-from forepeak.studies.backtest_files import FORECAST_COLUMNS
+from forepeak.studies.csv_tables import FORECAST_COLUMNS
 from forepeak.timeline import Timeline
 
 _HEADER = ["meter", "method", "timestamp", *FORECAST_COLUMNS]

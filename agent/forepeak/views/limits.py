@@ -22,7 +22,7 @@ def limit_sentences(group: Sequence[LimitFigures], noun: str) -> list[str]:
     if len(group) != 1:
         return _fleet_sentences(group, noun) if group else []
     [found] = group
-    limit, days = _limit_words(found.limits), counted(found.days, "day")
+    limit, days = limit_words(found.limits), counted(found.days, "day")
     if not found.before.hours:
         sentences = [f"The load stayed within {limit} for all {days}."]
         return sentences + ([_battery_sentence(found.after)] if found.after and found.after.hours else [])
@@ -102,7 +102,7 @@ def _battery_sentence(after: Overload) -> str:
     )
 
 
-def _limit_words(limits: LimitSettings) -> str:
+def limit_words(limits: LimitSettings) -> str:
     kinds = {"import": limits.import_kw, "export": limits.export_kw}
     return " or ".join(f"the {kind} limit of {kilowatts(kw)}" for kind, kw in kinds.items() if kw is not None)
 
