@@ -48,8 +48,8 @@ def weather_problems(source: str, archive: Archive, timeline: Timeline, now_s: f
         yield Problem(
             "feed.leapt",
             "weather",
-            f"The temperature from {source} leapt by {leap_c:+.0f} degrees from one day to the next. Forecasts "
-            "do without it until they have learnt from it afresh. Check its unit and its place.",
+            f"The temperature from {source} leapt by {leap_c:+.0f} degrees from one day to the next. "
+            "Forecasts do without it until they have learnt from it afresh. Check its unit and its place.",
         )
     start_s = today_s - _SUN_DAYS * DAY_S
     irradiance_w_m2 = archive.read_signal("irradiance_w_m2", start_s, today_s)
