@@ -1,5 +1,7 @@
 """The battery, and the limits of the grid connection."""
 
+from typing import Literal
+
 from pydantic import Field, field_validator
 
 from forepeak.presets import preset_table
@@ -78,3 +80,7 @@ class LimitSettings(Section):
     """A fuse or transformer rating, kept ahead of every other aim."""
     export_kw: float | None = Field(default=None, ge=0)
     """The most that may be exported, as a positive number."""
+    phase_amps: float | None = Field(default=None, gt=0)
+    """The main fuse, on each phase."""
+    phases: Literal[1, 3] | None = None
+    """Of the connection."""
