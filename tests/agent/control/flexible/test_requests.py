@@ -29,7 +29,7 @@ def test_plugging_in_makes_a_request_and_unplugging_ends_it(kind):
 
 def test_evcc_gives_the_amount_and_the_time_and_its_restart_changes_neither():
     house = arrived(Evcc)
-    house.charger.plan = {"chargeRemainingEnergy": 12.5, "effectivePlanTime": int(house.plant.now_s) + 9000}
+    house.charger.plan = {"chargeRemainingEnergy": 12500, "effectivePlanTime": int(house.plant.now_s) + 9000}
     house.run(0.3, 35)
     before = house.request
     assert (before.kwh, before.by.hour) == (pytest.approx(12.5, abs=0.1), 20)
