@@ -51,13 +51,14 @@ def _release_chargers(settings: Settings, session: Session, *, forget: bool) -> 
                 charger = make_charger(name, load, site.limits, archive)
                 if charger is None or not charger.is_held:
                     continue
-                for topic, payload, _ in charger.last_words(
-                    is_needy=Requests(name, load, settings.timeline, archive).is_needy
-                ):
+                requests = Requests(name, load, settings.timeline, archive)
+                must_pause = charger.is_under_limit and requests.open is not None
+                writes = charger.pause() if must_pause else charger.last_words(is_needy=requests.is_needy)
+                for topic, payload, _ in writes:
                     session.publish(topic, payload, qos=0)
                 session.flush()
                 released.append(f"{site_name}'s {name}")
-                if forget:
+                if forget and not must_pause:
                     charger.note_last_words()
                     store.commit()
     return released

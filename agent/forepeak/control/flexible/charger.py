@@ -36,6 +36,7 @@ class Charger:
     def __init__(self, name: str, settings: ChargerSettings, full: Offer, archive: Archive) -> None:
         """`full` is what it is left with where the user's values are not known."""
         self._name, self._settings, self._full, self._archive = name, settings, full, archive
+        self.is_under_limit = False
         self.preset = load_charger_preset(settings.preset)
         self._lines = [Line(setter, settings) for setter in self.preset.setters]
         self._document = f"flexible/{name}/charger"
@@ -127,6 +128,15 @@ class Charger:
             return []
         return [Publication(line.topic, self._own_value(line, is_needy)) for line in self._lines]
 
+    def pause(self) -> list[Publication]:
+        """For a car that is under a limit which nobody is minding."""
+        paused = Offer(self._settings.min_amps, 0.0)
+        return [
+            Publication(line.topic, self._fill(line.setter.pause, paused))
+            for line in self._lines
+            if line.setter.pause is not None
+        ]
+
     def note_last_words(self) -> None:
         """They are sent. The next daemon sees whether they arrived, or the user has set others since."""
         traces = {}
@@ -192,4 +202,6 @@ def make_charger(
         return None
     per_amp_kw = settings.volts * phases_of(load) / 1000
     amps = max(0 if limits.import_kw else amps_within(load.power_kw, per_amp_kw), settings.min_amps)
-    return Charger(name, settings, Offer(amps, min(amps * per_amp_kw, load.power_kw)), archive)
+    charger = Charger(name, settings, Offer(amps, min(amps * per_amp_kw, load.power_kw)), archive)
+    charger.is_under_limit = limits.import_kw is not None
+    return charger

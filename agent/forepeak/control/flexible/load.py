@@ -169,10 +169,21 @@ class LiveLoad:
         gauge.offer(now_s, power_kw if self._is_followed and writes is not None else None)
         return power_kw
 
+    @property
+    def must_pause(self) -> bool:
+        """The user's own current may not fit under the import limit."""
+        charger = self.charger
+        return bool(charger and charger.is_held and charger.is_under_limit and self.requests.open)
+
     def release(self, now_s: float, *, at_once: bool = False) -> None:
         self._paced, charger, is_needy = None, self.charger, self.requests.is_needy
         self.gauge.offer(now_s, None)
-        if charger is not None:
+        if charger is not None and self.must_pause:
+            for publication in (
+                charger.pause() if at_once else charger.drive(now_s, self._supply.offer(0)) or ()
+            ):
+                self._publish(publication)
+        elif charger is not None:
             writes = (
                 charger.last_words(is_needy=is_needy)
                 if at_once

@@ -115,7 +115,12 @@ class FlexibleLoop:
         """The daemon is stopping."""
         for load in self._loads:
             load.release(now_s, at_once=True)
-            if load.charger is not None and load.charger.is_held and self._is_connected:
+            if (
+                load.charger is not None
+                and load.charger.is_held
+                and self._is_connected
+                and not load.must_pause
+            ):
                 load.charger.note_last_words()
 
     def problems(self, now_s: float) -> list[str]:

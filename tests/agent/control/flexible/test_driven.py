@@ -48,11 +48,8 @@ class Street(threading.Thread):
         is_changed = all(charger.settings != self._own[name] for name, charger in self.chargers.items())
         return is_changed and amps.pop("switch") == 0 and all(6 <= each <= 10 for each in amps.values())
 
-    def is_restored(self):
-        return all(
-            charger.settings == self._own[name] and charger.car.power_kw
-            for name, charger in self.chargers.items()
-        )
+    def is_paused(self):
+        return not any(charger.pilot_amps for name, charger in self.chargers.items() if name != "switch")
 
     def run(self):
         taken, before_s = 0, time.time()
@@ -72,27 +69,27 @@ class Street(threading.Thread):
             taken, before_s = taken + len(heard), now_s
 
 
-def test_each_charger_is_driven_and_restored_on_a_stale_meter_a_stop_and_a_kill(tmp_path, broker):
+def test_each_charger_is_driven_and_paused_on_a_stale_meter_a_stop_and_a_kill(tmp_path, broker):
     with Street(broker.port) as street:
         config = write_settings(tmp_path, broker.port, street.settings())
         with Daemon(config, "wall", prelude=IMPATIENT) as daemon:
             eventually(street.is_driven, PATIENCE_S)
             street.has_meters = False
-            eventually(street.is_restored)
+            eventually(street.is_paused)
             street.has_meters = True
             eventually(street.is_driven, PATIENCE_S)
             assert daemon.stop() == 0
-            eventually(street.is_restored)
+            eventually(street.is_paused)
 
         with Daemon(config, "wall") as daemon:
             eventually(street.is_driven, PATIENCE_S)
             daemon.kill()
         assert forepeak("release", "--config", config).stdout.count("'s car") == 5
-        eventually(street.is_restored)
+        eventually(street.is_paused)
 
         with Daemon(config, "wall") as daemon:
             eventually(street.is_driven, PATIENCE_S)
             daemon.kill()
         street.has_meters = False
         with Daemon(config, "wall", prelude=IMPATIENT):
-            eventually(street.is_restored)
+            eventually(street.is_paused)
