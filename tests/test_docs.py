@@ -17,7 +17,7 @@ from tests.homes import spiky, write_file
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-OFFLINE = {"backtest", "export", "import", "methods", "report", "score", "tariffs"}
+OFFLINE = {"forecast", "backtest", "export", "import", "methods", "report", "score", "tariffs"}
 
 
 def blocks(language):

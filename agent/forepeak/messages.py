@@ -59,6 +59,12 @@ class Forecast(Message):
     """What `mean_kw` would have been without the weather. Null unless `weather_used`."""
     away: bool = False
     """Whether an absence was declared for this day."""
+    step_since: date | None = None
+    """The day on which the load stepped to a new level, if it has in the last two weeks. Null otherwise."""
+    step_kw: float | None = None
+    """By how much that changed the day's mean load."""
+    step_chance: float | None = None
+    """How far the forecast believes that it lasts. The band covers both levels while this is below 1."""
     limit_chance: float | None = None
     """The chance that the load, with no battery, passes the import or export limit in some slot of this day.
     Null without a limit, or in the first eight days of history."""

@@ -22,6 +22,7 @@ COMMANDS = (
     "status",
     "report",
     "export",
+    "forecast",
     "backtest",
     "methods",
     "score",
