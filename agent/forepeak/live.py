@@ -24,6 +24,15 @@ class Sample(NamedTuple):
     """It comes from counters, and so is the mean since the last one."""
 
 
+class Currents(NamedTuple):
+    """What the site's meter sees on each phase."""
+
+    time_s: float
+    """When the oldest of them was heard, on the clock of `Live.time_s`."""
+    amps: tuple[float, ...]
+    """One to three, L1 first, positive when drawn. One whose direction is not known counts as drawn."""
+
+
 class BatteryReport(NamedTuple):
     """What one message from the battery brought. None means that it held no such value."""
 

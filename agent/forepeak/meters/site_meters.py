@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 from forepeak.errors import RejectedError
 from forepeak.history.series import Slot
-from forepeak.live import BatteryReport, Live, Sample
+from forepeak.live import BatteryReport, Currents, Live, Sample
+from forepeak.meters.currents import PhaseCurrents
 from forepeak.meters.decoding.reading import Reading
 from forepeak.meters.energy.cadence import Cadence
 from forepeak.meters.energy.device_clock import AHEAD_S, ON_TIME_S
@@ -31,6 +32,7 @@ _LEAP_S = 8 * DAY_S
 _WILD_LEAP_S = 366 * DAY_S
 _BACKLOG_PAUSE_S = 2
 _LONGEST_RUNNING_S = 3600
+_IDLE_AMPS, _BUSY_KW = 1.0, 1.0
 
 
 class Intake(NamedTuple):
@@ -61,6 +63,7 @@ class SiteMeters:
         self.samples = 0
         """How many powers the site's meters have given."""
         self._battery = BatteryReports(self._balance)
+        self._phases = PhaseCurrents.of(settings, timeline.zone)
         self._rows_kept = 0
         self._arrived_s = self._lag_s = self._assumed_kw = 0.0
         self._heard = self._averaged = self.is_recording = False
@@ -75,6 +78,8 @@ class SiteMeters:
         for source in self._sources:
             for topic_filter, qos in source.decoder.subscriptions.items():
                 wanted[topic_filter] = max(qos, wanted.get(topic_filter, 0))
+        for topic_filter in self._phases.filters if self._phases else ():
+            wanted.setdefault(topic_filter, 0)
         return wanted
 
     def keepalives(self) -> list[Publication]:
@@ -95,16 +100,24 @@ class SiteMeters:
         self._forget_the_present()
         used = durable = False
         refusal, self.is_recording = None, now_s is None
+        currents_s = self.newest_s if now_s is None else now_s
         for source in self._sources:
+            booked_s = reading = None
             try:
                 reading = source.read(topic, payload, self.newest_s if now_s is None else now_s)
                 if reading is not None and retained:
                     reading = source.lasting_part(reading)
                 if reading is not None:
-                    self._take(source, reading, now_s, backlog=backlog and not retained)
+                    booked_s = self._take(source, reading, now_s, backlog=backlog and not retained)
                     used, durable = True, durable or reading.interval is not None
             except RejectedError as error:
                 refusal = refusal or error
+            if self._phases and source.name == "meter" and (reading or refusal):
+                currents_s = None if reading and reading.interval else booked_s
+                if reading is not None:
+                    self._phases.note_reading(topic)
+        if self._phases is not None:
+            self._phases.hear(topic, payload, None if retained or backlog else currents_s)
         if refusal is not None and not used:
             raise refusal
         return Intake(self._finish(self.newest_s), durable)
@@ -125,6 +138,8 @@ class SiteMeters:
     def clock_jumped(self, by_s: float) -> None:
         """After a step forward, the time that was skipped is a gap like any other."""
         self._forget_the_present()
+        if self._phases is not None:
+            self._phases.forget()
         if by_s > 0:
             for source in self._sources:
                 source.awaits_clock = bool(source.state.held)
@@ -195,6 +210,15 @@ class SiteMeters:
         )
 
     @property
+    def currents(self) -> Currents | None:
+        """None if the site has no use for them, or any phase is unknown. They may be old: see their time."""
+        currents = self._phases.currents if self._phases else None
+        if currents is None or max(map(abs, currents.amps)) > _IDLE_AMPS:
+            return currents
+        # A meter that does not measure its currents may send zeros for them.
+        return None if self.sample and abs(self.sample.power_kw) > _BUSY_KW else currents
+
+    @property
     def solar_kw(self) -> float:
         solar = self._balance.solar
         return (solar.power_kw(self.newest_s or 0.0) if solar else None) or 0.0
@@ -252,19 +276,23 @@ class SiteMeters:
         for name in ("stale_after_s", "sample", "live"):
             self.__dict__.pop(name, None)
 
-    def _take(self, source: Source, reading: Reading, now_s: float | None, *, backlog: bool) -> None:
+    def _take(self, source: Source, reading: Reading, now_s: float | None, *, backlog: bool) -> float | None:
+        """Returns the time at which it was booked, if it was."""
         time_s = source.time_of(reading, now_s, backlog=backlog)
         if time_s is None:
-            arrival_s = self.newest_s if now_s is None else now_s
-            if arrival_s is None:
+            time_s = self.newest_s if now_s is None else now_s
+            if time_s is None:
                 source.early = reading
-            elif not backlog:
-                self._book(source, arrival_s, reading, stamped=False)
-            return
-        if now_s is not None:
+            if time_s is None or backlog:
+                return None
+            self._book(source, time_s, reading, stamped=False)
+        elif now_s is not None:
             self._take_by_the_clock(source, time_s, reading, now_s)
         elif self._bears_out(source, reading, time_s):
             self._book(source, time_s, reading, stamped=True)
+        else:
+            return None
+        return time_s
 
     def _take_by_the_clock(self, source: Source, time_s: float, reading: Reading, now_s: float) -> None:
         """The interval that is still running may be sent, but no later one."""

@@ -1,5 +1,6 @@
 """Where a site's readings come from, and how to read them."""
 
+import re
 from math import isclose
 from typing import Annotated, Literal, Self
 
@@ -9,6 +10,8 @@ from forepeak.presets import check_preset, preset_names
 from forepeak.settings.section import Section, TopicFilter
 
 PRESET_NAMES = preset_names("meters")
+
+_PHASE_NAMES = re.compile(r"\{([^{}]*,[^{}]*)\}")
 
 
 def _listed(value: object) -> object:
@@ -53,6 +56,53 @@ class IntervalValue(EnergyValue):
     """The field that holds its start."""
     minutes: str | float
     """Its length, or the field that holds it."""
+
+
+class CurrentsDescription(Section):
+    """Where to find each phase's current. In a topic or field, braces list the phases: `"amps.{a,b,c}"`."""
+
+    amps: Value | None = None
+    """The current in A, positive when drawn. Without a sign, it takes that of `power`, or counts as drawn."""
+    power: Annotated[list[PowerValue], BeforeValidator(_listed)] = Field(default_factory=list)
+    """The phase's power, positive when drawn. A list is added up. Without `amps`, it gives the current."""
+    volts: Value | None = None
+    """The phase's voltage, for a current that is worked out from `power`. Unless set, 230."""
+    truncated: bool = False
+    """The meter cuts its currents down to whole amperes, so each is read as one more."""
+
+    @property
+    def phase_count(self) -> int:
+        return len(for_each_phase(self.amps or self.power[0]))
+
+    @model_validator(mode="after")
+    def _names_each_phase(self) -> Self:
+        if self.amps is None and not self.power:
+            raise ValueError('amps and power are both missing; write, say, amps = { field = "amps.{a,b,c}" }')
+        counts = {len(for_each_phase(value)) for value in (self.amps, *self.power, self.volts) if value}
+        if len(counts) > 1:
+            raise ValueError("the braces list different numbers of phases; list the same ones in each value")
+        return self
+
+
+def for_each_phase(value: Value) -> list[Value]:
+    """The value with each of the names in its braces. Without braces, there is one phase."""
+    lists = [names for text in (value.topic or "", *value.field) for names in _PHASE_NAMES.findall(text)]
+    count, *others = {names.count(",") + 1 for names in lists} or {1}
+    if others or count > 3:
+        raise ValueError("braces must list two or three phases, and as many each time, as in {l1,l2,l3}")
+
+    def named(text: str, phase: int) -> str:
+        return _PHASE_NAMES.sub(lambda found: found[1].split(",")[phase].strip(), text)
+
+    return [
+        value.model_copy(
+            update={
+                "topic": value.topic and named(value.topic, phase),
+                "field": [named(path, phase) for path in value.field],
+            }
+        )
+        for phase in range(count)
+    ]
 
 
 class Description(Section):
@@ -143,3 +193,5 @@ class MeterSettings(SourceSettings):
     """False if the meter reads consumption alone, so that `solar` has to be taken off it."""
     add: list[SourceSettings] = Field(default_factory=list)
     """More meters to add to this one. Give one `scale = -1` to subtract it."""
+    currents: CurrentsDescription | None = None
+    """Where to find the current on each phase, if the preset does not know."""

@@ -166,11 +166,7 @@ class Decoder:
 
     def _put(self, reading: Reading, term: Term, value: float, document: object) -> None:
         if isinstance(term.value, PowerValue):
-            if (bits := term.value.signed_bits) and abs(value) >= abs(term.factor) * 2 ** (bits - 1):
-                value -= term.factor * 2**bits
-            for path, text in term.value.negative_when.items():
-                if str(wire.find(document, path)) == text:
-                    value = -abs(value)
+            value = signed_power(term.value, value, term.factor, document)
             reading.power[term.place] = self._checked_kw(value * self._source.scale)
         elif isinstance(term.value, IntervalValue):
             self._put_interval(reading, term.value, value * self._source.scale, document)
@@ -231,6 +227,16 @@ class Decoder:
         if stamp is None and self.strict:
             raise RejectedError(_bad_time(layout.time[0], raw))
         return stamp
+
+
+def signed_power(described: PowerValue, power_kw: float, factor: float, document: object) -> float:
+    """For a power whose sign is in its top bit, or in another field. `factor` has made it kW."""
+    if (bits := described.signed_bits) and abs(power_kw) >= abs(factor) * 2 ** (bits - 1):
+        power_kw -= factor * 2**bits
+    for path, text in described.negative_when.items():
+        if str(wire.find(document, path)) == text:
+            power_kw = -abs(power_kw)
+    return power_kw
 
 
 def _is_unused(reading: Reading, quantity: str) -> bool:

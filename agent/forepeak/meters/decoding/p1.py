@@ -10,7 +10,9 @@ from forepeak.errors import RejectedError
 _END = re.compile(rb"\n!([0-9A-Fa-f]{1,4})?(?:\s|\0|\Z)")
 # The first byte of an encrypted DLMS message, and of the M-Bus and HDLC frames that carry one.
 _ENCRYPTED = (b"\xdb", b"\x68", b"\x7e")
-_VALUE = re.compile(rb"^1-\d:(\d+\.\d+\.\d+)(?:[.*]255)?\((-?[\d.]+)\*([kKM]?)[wW]h?\)", re.MULTILINE)
+_VALUE = re.compile(
+    rb"^1-\d:(\d+\.\d+\.\d+)(?:[.*]255)?\((-?[\d.]+)\*([kKM]?)(?:[wW]h?|([AV]))\)", re.MULTILINE
+)
 _TIME = re.compile(rb"^0-0:1\.0\.0(?:[.*]255)?\((\d{12})([SW]?)\)", re.MULTILINE)
 _TO_KILO = {b"": 0.001, b"k": 1.0, b"K": 1.0, b"M": 1000.0}
 
@@ -33,7 +35,7 @@ def crc16(data: bytes) -> int:
 
 
 def read_telegram(payload: bytes, zone: ZoneInfo) -> dict[str, object]:
-    """Its electricity values in kW and kWh by short OBIS code, such as "1.8.1", and its "time"."""
+    """Its electricity values in kW, kWh, A and V by short OBIS code, such as "1.8.1", and its "time"."""
     start = payload.find(b"/")
     end = _END.search(payload, start) if start >= 0 else None
     if end is None:
@@ -49,7 +51,8 @@ def read_telegram(payload: bytes, zone: ZoneInfo) -> dict[str, object]:
         raise RejectedError("the P1 telegram fails its CRC; check the cable if this is frequent")
     try:
         fields: dict[str, object] = {
-            code.decode(): float(number) * _TO_KILO[prefix] for code, number, prefix in _VALUE.findall(body)
+            code.decode(): float(number) * (1.0 if is_plain else _TO_KILO[prefix])
+            for code, number, prefix, is_plain in _VALUE.findall(body)
         }
     except ValueError:
         raise RejectedError("the P1 telegram holds a malformed number") from None

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from forepeak.meters.decoding.payload import ABSENT, find
 from forepeak.presets import preset_table
-from forepeak.settings.meter import Description
+from forepeak.settings.meter import CurrentsDescription, Description
 from forepeak.settings.section import Section
 
 Role = Literal["meter", "solar", "exclude", "battery"]
@@ -37,6 +37,18 @@ class Layout(Description):
 
     def fits(self, document: object) -> bool:
         return all((find(document, path) is not ABSENT) == wanted for path, wanted in self.when.items())
+
+
+class PresetCurrents(CurrentsDescription):
+    """One way in which a device reports its phases. Its topics are endings."""
+
+    beside: str | None = None
+    """The ending of the power that those topics go with."""
+    phases: list[int] = Field(default_factory=lambda: [1, 3])
+    """How many there can be. Two are mostly two clamps on one phase, or three phases with one missing."""
+    null_is_a_phase: bool = False
+    on_change: bool = False
+    """The device sends each of these only when it changes."""
 
 
 class Prompt(Section):
@@ -77,6 +89,7 @@ class Preset(Section):
     """Used only by `init` and `check`, so that nobody has to wait for a slow device."""
     keepalive: Keepalive | None = None
     layouts: list[Layout]
+    currents: list[PresetCurrents] = Field(default_factory=list)
 
     def layouts_for(self, role: Role) -> list[Layout]:
         own = [layout for layout in self.layouts if layout.role == role]

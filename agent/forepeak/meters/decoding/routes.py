@@ -10,7 +10,7 @@ from forepeak.settings.meter import SourceSettings, Value
 FALLBACK = "#"
 """Opens the name of a device that stands in for a better one. No topic can hold it."""
 
-_TO_KILO = {"W": 0.001, "Wh": 0.001, "MW": 1000.0, "MWh": 1000.0}
+TO_KILO = {"W": 0.001, "Wh": 0.001, "MW": 1000.0, "MWh": 1000.0}
 
 
 class Term(NamedTuple):
@@ -54,9 +54,8 @@ class Routes:
         else:
             changes = {name: value for name in ("format", "time") if (value := getattr(source, name))}
             layouts = [layout.model_copy(update=changes) if changes else layout for layout in layouts]
-        self._bind(self._given, layouts, absolute=bool(source.values))
-        if preset.root and len(self._given) == 1 and self._given[0] not in (preset.root, "#"):
-            self._bind((preset.root, *self._given), layouts, absolute=bool(source.values))
+        for given in spellings(source.topic, preset):
+            self._bind(given, layouts, absolute=bool(source.values))
 
     @property
     def subscriptions(self) -> dict[str, int]:
@@ -106,28 +105,47 @@ class Routes:
         return any(fnmatchcase(spelt, skip) for spelt in (topic, topic + "/", topic.replace("/+/", "/1/")))
 
     def _bind(self, given: Levels, layouts: list[Layout], *, absolute: bool) -> None:
-        """A topic that spells out part of an ending chooses the layouts that have that ending."""
-        terms = [term for layout in layouts for term in _terms(layout)]
         if absolute:
+            terms = [term for layout in layouts for term in _terms(layout)]
             self._terms += [(Pattern(levels(term.value.topic)), term) for term in terms if term.value.topic]
-            terms = [term for term in terms if not term.value.topic]
-        endings = [
-            (levels(ending), term)
-            for term in terms
-            for ending in ([term.value.topic] if term.value.topic else term.layout.topics)
-        ]
-        stem = given[:-1] if given[-1:] == ("#",) else given
-        spelt = max((overlap(stem, ending) for ending, _ in endings), default=0)
-        chosen = {id(term.layout) for ending, term in endings if overlap(stem, ending) == spelt}
-        base = stem[: len(stem) - spelt]
-        for ending, term in endings:
-            if id(term.layout) not in chosen or (spelt and not ending):
+        base, spelt, chosen = anchor(given, layouts, absolute=absolute)
+        for ending, term in _endings(chosen, absolute=absolute):
+            if spelt and not ending:
                 continue
             if has_wildcard("".join(given)) or not ending:
                 self._terms.append((Pattern(given, ending), term))
-            pattern = complete(base, stem[len(base) :], ending)
+            pattern = complete(base, spelt, ending)
             if ending and given[-1] != "#" and not self._skips("/".join(pattern.filter)):
                 self._terms.append((pattern, term))
+
+
+def spellings(topic: str | None, preset: Preset) -> list[Levels]:
+    """The user's topic, and that under the preset's root if it may be a device's bare name."""
+    given = levels(topic or "")
+    is_bare = len(given) == 1 and given[0] not in (preset.root, "#")
+    return [given, (preset.root, *given)] if preset.root and is_bare else [given]
+
+
+def anchor(
+    given: Levels, layouts: list[Layout], *, absolute: bool = False
+) -> tuple[Levels, Levels, list[Layout]]:
+    """The base topic, the part of an ending that the user spelt out, and the layouts with that ending."""
+    endings = _endings(layouts, absolute=absolute)
+    stem = given[:-1] if given[-1:] == ("#",) else given
+    spelt = max((overlap(stem, ending) for ending, _ in endings), default=0)
+    chosen = {id(term.layout): term.layout for ending, term in endings if overlap(stem, ending) == spelt}
+    return stem[: len(stem) - spelt], stem[len(stem) - spelt :], list(chosen.values())
+
+
+def _endings(layouts: list[Layout], *, absolute: bool) -> list[tuple[Levels, Term]]:
+    """`absolute`: a value's own topic is a whole one, and no ending."""
+    return [
+        (levels(ending), term)
+        for layout in layouts
+        for term in _terms(layout)
+        if not (absolute and term.value.topic)
+        for ending in ([term.value.topic] if term.value.topic else layout.topics)
+    ]
 
 
 def _own_layout(source: SourceSettings, usual: Layout) -> Layout:
@@ -150,7 +168,7 @@ def _terms(layout: Layout) -> list[Term]:
             quantity,
             place,
             value,
-            value.scale * _TO_KILO.get(getattr(value, "unit", ""), 1.0),
+            value.scale * TO_KILO.get(getattr(value, "unit", ""), 1.0),
             layout,
             _key(value),
         )

@@ -26,7 +26,7 @@ _HELD_READINGS = 200
 _REPEAT_EVERY = 8
 _UNEVEN_PERCENT = 5
 _HIDDEN_OUTAGE_S = 12 * 3600
-_NOT_IN_FINGERPRINT = {"add", "measures", "sees_solar", "max_kw", "on_change"}
+_NOT_IN_FINGERPRINT = {"add", "measures", "sees_solar", "max_kw", "on_change", "currents"}
 
 
 class Share(NamedTuple):
