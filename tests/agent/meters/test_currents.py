@@ -205,7 +205,7 @@ def test_only_a_site_that_needs_them_asks_for_them():
             Rig(meter={"preset": "evcc", "topic": "evcc", "measures": "load"}, **site).meters.subscriptions
         )
 
-    driven = {**BATTERY, "controller": {"kind": "evcc", "topic": "evcc", "enabled": True}}
+    driven = {**BATTERY, "controller": {"kind": "evcc", "enabled": True}}
     assert topics() == topics(limits={"import_kw": 9}, battery=BATTERY) == topics(battery=driven)
     assert topics(limits={"import_kw": 9}, battery=driven) == topics(limits=FUSE) > topics()
 
