@@ -16,6 +16,8 @@ from forepeak.settings.mqtt import MqttSettings
 KEEPALIVE_S = 30
 MOST_UNACKNOWLEDGED = 65_535
 """All that MQTT allows. Under 3.1.1 the broker chooses, and Mosquitto drops what passes 20 + 1,000 queued."""
+MOST_IN_FLIGHT = 20
+"""Of ours at QoS 1. paho would hold any more back, and let later ones at QoS 0 overtake them."""
 LARGEST_PACKET_BYTES = 16 << 20
 _NEVER_EXPIRES = 0xFFFFFFFF
 

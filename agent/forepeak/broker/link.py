@@ -9,14 +9,17 @@ import select
 import socket
 import ssl
 import time
+from collections import deque
 from collections.abc import Iterable, Mapping
 from math import inf
 from typing import Any, NamedTuple
 
 from paho.mqtt.client import Client, ConnectFlags, MQTTMessage
+from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from forepeak.broker.client import (
+    MOST_IN_FLIGHT,
     connect,
     explain_refusal,
     explain_silence,
@@ -33,7 +36,7 @@ from forepeak.settings.mqtt import MqttSettings
 log = logging.getLogger(__name__)
 
 LONGEST_RETRY_S = 8  # well inside a controller's 60 s watchdog
-MOST_UNCONFIRMED = 200
+_MOST_QUEUED = 200
 _LONGEST_READ_S = 0.02
 _LONGEST_BACKLOG_S = 30
 _VERSION_5_ANSWER_S = 3
@@ -65,7 +68,10 @@ class Link:
         self._inbox: list[Delivery] = []
         self._retained: dict[str, str] = {}
         self._unsent: dict[str, None] = {}  # an ordered set of topics
+        self._queued: deque[tuple[str, str]] = deque()
+        """Retained messages that wait for room among the unconfirmed. Newer ones do not replace them."""
         self._unconfirmed: dict[int, str] = {}
+        self._most_in_flight = MOST_IN_FLIGHT
         self._backlog_until = 0.0
         self._retry_at, self._retry_s = 0.0, 0.5
         self._session_id = session_id
@@ -81,6 +87,10 @@ class Link:
     @property
     def congested(self) -> bool:
         return self.connected and bool(self._unsent)
+
+    @property
+    def _has_room(self) -> bool:
+        return self.connected and len(self._unconfirmed) < self._most_in_flight
 
     def refusals(self) -> list[Problem]:
         """What the broker's ACL stops."""
@@ -118,13 +128,17 @@ class Link:
         self._gather_writes(False)
 
     def publish(self, publication: Publication) -> None:
-        """While the broker is away or slow, only the newest retained payload of each topic is kept."""
+        """While the broker is away or slow, only the newest retained payload of each topic is kept.
+
+        A command is never held back, so commands leave in their order. One that should test the ACL while
+        there is no room for it goes at QoS 0, and leaves the test to the next.
+        """
         topic, payload, retain = publication
         if retain:
             self._retained[topic] = payload
             self._unsent[topic] = None
             self._send_retained()
-        elif self.connected and self._tries_version_5 and self._refusals.is_test_due(topic, time.monotonic()):
+        elif self._has_room and self._tries_version_5 and self._refusals.is_test_due(topic, time.monotonic()):
             self._unconfirmed[self._client.publish(topic, payload, qos=1, properties=fleeting()).mid] = topic
         elif self.connected:
             self._client.publish(topic, payload, qos=0)
@@ -133,7 +147,11 @@ class Link:
         """Send what is left and say `offline`, since a clean disconnect does not fire the will."""
         self.publish(Publication(self._status_topic, "offline", retain=True))
         deadline = time.monotonic() + 3
-        while self.connected and (self._unconfirmed or self._unsent) and time.monotonic() < deadline:
+        while (
+            self.connected
+            and (self._unconfirmed or self._queued or self._unsent)
+            and time.monotonic() < deadline
+        ):
             self.poll(0.1, [], [])
         self._hang_up()
 
@@ -154,6 +172,7 @@ class Link:
     def _connect(self) -> None:
         """With a new client, which has no old messages to send and reads renewed certificates."""
         self._unconfirmed.clear()
+        self._queued.clear()
         self._refusal = None
         try:
             client = self._client = make_client(self._mqtt, self._session_id, version_5=self._tries_version_5)
@@ -181,12 +200,13 @@ class Link:
         return connection is not None and bool(select.select([connection], [], [], 0)[0])
 
     def _send_retained(self) -> None:
-        while self.connected and self._unsent and len(self._unconfirmed) < MOST_UNCONFIRMED:
+        while self.connected and self._unsent and len(self._queued) < _MOST_QUEUED:
             topic = next(iter(self._unsent))
             del self._unsent[topic]
-            self._unconfirmed[self._client.publish(topic, self._retained[topic], qos=1, retain=True).mid] = (
-                topic
-            )
+            self._queued.append((topic, self._retained[topic]))
+        while self._queued and self._has_room:
+            topic, payload = self._queued.popleft()
+            self._unconfirmed[self._client.publish(topic, payload, qos=1, retain=True).mid] = topic
 
     def _fail(self, problem: str) -> None:
         if problem != self.problem:
@@ -196,13 +216,14 @@ class Link:
         self._retry_s = min(2 * self._retry_s, LONGEST_RETRY_S)
 
     def _on_connect(
-        self, client: Client, _data: Any, flags: ConnectFlags, reason: ReasonCode, _: Any
+        self, client: Client, _data: Any, flags: ConnectFlags, reason: ReasonCode, terms: Properties | None
     ) -> None:
         self._answer_by = inf
         if reason.is_failure:
             self._refusal = reason
             return
         self.connections += 1
+        self._most_in_flight = min(MOST_IN_FLIGHT, getattr(terms, "ReceiveMaximum", MOST_IN_FLIGHT))
         self._backlog_until = time.monotonic() + _LONGEST_BACKLOG_S if flags.session_present else 0
         if self._unwanted:
             client.unsubscribe(self._unwanted)

@@ -9,14 +9,20 @@ from typing import Any
 from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.reasoncodes import ReasonCode
 
-from forepeak.broker.client import Received, connect, explain_refusal, explain_silence, make_client
+from forepeak.broker.client import (
+    MOST_IN_FLIGHT,
+    Received,
+    connect,
+    explain_refusal,
+    explain_silence,
+    make_client,
+)
 from forepeak.errors import InputError
 from forepeak.settings.mqtt import MqttSettings
 
 ANSWER_S = 10
 _VERSION_5_ANSWER_S = 2
 _MOST_UNREAD = 20_000
-_MOST_UNCONFIRMED = 100
 
 
 class Session:
@@ -64,7 +70,7 @@ class Session:
                 return
 
     def publish(self, topic: str, payload: str | bytes, qos: int = 1, retain: bool = False) -> None:
-        self._wait_until(lambda: self._unconfirmed < _MOST_UNCONFIRMED)
+        self._wait_until(lambda: self._unconfirmed < MOST_IN_FLIGHT)
         self._unconfirmed += 1
         self._client.publish(topic, payload, qos, retain)
 
