@@ -34,10 +34,8 @@ def test_the_configuration_has_only_documented_keys_and_values():
     assert {key: type(value) for key, value in CONFIG.items()}.items() <= (REQUIRED | OPTIONAL).items()
     assert CONFIG["version"] == tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
     assert set(CONFIG["arch"]) <= {"aarch64", "amd64"}
-    assert (CONFIG["backup"] in ("hot", "cold"), CONFIG["stage"] in ("stable", "experimental")) == (
-        True,
-        True,
-    )
+    assert CONFIG["backup"] in ("hot", "cold")
+    assert CONFIG.get("stage", "stable") == "stable"  # older stores show any other only in advanced mode
     assert all(re.fullmatch("(mqtt|mysql):(provide|want|need)", service) for service in CONFIG["services"])
     assert all(
         each["type"] in FOLDERS and each.keys() <= {"type", "read_only", "path"} for each in CONFIG["map"]

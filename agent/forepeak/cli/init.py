@@ -66,6 +66,7 @@ _ANSWERS = (
     *_source("charger", "a car's charger"),
     _flag("--charger-kw", "KW", "The most that the car draws.", answers.POSITIVE),
     _flag("--ready-by", "TIME", "When it is usually needed. Default: 07:00.", answers.CLOCK),
+    _flag("--fuse", "SIZE", "The main fuse in amperes, such as 3x25, 1x63 or 40.", answers.FUSE),
     _choice("--tariff", TARIFFS, "A template"),
     _flag("--currency", "CODE", "Such as EUR. Default: the time zone's.", answers.CURRENCY),
     _flag("--prices-topic", "TOPIC", "Where day-ahead prices are published."),
@@ -105,8 +106,8 @@ def command(config: Path, force: bool, yes: bool, no_check: bool, **given: Any) 
     """Find your devices on the broker, write the settings, and test them.
 
     It listens, proposes what it recognises, and asks about the battery, a car,
-    the tariff and the weather. Each question has a flag. Nothing is driven, and
-    nothing on a device is changed.
+    the main fuse, the tariff and the weather. Each question has a flag. Nothing
+    is driven, and nothing on a device is changed.
 
     \b
     Examples:

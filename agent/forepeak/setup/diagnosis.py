@@ -20,6 +20,7 @@ from forepeak.settings.root import Settings
 from forepeak.setup.charger_checks import check_chargers
 from forepeak.setup.feed_checks import check_feeds
 from forepeak.setup.finding import Finding
+from forepeak.setup.fuse_check import FuseCheck
 from forepeak.setup.listening import Listener
 from forepeak.setup.sighting import Find, Sighting
 from forepeak.setup.survey import Survey
@@ -134,19 +135,22 @@ def diagnose(settings: Settings, sites: list[str], seconds: float) -> Iterator[F
             yield Finding("FAIL", name, f'It has no meter. Add [sites.{name}.meter] with topic = "...".')
         balance = Balance.of(settings.sites[name], Ledger(settings.timeline))
         probes += [Probe(name, source) for source in balance.sources]
+    fuses = [FuseCheck(settings, name) for name in sites if settings.sites[name].limits.phase_amps]
     try:
         with open_session(settings.mqtt) as session:
             yield Finding("ok", "broker", f"connected to {settings.mqtt.address}")
             topic = f"{settings.mqtt.prefix}/{sites[0] if sites else 'home'}/check"
             if reason := publishing_refusal(settings.mqtt, topic):
                 yield Finding("FAIL", "broker", explain_refused([f"{settings.mqtt.prefix}/#"], reason))
-            others = _listen(session, settings, probes, seconds) if probes else []
+            others = _listen(session, settings, probes, fuses, seconds) if probes else []
     except InputError as error:
         yield Finding("FAIL", "broker", str(error))
         return
     for probe in probes:
         supply_kw = sum(other.supply_kw for other in probes if other.site == probe.site)
         yield from probe.findings(seconds, others, supply_kw)
+    heard = {probe.site for probe in probes if probe.source.name == "meter" and probe.sighting.is_live}
+    yield from (finding for fuse in fuses if fuse.site in heard for finding in fuse.findings())
     yield from check_chargers(settings, sites, seconds)
     yield from check_feeds(settings, sites, seconds)
 
@@ -158,20 +162,27 @@ def _state_folder(folder: Path) -> Finding:
     return Finding("FAIL", "state", f"{nearest} is not a folder that this user can write. Change state_dir.")
 
 
-def _listen(session: Session, settings: Settings, probes: list[Probe], seconds: float) -> list[Find]:
+def _listen(
+    session: Session, settings: Settings, probes: list[Probe], fuses: list[FuseCheck], seconds: float
+) -> list[Find]:
     """Until every source has been heard. If one is not, returns the meters that the broker does carry."""
     decoders = [probe.source.decoder for probe in probes]
     filters = {wanted: None for decoder in decoders for wanted in decoder.subscriptions}
+    filters |= {wanted: None for fuse in fuses for wanted in fuse.filters}
     listener = Listener(session, {decoder.preset_name for decoder in decoders}, filters)
     survey, deadline = Survey(settings.timeline.zone, settings.mqtt.prefix), time.monotonic() + seconds
     while (left_s := deadline - time.monotonic()) > 0:
-        all_heard = all(probe.sighting.is_live for probe in probes)
+        all_heard = all(probe.sighting.is_live for probe in probes) and all(fuse.is_done for fuse in fuses)
         for message in listener.messages(min(left_s, _BURST_S)):
             survey.add(message)
             for probe in probes:
                 probe.hear(message)
+            for fuse in fuses:
+                fuse.hear(message)
         if all_heard:
-            return []
+            break
+    if all(probe.sighting.is_live for probe in probes):
+        return []
     with suppress(InputError):  # a user who may read only its own meters gets no suggestions
         survey.listen(session, min(seconds, _SURVEY_S))
     return survey.meters()

@@ -24,6 +24,7 @@ _COMMENTS = {
     "battery.power_kw": "on the AC side, both ways",
     "controller.enabled": "try `forepeak check --drive`, then write true",
     "charger.enabled": "nothing is sent to it until this is true",
+    "limits.phase_amps": "the main fuse, on each phase",
     "tariff.import_price": "per kWh, wherever no rate or feed gives a price",
     "tariff.peak_price": "per kW of each month's peak",
     "tariff.peak_steps": "a month's charge, by the step that its peak falls in",
@@ -49,9 +50,10 @@ _EXAMPLES = {
 # peak_price = 4.5  # per kW of each month's highest slot
 # rates = [{{ from = "00:30", to = "05:30", import_price = 0.09 }}]""",
     "limits": """\
-# A fuse's rating is kept ahead of every other aim.
+# The main fuse is kept ahead of every other aim.
 # [{site}.limits]
-# import_kw = 9.2""",
+# phase_amps = 25
+# phases = 3""",
 }
 
 

@@ -12,6 +12,7 @@ from forepeak.broker.client import Received
 from forepeak.broker.session import Session
 from forepeak.errors import RejectedError
 from forepeak.feeds.recognition import FeedFind, FeedSurvey
+from forepeak.meters.currents import PhaseCurrents
 from forepeak.meters.decoding import payload as wire
 from forepeak.meters.decoding.decoder import Decoder
 from forepeak.meters.decoding.preset import Role, load_preset
@@ -19,7 +20,7 @@ from forepeak.meters.decoding.reading import Reading
 from forepeak.meters.decoding.topics import has_wildcard
 from forepeak.presets import preset_names
 from forepeak.settings.charger_preset import load_charger_preset
-from forepeak.settings.meter import PRESET_NAMES, SourceSettings
+from forepeak.settings.meter import PRESET_NAMES, MeterSettings, SourceSettings
 from forepeak.setup import bare_sensors, roles
 from forepeak.setup.filters import EVERYTHING, widest_filters
 from forepeak.setup.listening import Listener
@@ -82,6 +83,14 @@ class Survey:
             if find := self._read(sensor.table, "meter", {sensor.topic, sensor.opposite or sensor.topic}):
                 finds.append(find._replace(sensor=sensor))
         return roles.likeliest_first(finds)
+
+    def currents_a(self, meter: MeterSettings) -> tuple[float, ...]:
+        """What this meter last gave for each phase, however long ago; nothing if it gave none."""
+        phases = PhaseCurrents(meter, self.zone)
+        for topic, messages in self._heard.items():
+            for message in messages:
+                phases.hear(topic, message.payload, time_s=0)
+        return phases.currents.amps if phases.currents else ()
 
     def solar_parts(self) -> list[Find]:
         """What systems such as evcc report as their solar power."""

@@ -3,7 +3,6 @@ version: "0.2.0"
 slug: forepeak
 description: Forecasts your home's load, and plans its battery and car for the lowest peak and bill.
 arch: [aarch64, amd64]
-stage: experimental
 
 homeassistant_api: true
 services: ["mqtt:want"]
@@ -39,6 +38,7 @@ schema:
   charger_kw: float(0,)?
   ready_by: str?
   car_sensor: str?
+  fuse: str?
   area: str?
   product: str?
   factor: float(0,)?

@@ -25,6 +25,38 @@ def test_check_says_what_is_wrong_with_the_meter(broker, config, topic, preset, 
     assert (status, words in said) == (1, True), said
 
 
+EVCC = {"evcc/site/grid/power": 612}
+EVCC_CURRENTS = EVCC | {f"evcc/site/grid/currents/{phase}": phase for phase in (1, 2, 3)}
+
+
+@pytest.mark.parametrize(
+    ("fuse", "messages", "words"),
+    [
+        ("3x25", EVCC_CURRENTS, "fuse of 25 A: L1 1.0 A, L2 2.0 A, L3 3.0 A"),
+        ("3x25", EVCC, "whole load may be on a device's phase"),
+        ("1x40", EVCC, "ok home.limits: the meter gives no currents"),
+        ("1x40", EVCC_CURRENTS, "set phases = 3"),
+    ],
+)
+def test_check_says_whether_the_meter_gives_currents(broker, config, fuse, messages, words):
+    run(
+        init,
+        config,
+        "--no-check",
+        "--port",
+        broker.port,
+        "--topic",
+        "evcc",
+        "--preset",
+        "evcc",
+        "--fuse",
+        fuse,
+    )
+    with talking(broker, messages):
+        status, said = run(check, config, *QUICK)
+    assert (status, words in said) == (0, True), said
+
+
 def test_check_does_not_take_a_retained_message_for_a_working_meter(broker, config):
     run(init, config, "--no-check", "--port", broker.port, "--topic", "meter", "--preset", "forepeak")
     with Watcher(broker.port, "meter") as device:

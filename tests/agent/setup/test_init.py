@@ -36,7 +36,7 @@ NO_BROKER = ["--port", free_port(), "--no-check"]
 NAMED = [*NO_BROKER, "--topic", "meter", "--preset", "p1", "--timezone", "Europe/Brussels"]
 FLEMISH_FLAGS = [
     *("--timezone", "Europe/Brussels", "--battery-kwh", 10, "--battery-kw", 5, "--charger-kw", 11),
-    *("--tariff", "flanders", "--import-price", 0.32, "--export-price", 0.03),
+    *("--fuse", "3x25", "--tariff", "flanders", "--import-price", 0.32, "--export-price", 0.03),
     *("--prices-topic", PRICES, "--fee", 0.15, "--tax-percent", 6, "--export-fee", 0.01),
 ]
 ACCESS_PLUGIN = next(Path("/usr/lib").glob("*/mosquitto_dynamic_security.so"), None)
@@ -91,7 +91,7 @@ def test_a_person_who_takes_each_proposal_gets_what_the_flags_give(broker, confi
     answers = [
         *("", ""),  # the main meter and the solar one
         *("", 10, 5, "", "", ""),  # the battery
-        *("", "", 11, ""),  # the car
+        *("", "", 11, "", "3 x 25 A"),  # the car and the fuse
         *("", "", "", "", "y", "0,15", "6%", "", "0,01"),  # the template and the prices
         *(32, "0,32", "0,03", "", ""),  # cents are refused; then the peak, and no weather
     ]
@@ -100,6 +100,33 @@ def test_a_person_who_takes_each_proposal_gets_what_the_flags_give(broker, confi
     typed = config.read_text()
     heard(broker, config, FLEMISH_DEVICES, "--yes", "--force", *FLEMISH_FLAGS)
     assert typed == config.read_text()
+
+
+@pytest.mark.parametrize(
+    ("fuse", "limits"),
+    [
+        ("3x25", {"phase_amps": 25, "phases": 3}),
+        ("1 \u00d7 63A", {"phase_amps": 63, "phases": 1}),
+        ("40", {"phase_amps": 40, "phases": 1}),
+        ("Don't know", None),
+    ],
+)
+def test_the_main_fuse_is_given_as_people_know_it(config, fuse, limits):
+    assert run(init, config, *NAMED, "--fuse", fuse)[0] == 0
+    assert tomllib.loads(config.read_text())["sites"]["home"].get("limits") == limits
+
+
+@pytest.mark.parametrize("fuse", ["2x25", "25x3", "9.2 kW", "0", "-25", "3x"])
+def test_what_is_no_fuse_is_refused(config, fuse):
+    status, said = run(init, config, *NAMED, "--fuse", fuse)
+    assert (status, "as in 3x25" in said, config.exists()) == (2, True, False)
+
+
+@pytest.mark.parametrize(("currents", "phases"), [([2.1, 0.4, 0], 3), ([2.5, 0, 0], 1)])
+def test_the_meter_suggests_the_phases(broker, config, terminal, currents, phases):
+    meter = {"meters/mains": {"power_kw": 0.6, "currents_a": currents}}
+    heard(broker, config, meter, "--tariff", "none", answers=["", "", "", "", "25", "", ""])
+    assert (home(config).limits.phase_amps, home(config).limits.phases) == (25, phases)
 
 
 def test_the_only_meter_is_taken_and_then_checked(broker, config):
@@ -226,14 +253,14 @@ def test_a_unit_that_is_only_guessed_is_asked_for(broker, config, terminal):
     node = {"pzem/status": "online", "pzem/sensor/energy/state": "12850"}
     said = heard(broker, config, node, "--yes")
     assert "is read as kWh. If not, give --unit" in said
-    heard(broker, config, node, "--force", "--tariff", "none", answers=["", "Wh", "", "", "", ""])
+    heard(broker, config, node, "--force", "--tariff", "none", answers=["", "Wh", "", "", "", "", ""])
     assert [counter.unit for counter in home(config).meter.import_counter] == ["Wh"]
 
 
 def test_a_wrong_answer_is_asked_again(broker, config, terminal):
     answers = [
         *("London", "Europe/London", "", free_port(), "", broker.port, 7, 2),
-        *("other", "tasmota", "a+b", "tele/roof", "no", "y", 10, 5, "y", "", "", "n", "none", "91 0", ""),
+        *("other", "tasmota", "a+b", "tele/roof", "no", "y", 10, 5, "y", "", "", "n", "", "none", "91 0", ""),
     ]
     with talking(broker, MAINS | PLUG | {"battery": {"soc_percent": 55}}):
         _, said = run(init, config, *QUICK, "--no-check", answers=answers)
@@ -256,7 +283,7 @@ def test_a_wrong_answer_is_asked_again(broker, config, terminal):
 
 def test_a_typed_password_is_kept_out_of_the_settings_and_from_other_users(broker, config, terminal):
     login = ["--username", "me", "--password-file", config.with_name("missing"), "--tariff", "none"]
-    heard(broker, config, {}, *login, answers=["", "secret", "other", "p1", "meter", "", "", "", ""])
+    heard(broker, config, {}, *login, answers=["", "secret", "other", "p1", "meter", "", "", "", "", ""])
     password_file = load_settings(config).mqtt.password_file
     assert (password_file.read_text(), password_file.stat().st_mode & 0o777) == ("secret\n", 0o600)
     assert "secret" not in config.read_text()
@@ -350,7 +377,7 @@ def test_flags_alone_need_no_broker_and_the_commented_examples_are_valid(config)
     assert load_settings(config).sites["2nd-flat"].meter.topic == 'odd "topic"/+'
     uncommented = re.sub(r"(?m)^# (?=\[|\w+ = )", "", config.read_text())
     site = Settings.model_validate(tomllib.loads(uncommented)).sites["2nd-flat"]
-    assert (site.battery.power_kw, site.tariff.peak_price, site.limits.import_kw) == (2.5, 4.5, 9.2)
+    assert (site.battery.power_kw, site.tariff.peak_price, site.limits.phase_amps) == (2.5, 4.5, 25)
 
 
 def test_a_flag_that_had_no_effect_is_named(config):

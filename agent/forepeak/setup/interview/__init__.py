@@ -12,6 +12,7 @@ from forepeak.setup.interview.asking import Asker, Table, present
 from forepeak.setup.interview.battery import ask_battery
 from forepeak.setup.interview.broker import Ears
 from forepeak.setup.interview.charger import ask_charger
+from forepeak.setup.interview.fuse import ask_fuse
 from forepeak.setup.interview.meters import ask_meters
 from forepeak.setup.interview.tariff import ask_tariff
 from forepeak.setup.interview.weather import ask_solar_forecast, ask_weather
@@ -25,12 +26,14 @@ def interview(asker: Asker, mqtt: MqttSettings) -> Table:
     meters = ask_meters(asker, ears)
     battery, measures = ask_battery(asker, ears, meters.is_at_grid)
     car = ask_charger(asker, ears)
+    limits = ask_fuse(asker, ears, meters.mains)
     bill = ask_tariff(asker, ears)
     site = present(
         meter=meters.mains | present(measures=measures),
         solar=meters.solar,
         battery=battery,
         flexible=car and {"car": car},
+        limits=limits,
         tariff=bill.tariff,
         prices=bill.prices,
         weather=ask_weather(asker, ears),

@@ -11,6 +11,8 @@ import click
 from forepeak.files.text.zones import zone_named
 from forepeak.settings import root
 
+DONT_KNOW = "don't know"
+
 _NUMBER = r"[-+]?\d+(?:[.,]\d+)?"
 _CLOCK = r"(\d\d?)(?:[:.hu](\d\d)?)?"
 
@@ -74,6 +76,13 @@ def _place(text: str) -> dict[str, float]:
     return {"latitude": round(_number(north, -90, 90), 2), "longitude": round(_number(east, -180, 180), 2)}
 
 
+def _fuse(text: str) -> dict[str, float]:
+    if re.fullmatch(r"(i )?(don.?t|do not) know|unknown|none|\?", text.lower()):
+        return {}
+    phases, amps = _groups(rf"(?:([13])\s*[x*\u00d7]\s*)?({_NUMBER})\s*(?:a|amps?)?", text.lower())
+    return {"phase_amps": _number(amps, 5, 10_000)} | ({"phases": int(phases)} if phases else {})
+
+
 def _zone(name: str) -> str:
     if zone := zone_named(name):
         return zone.key
@@ -99,6 +108,7 @@ CLOCK = Answer("time", _clock, "is not a time of day; write one such as 07:00")
 HOURS = Answer("hours", _hours, "is not a stretch of hours; write one such as 23:00-07:00")
 STEPS = Answer("steps", _steps, "is not a list of steps; write kW:price, rising, as in 0:125 2:190 5:300")
 PLACE = Answer("place", _place, 'is not a latitude and longitude; write them as in 51.05,3.72, or "none"')
+FUSE = Answer("fuse", _fuse, f'is not a fuse; write its amperes, as in 3x25, 1x63 or 40, or "{DONT_KNOW}"')
 ZONE = Answer("zone", _zone, 'is not a time zone; write a name such as "Europe/London"')
 CURRENCY = Answer("currency", _currency, "is not a currency; write three letters, such as EUR")
 SITE_NAME = Answer(

@@ -42,6 +42,9 @@ configuration:
   car_sensor:
     name: Car's energy sensor (car_sensor)
     description: Its id, so that past charging is not learnt as the home's load. Set it before the first start.
+  fuse:
+    name: Main fuse (fuse)
+    description: In amperes, such as 3x25 or 1x63. A battery or car that forepeak drives is kept within it.
   area:
     name: Price area (area)
     description: To fetch day-ahead prices from the web, your bidding zone, such as BE, NL, DE-LU or NO1.
