@@ -23,6 +23,7 @@ from forepeak.core.battery.pricing import Floats, energy_cost
 from forepeak.history.archive import Archive
 from forepeak.history.series import Series, Slot
 from forepeak.messages import Forecast, Schedule
+from forepeak.quality.solar_forecast import believed_solar_kw
 from forepeak.settings.site import SiteSettings
 from forepeak.signals import PRICES, SOLAR
 from forepeak.timeline import ONE_DAY
@@ -67,7 +68,7 @@ class Planner:
     def plan_job(self, now_s: float, history: Series, forecasts: list[Forecast]) -> PlanJob:
         timeline, today = self._timeline, self._timeline.day_of(now_s)
         start_s, end_s = timeline.day_start(today), timeline.day_end(today + ONE_DAY)
-        solar_kw = self._archive.read_signal(SOLAR, start_s, end_s)
+        solar_kw = believed_solar_kw(self._archive, timeline, now_s)
         self._has_solar_forecast = not np.isnan(solar_kw).all()
         evidence = LoadEvidence(self._equipment.steps, now_s, history, forecasts, solar_kw)
         battery = self._equipment.battery._replace(charge_kw=self._charge_limit.kw(now_s))

@@ -19,9 +19,10 @@ from forepeak.core.forecasting import days_from
 from forepeak.history.archive import Archive
 from forepeak.history.series import Series
 from forepeak.messages import Forecast
+from forepeak.quality.solar_forecast import believed_solar_kw
 from forepeak.settings.charger_preset import least_power_kw
 from forepeak.signals import PRICES, SOLAR
-from forepeak.timeline import ONE_DAY, Timeline
+from forepeak.timeline import Timeline
 from forepeak_solver.flexible.deadline import left_kwh
 from forepeak_solver.flexible.problem import Need, PeakCost, Problem
 from forepeak_solver.flexible.turns import Turn, decide
@@ -89,7 +90,7 @@ class FlexiblePlanner:
         self, now_s: float, history: Series, forecasts: list[Forecast], stays: Mapping[str, Sequence[Stay]]
     ) -> ProspectJob:
         slots, today = self._slots, self._slots.day_of(now_s)
-        solar_kw = self._archive.read_signal(SOLAR, slots.day_start(today), slots.day_end(today + ONE_DAY))
+        solar_kw = believed_solar_kw(self._archive, slots, now_s)
         past = {
             (name, stay.start_s): stay
             for name, each in stays.items()
