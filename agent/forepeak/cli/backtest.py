@@ -12,6 +12,7 @@ from rich.console import Console
 from forepeak.cli.cases import Cases, InputFiles
 from forepeak.cli.costing import read_battery_price
 from forepeak.cli.file_options import file_options
+from forepeak.cli.leave_out import DayRanges, leave_out_option, leaving_out
 from forepeak.cli.meter_files import Reading, paths_argument, sum_option
 from forepeak.cli.options import FILE, note_unread_config, optional_config_option, site_option
 from forepeak.cli.signal_options import signal_options
@@ -51,6 +52,7 @@ def _sizes(_context: click.Context, _option: click.Parameter, text: str | None) 
     metavar="DAY",
     help="The first day to play, as YYYY-MM-DD; earlier days are history only. Default: as soon as possible.",
 )
+@leave_out_option
 @click.option("--method", "methods", metavar="NAME", multiple=True, help="Repeat it to compare methods.")
 @click.option("--sizes", metavar="KWH,...", callback=_sizes, help="Also try batteries of these capacities.")
 @click.option(
@@ -76,6 +78,7 @@ def command(
     site: str | None,
     summed: bool,
     first: datetime | None,
+    leave_out: DayRanges,
     methods: tuple[str, ...],
     sizes: list[float],
     battery_price: BatteryPrice | None,
@@ -113,7 +116,11 @@ def command(
         own: list[Summary] = []
         resized: list[Summary] = []
         with progress_bar("Playing", 1 if summed else len(files)) as show:
-            results = study.run(reading.sound(cases.of(recordings)), Workers(jobs, cluster), show)
+            chosen = (
+                case._replace(site=leaving_out(case.site, leave_out))
+                for case in reading.sound(cases.of(recordings))
+            )
+            results = study.run(chosen, Workers(jobs, cluster), show)
             for result in reading.sound(results):
                 (own if result.trial.capacity_kwh is None else resized).append(result.summary)
                 if folder is not None and result.output is not None:

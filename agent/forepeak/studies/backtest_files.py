@@ -1,7 +1,5 @@
 """The files of `backtest --out`, written meter by meter."""
 
-import csv
-import io
 import pickle
 from collections.abc import Iterator, Sequence
 from math import isnan
@@ -11,11 +9,10 @@ from typing import NamedTuple
 from forepeak.core.limits import has_limits
 from forepeak.errors import InputError
 from forepeak.studies.backtest import Outcome
+from forepeak.studies.csv_tables import FORECAST_COLUMNS, Row, csv_heading, csv_text, forecast_rows
 from forepeak.studies.overloads import Excesses
 from forepeak.studies.spool import Spool
-from forepeak_solver.forecasting.method import LEVELS
 
-FORECAST_COLUMNS = ["load_kw", "mean_kw", *(f"q{round(level * 100):02}" for level in LEVELS)]
 DISPATCH_COLUMNS = ["battery_kw", "grid_min_kw", "grid_max_kw", "soc_kwh"]
 
 _HEADINGS = {
@@ -25,8 +22,6 @@ _HEADINGS = {
     "limits.csv": ["day", "chance", "time", "passed", "chance_with_battery", "passed_with_battery"],
 }
 """After `meter` and `method`."""
-
-_Row = Sequence[float | str | None]
 
 
 class Output(NamedTuple):
@@ -39,14 +34,14 @@ class Output(NamedTuple):
 def output_of(outcome: Outcome) -> Output:
     played = outcome.played
     stamps = [played.timeline.local(start_s).isoformat() for start_s in played.starts_s.tolist()]
-    tables = {"forecasts.csv": _stamped(stamps, _forecast_rows(outcome))}
+    tables = {"forecasts.csv": _stamped(stamps, forecast_rows(outcome.record.forecasts.values()))}
     if outcome.record.settings.battery:
         tables["dispatch.csv"] = _stamped(stamps, _dispatch_rows(outcome))
     if outcome.record.settings.flexible:
         tables["flexible.csv"] = _flexible_rows(outcome, stamps)
     if has_limits(outcome.record.settings):
         tables["limits.csv"] = _limit_rows(outcome)
-    texts = {name: _csv_text(outcome, rows) for name, rows in tables.items()}
+    texts = {name: csv_text(outcome.record.name, outcome.method, rows) for name, rows in tables.items()}
     return Output(texts, pickle.dumps(outcome.record))
 
 
@@ -66,7 +61,7 @@ class OutFolder:
         for name, text in output.csv_texts.items():
             with (self.path / name).open("a", encoding="utf-8", errors="replace", newline="") as file:
                 if not file.tell():
-                    file.write(",".join(["meter", "method", *_HEADINGS[name]]) + "\n")
+                    file.write(csv_heading(_HEADINGS[name]))
                 file.write(text)
         self.records.append(output.pickled_record)
 
@@ -74,30 +69,12 @@ class OutFolder:
         self.records.close()
 
 
-def _stamped(stamps: Sequence[str], rows: Iterator[_Row]) -> Iterator[_Row]:
+def _stamped(stamps: Sequence[str], rows: Iterator[Row]) -> Iterator[Row]:
     """The last day's forecast may run on past the end of the file."""
     return ([stamp, *row] for stamp, row in zip(stamps, rows, strict=False))
 
 
-def _csv_text(outcome: Outcome, rows: Iterator[_Row]) -> str:
-    text, meter = io.StringIO(), _as_text(outcome.record.name)
-    csv.writer(text, lineterminator="\n").writerows([meter, outcome.method, *row] for row in rows)
-    return text.getvalue()
-
-
-def _as_text(name: str) -> str:
-    """A spreadsheet would run a name that starts like a formula."""
-    return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name
-
-
-def _forecast_rows(outcome: Outcome) -> Iterator[_Row]:
-    for forecast in outcome.record.forecasts.values():
-        blank = [None] * len(forecast.load_kw)
-        quantiles = forecast.quantiles_kw.values() if forecast.quantiles_kw else [blank] * len(LEVELS)
-        yield from zip(forecast.load_kw, forecast.mean_kw or blank, *quantiles, strict=True)
-
-
-def _dispatch_rows(outcome: Outcome) -> Iterator[_Row]:
+def _dispatch_rows(outcome: Outcome) -> Iterator[Row]:
     """In a gap the battery is taken to rest."""
     battery = outcome.record.settings.battery
     soc_kwh = battery.capacity_kwh / 2 if battery else 0.0
@@ -109,13 +86,13 @@ def _dispatch_rows(outcome: Outcome) -> Iterator[_Row]:
             yield command.battery_kw, command.grid_min_kw, command.grid_max_kw, soc_kwh
 
 
-def _flexible_rows(outcome: Outcome, stamps: Sequence[str]) -> Iterator[_Row]:
+def _flexible_rows(outcome: Outcome, stamps: Sequence[str]) -> Iterator[Row]:
     for stamp, commands in zip(stamps, outcome.flexible_commands, strict=True):
         for name, command in commands.items():
             yield name, stamp, command.power_kw, command.load_max_kw
 
 
-def _limit_rows(outcome: Outcome) -> Iterator[_Row]:
+def _limit_rows(outcome: Outcome) -> Iterator[Row]:
     words = {True: "true", False: "false", None: None}
     for forecast, passed, passed_with_battery in Excesses(outcome.record).verdicts():
         if forecast.limit_chance is not None and forecast.start.timestamp() < outcome.record.series.end_s:
