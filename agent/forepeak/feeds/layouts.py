@@ -43,6 +43,8 @@ class Layout(NamedTuple):
     stamp: Literal["start", "end", "instant"] = "start"
     """Whether a value is the mean after its time, the mean before it, or of that moment."""
     scale: float = 1.0
+    factor: str | None = None
+    """A field in which the source states a correction that it has not applied to its values."""
     units: Mapping[str, Mapping[str, float]] = {}
     """For each field in which the document states a unit: the further scale for what follows its last `/`."""
     skip: Mapping[str, str] = {}
@@ -91,8 +93,10 @@ def read_layouts(document: object, layouts: Sequence[Layout], window: Window | N
         values = dict.fromkeys(layout.value[0] for layout in layouts)
         raise RejectedError(f"it holds no {' or '.join(values)} in {' or '.join(lists)}; check the preset")
     for layout, rows in found:
-        if periods := list(_periods(rows, layout, window)):
-            scale = layout.scale * _stated_scale(document, layout)
+        periods, known = list(_periods(rows, layout, window)), signals.get(layout.signal)
+        # A list that is no longer sent stays retained, and must not hide a newer one.
+        if periods and not (known and periods[-1].end_s <= known[0].start_s):
+            scale = layout.scale * _stated_scale(document, layout) * _stated_factor(document, layout)
             signals[layout.signal] = [Period(a, b, value * scale) for a, b, value in periods]
     if window is None:
         check_extent(signals)
@@ -184,6 +188,12 @@ def _stated_scale(document: object, layout: Layout) -> float:
                 raise RejectedError(f"its {field} is {shown(unit)}, a unit that the preset does not know")
             scale *= scales[name]
     return scale
+
+
+def _stated_factor(document: object, layout: Layout) -> float:
+    """A source that has measured nothing yet may state 0, or a wild figure."""
+    factor = find(document, layout.factor) if layout.factor else None
+    return float(factor) if isinstance(factor, int | float) and 0.1 <= factor <= 10 else 1.0
 
 
 def _text(raw: object) -> str:

@@ -44,6 +44,8 @@ class WebPreset(NamedTuple):
     next_page: str | None = None
     """The field that holds the next page's address."""
     past_url: str | None = None
+    url_days_back: int | None = None
+    """How far back a site's own `url` is asked, where the site has no `past_url`."""
     past_query: Mapping[str, str] = {}
     """What differs in a request for past days."""
 

@@ -90,7 +90,9 @@ def topic_filters(preset: FeedPreset, topic: str) -> list[str]:
     """What to subscribe to, with the root first."""
     under = preset.broker.under
     root = topic if topic.endswith(under) else f"{topic}/{under}"
-    paths = dict.fromkeys(path for layout in preset.layouts for path in (*layout.rows, *layout.units))
+    paths = dict.fromkeys(
+        path for layout in preset.layouts for path in (*layout.rows, *layout.units, layout.factor) if path
+    )
     return [root, *(f"{root}/{path.replace('.', '/')}{'/#' * preset.broker.splits}" for path in paths)]
 
 

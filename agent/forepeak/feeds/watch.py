@@ -7,6 +7,7 @@ import numpy as np
 from forepeak.feeds.feed import Feed
 from forepeak.problems import Problem
 from forepeak.quality.signals import Floats, price_doubt
+from forepeak.quality.sources import solar_forecast_problems, weather_problems
 from forepeak.settings.site import SiteSettings
 from forepeak.signals import PRICES, SOLAR, WEATHER
 from forepeak.timeline import DAY_S
@@ -40,6 +41,7 @@ def feed_problems(feed: Feed, site: SiteSettings, now_s: float, advice: str) -> 
         found += _of_prices(view, site)
     elif feed.settings.kind == "weather":
         found += view.standstill("temperature_c")
+        found += weather_problems(feed.source, feed.archive, feed.timeline, now_s)
     else:
         found += _of_solar(view, site)
     return found
@@ -154,6 +156,8 @@ def _of_solar(view: _View, site: SiteSettings) -> Iterator[Problem]:
             f"{feed.source} forecasts up to {forecast_kw:,.0f} kW, but the panels have lately made "
             f"{made_kw:.1f} kW at most. If it sends watts, set solar_forecast.scale = 0.001.",
         )
+    else:
+        yield from solar_forecast_problems(feed.source, feed.archive, feed.timeline, view.now_s)
     yield from view.standstill(SOLAR)
 
 

@@ -45,6 +45,11 @@ class Asker:
         url = self._keys.get("past_url") or self._keys.get("url") or self.web.past_url or self.web.url
         return self._fetch(window, url, {**self.web.query, **self.web.past_query}, can_wait=True)
 
+    def earliest_s(self, now_s: float) -> int:
+        """The service refuses what lies before."""
+        days = self.web.url_days_back if "url" in self._keys and "past_url" not in self._keys else None
+        return 0 if days is None else self.feed.timeline.floor(now_s - days * DAY_S)
+
     def lacking(self, window: Window) -> Window | None:
         """From the first to the last slot in it that has a reading, but not all that the feed gives."""
         feed = self.feed
@@ -86,8 +91,9 @@ def past_windows(group: Sequence[Asker], now_s: float, days: int) -> Iterator[Wi
     timeline = group[0].feed.timeline
     if span := hull(asker.feed.archive.span() for asker in group):
         end_s, step_s = min(span.end_s, timeline.day_start(timeline.day_of(now_s))), days * DAY_S
-        for until_s in range(end_s, span.start_s, -step_s):
-            yield Window(max(until_s - step_s, span.start_s), until_s)
+        start_s = max(span.start_s, group[0].earliest_s(now_s))
+        for until_s in range(end_s, start_s, -step_s):
+            yield Window(max(until_s - step_s, start_s), until_s)
 
 
 def hull(spans: Iterable[tuple[int, int] | None]) -> Window | None:
