@@ -4,6 +4,9 @@ from typing import NamedTuple
 
 PRICES = ("import_price", "export_price")
 """Per kWh, with every fee and tax, in the tariff's currency."""
+MARKET = ("market_price", "market_export_price")
+"""Per kWh, as a source gave them, before the contract's fees and tax. Most sources give only the first."""
+ANY_PRICE = PRICES + MARKET
 WEATHER = ("temperature_c", "irradiance_w_m2", "cloud_percent")
 SOLAR = "solar_kw"
 """The panels' forecast output, positive."""

@@ -6,7 +6,7 @@ import click
 
 from forepeak.errors import InputError
 from forepeak.settings.root import Settings
-from forepeak.signals import PRICES, WEATHER, Signals
+from forepeak.signals import ANY_PRICE, WEATHER, Signals
 from forepeak.studies.inputs import Inputs
 from forepeak.studies.stored_inputs import stored_inputs
 from forepeak.views.summaries.backtest import BatteryPrice
@@ -44,7 +44,7 @@ def with_stored_signals(given: Signals, settings: Settings | None, name: str | N
     kinds = (
         {"weather": WEATHER}
         if settings.sites[name].tariff is None
-        else {"prices": PRICES, "weather": WEATHER}
+        else {"prices": ANY_PRICE, "weather": WEATHER}
     )
     for kind, names in kinds.items():
         found = {each: stored[each] for each in names if each in stored}

@@ -17,7 +17,7 @@ from forepeak.history.record import stored_series
 from forepeak.history.series import Series
 from forepeak.settings.loading import load_settings
 from forepeak.settings.site import SiteSettings
-from forepeak.signals import PRICES
+from forepeak.signals import ANY_PRICE
 from forepeak.studies.inputs import Inputs
 from forepeak.studies.stored_inputs import stored_inputs
 from forepeak.studies.tariff_choice import CRITERIA, EXAMPLE_TARIFFS, Comparison, Outlook, compare
@@ -71,11 +71,8 @@ def command(file: Path | None, config: Path | None, site: str | None, weeks: int
         _print_past_weeks(console, names, comparison)
     elif weeks:
         console.print("\nNo past week has readings enough, in it and before it, to replay the choice on.")
-    if settings.tariff and ("prices" in settings.feeds or PRICES[0] in inputs.signals):
+    if settings.tariff and ("prices" in settings.feeds or inputs.signals.keys() & set(ANY_PRICE)):
         _print_price_sources(console, comparison)
-    for name, tariff in settings.other_tariffs.items():
-        if tariff.price_topic:
-            console.print(f"\n{printable(name)} is costed at its fixed prices: only your own are stored.")
     if settings.battery:
         console.print("\nThe battery is left out. `forepeak backtest` shows what it saves on a tariff.")
 

@@ -6,6 +6,7 @@ collect in `outbox`.
 """
 
 import json
+from collections.abc import Collection
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
@@ -13,18 +14,19 @@ import numpy as np
 from forepeak.core.battery.dispatcher import Dispatcher
 from forepeak.core.battery.planner import HISTORY_DAYS
 from forepeak.core.battery.planning import PlanJob
+from forepeak.core.battery.prices import Prices
 from forepeak.core.days import Days, Outbox
 from forepeak.core.forecasting import DECIMALS, ForecastJob, usable
 from forepeak.core.limits import latest_slot, with_limit_chances
 from forepeak.core.phases import phases
 from forepeak.core.scoring import ScoreJob
-from forepeak.history.archive import Archive
+from forepeak.history.archive import Archive, put_signals
 from forepeak.history.series import Series, Slot
 from forepeak.messages import Schedule, Score, Today
 from forepeak.problems import Problem
 from forepeak.quality.plausibility import history_problems
 from forepeak.settings.site import SiteSettings
-from forepeak.signals import PRICES, WEATHER, Signals
+from forepeak.signals import WEATHER, Signals
 from forepeak.timeline import DAY_S, Timeline
 
 if TYPE_CHECKING:
@@ -50,6 +52,8 @@ class Site:
         if self.battery is not None and self._battery_state is not None:
             self.battery.restore(json.loads(self._battery_state))
         self.flexible = self._flexible_loads() if settings.flexible else None
+        planned = self.battery.planner if self.battery is not None else self.flexible
+        self.prices = planned.prices if planned else Prices(settings.contract, timeline, archive)
 
     def observe(self, slot: Slot) -> Slot:
         """Take in a finished or corrected slot. Returns it with the battery's part filled in."""
@@ -63,14 +67,18 @@ class Site:
 
     def learn(self, signals: Signals) -> bool:
         """Take in prices, weather or a solar forecast. Says whether any of it was news."""
-        changed = [name for name, periods in signals.items() if self.archive.put_signal(name, periods)]
+        changed = put_signals(self.archive, signals)
+        self.note_signals(changed)
+        return bool(changed)
+
+    def note_signals(self, changed: Collection[str]) -> None:
+        """These have changed in the history."""
         if any(name in WEATHER for name in changed):
             self.days.note_weather()
         if changed and self.battery is not None:
             self.battery.planner.note_signals(changed)
         if changed and self.flexible is not None:
             self.flexible.note_signals(changed)
-        return bool(changed)
 
     def slot_at(self, start_s: int) -> Slot | None:
         return self.archive.get(start_s)
@@ -178,7 +186,7 @@ class Site:
 
     def _with_savings(self, score: Score, job: ScoreJob) -> Score:
         if self.settings.tariff is not None:
-            prices = self.archive.read_signal(PRICES[0], self.timeline.day_start(score.day), job.series.end_s)
+            prices = self.prices.published(self.timeline.day_start(score.day), job.series.end_s)[0]
             score = score.model_copy(update={"published_price_share": float(np.isfinite(prices).mean())})
         if self.flexible is not None:
             score = score.model_copy(update=self.flexible.savings(score.day)._asdict())

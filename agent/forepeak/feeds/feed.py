@@ -5,12 +5,12 @@ from math import inf, isnan
 
 import numpy as np
 
-from forepeak.feeds.formula import priced
 from forepeak.feeds.preset import load_preset
-from forepeak.history.archive import Archive
+from forepeak.feeds.price_signals import as_stored, stored_names
+from forepeak.history.archive import Archive, put_signals
 from forepeak.quality.signals import Floats, is_possible, weather_doubt
 from forepeak.settings.feeds import FeedSettings, PriceFeedSettings
-from forepeak.signals import SOLAR, WEATHER, Period, Signals
+from forepeak.signals import PRICES, SOLAR, WEATHER, Period, Signals
 from forepeak.timeline import DAY_S, Timeline
 
 
@@ -38,10 +38,15 @@ class Feed:
 
     @property
     def has_export_source(self) -> bool:
-        settings = self.settings
-        return isinstance(settings, PriceFeedSettings) and bool(
-            settings.export_topic or settings.export_product
-        )
+        return isinstance(self.settings, PriceFeedSettings) and self.settings.has_export_source
+
+    def read(self, name: str, start_s: int, end_s: int) -> Floats:
+        """What the history holds of one of its signals. A price is as paid, or else the market's."""
+        values = self.archive.read_signal(name, start_s, end_s)
+        if isinstance(self.settings, PriceFeedSettings):
+            stored = self.archive.read_signal(stored_names(self.settings)[PRICES.index(name)], start_s, end_s)
+            return np.where(np.isnan(values), stored, values)
+        return values
 
     def note(self, fault: str | None) -> None:
         self.fault, self.revision = fault, self.revision + 1
@@ -60,18 +65,20 @@ class Feed:
     def fill(self, given: Signals, *, replace: bool = False) -> None:
         """Put past days straight into the history, where they call for no new plan."""
         signals = self.refine(given)
-        for name, periods in (signals if replace else self._unknown(signals)).items():
+        if replace:
+            put_signals(self.archive, signals)
+        for name, periods in {} if replace else self._unknown(signals).items():
             self.archive.put_signal(name, periods)
 
     def refine(self, given: Signals) -> Signals:
-        """Scaled, priced, and without what cannot be believed."""
+        """Scaled, under the names that they are stored by, and without what cannot be believed."""
         scale = self._scale or 1.0
         signals = {
             name: self._believed(name, [Period(a, b, value * scale) for a, b, value in periods])
             for name, periods in given.items()
         }
         if isinstance(self.settings, PriceFeedSettings):
-            signals = self._priced(signals, self.settings)
+            signals = as_stored(signals, self.settings)
         return {name: periods for name, periods in signals.items() if periods}
 
     def _unknown(self, signals: Signals, before_s: float = inf) -> Signals:
@@ -105,13 +112,3 @@ class Feed:
             return periods
         self.doubts[name] = doubt
         return []
-
-    def _priced(self, signals: Signals, settings: PriceFeedSettings) -> Signals:
-        bought, sold = signals.get("import_price", []), signals.get("export_price", [])
-        if settings.export is not None:
-            sold = priced(
-                sold if sold or self.has_export_source else bought, settings.export, self.timeline.zone
-            )
-        if settings.import_ is not None:
-            bought = priced(bought, settings.import_, self.timeline.zone)
-        return {"import_price": bought, "export_price": sold}

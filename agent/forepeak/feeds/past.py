@@ -8,6 +8,7 @@ from forepeak.feeds.layouts import Window
 from forepeak.feeds.site_feeds import SiteFeeds
 from forepeak.feeds.web.asking import Asker, askers, hull, past_windows
 from forepeak.feeds.web.fetch import Fetch, Outcome
+from forepeak.history.contracts import Term, begin_contract, contract_terms
 from forepeak.history.store import Store, open_store
 from forepeak.settings.root import Settings
 from forepeak.signals import Signals
@@ -20,7 +21,7 @@ _TRIES = 3
 def fetch_past(settings: Settings, *sites: str, again_from: date | None = None) -> Iterator[str]:
     """Yields lines for the user. A service that fails costs nothing else: the daemon tries again later.
 
-    From `again_from` on, what is stored is replaced.
+    From `again_from` on, what is stored is replaced, and the present contract holds.
     """
     if not any(settings.sites[site].feeds for site in sites):
         return
@@ -28,6 +29,11 @@ def fetch_past(settings: Settings, *sites: str, again_from: date | None = None) 
     with open_store(settings.state_dir, settings.timeline, write=True) as store:
         alike: dict[str, dict[str, Asker]] = {}
         for site in sites:
+            if (contract := settings.sites[site].contract) and "prices" in settings.sites[site].feeds:
+                terms = contract_terms(store.site(site), settings.timeline, contract)
+                if again_s is not None:
+                    begin_contract(store.site(site), terms, Term(again_s, contract))
+                store.commit()
             feeds = SiteFeeds.of(settings.sites[site], settings.timeline, store.site(site)).feeds
             for asker in askers(feeds, settings.state_dir):
                 alike.setdefault(asker.identity, {})[site] = asker

@@ -56,9 +56,7 @@ class _View:
         self.now_s, self._day = timeline.floor(now_s), timeline.slots_per_day
         self.now = _DAYS_BACK * self._day
         self.values = {
-            name: feed.archive.read_signal(
-                name, self.now_s - _DAYS_BACK * DAY_S, self.now_s + _DAYS_AHEAD * DAY_S
-            )
+            name: feed.read(name, self.now_s - _DAYS_BACK * DAY_S, self.now_s + _DAYS_AHEAD * DAY_S)
             for name in _SIGNALS[self._kind]
         }
 
@@ -111,7 +109,9 @@ class _View:
 
 def _of_prices(view: _View, site: SiteSettings) -> Iterator[Problem]:
     feed, bought, sold = view.feed, view.values["import_price"], view.values["export_price"]
-    coming = bought[view.now :]
+    coming, formula = bought[view.now :], site.prices.import_ if site.prices else None
+    if formula is not None:  # roughly as paid: only the order of magnitude is judged
+        coming = coming * formula.factor + formula.fee
     if site.tariff is not None and (doubt := price_doubt(coming, site.tariff.import_price)):
         yield Problem(
             "feed.wrong_scale",

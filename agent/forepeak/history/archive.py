@@ -1,11 +1,12 @@
 """What the core needs of a site's history, and a version of it that lives in memory."""
 
 from collections.abc import Iterable
+from math import nan
 from typing import Protocol
 
 from forepeak.history.series import Series, Slot
 from forepeak.history.signal_days import Floats, SignalDays, by_slot, changed_days
-from forepeak.signals import Period
+from forepeak.signals import MARKET, PRICES, Period, Signals
 
 
 class Archive(Protocol):
@@ -26,12 +27,25 @@ class Archive(Protocol):
     def put_signal(self, name: str, periods: Iterable[Period]) -> bool:
         """Add or correct these stretches of a signal. Says whether any value changed."""
 
-    def read_signal(self, name: str, start_s: int, end_s: int) -> Floats:
-        """Its mean in each of these slots; NaN where it is not known."""
+    def read_signal(self, name: str, start_s: int, end_s: int, step_s: int | None = None) -> Floats:
+        """Its mean in each of these slots, or steps of that length; NaN where it is not known."""
 
     def save(self, name: str, document: str) -> None: ...
 
     def load(self, name: str) -> str | None: ...
+
+
+def put_signals(archive: Archive, signals: Signals) -> list[str]:
+    """Returns the names of those that changed.
+
+    A price as paid lies over the market's. So where the market's is the newer, the other is taken out.
+    """
+    changed = [name for name, periods in signals.items() if archive.put_signal(name, periods)]
+    for market, paid in zip(MARKET, PRICES, strict=True):
+        blanks = [Period(start_s, end_s, nan) for start_s, end_s, _ in signals.get(market, [])]
+        if blanks and paid not in signals and archive.put_signal(paid, blanks):
+            changed.append(paid)
+    return changed
 
 
 class MemoryArchive:
@@ -59,8 +73,8 @@ class MemoryArchive:
         days |= (changed := changed_days(periods, days.get))
         return bool(changed)
 
-    def read_signal(self, name: str, start_s: int, end_s: int) -> Floats:
-        return by_slot(self._signals.get(name, {}), start_s, end_s, self._series.timeline.slot_s)
+    def read_signal(self, name: str, start_s: int, end_s: int, step_s: int | None = None) -> Floats:
+        return by_slot(self._signals.get(name, {}), start_s, end_s, step_s or self._series.timeline.slot_s)
 
     def save(self, name: str, document: str) -> None:
         self._documents[name] = document

@@ -25,7 +25,7 @@ def days_between(start_s: float, end_s: float) -> range:
 
 
 def changed_days(periods: Iterable[Period], stored: Callable[[int], Floats | None]) -> SignalDays:
-    """The days that these periods change, as they then stand."""
+    """The days that these periods change, as they then stand. A value of NaN takes one out."""
     totals: dict[int, Floats] = {}  # two rows: value times seconds, and seconds
     for start_s, end_s, value in periods:
         for day in days_between(start_s, end_s):
@@ -40,9 +40,10 @@ def changed_days(periods: Iterable[Period], stored: Callable[[int], Floats | Non
     changed = {}
     for day, (weighted, seconds) in totals.items():
         before, given = stored(day), seconds > 0
-        after = np.full(_ATOMS, nan) if before is None else before.copy()
+        before = np.full(_ATOMS, nan) if before is None else before
+        after = before.copy()
         after[given] = (weighted[given] / seconds[given]).round(_DECIMALS)
-        if before is None or not np.array_equal(before, after, equal_nan=True):
+        if not np.array_equal(before, after, equal_nan=True):
             changed[day] = after
     return changed
 

@@ -164,9 +164,9 @@ class StoredArchive:
             self._store.new_signals.setdefault((self._site, name), {}).update(changed)
         return bool(changed)
 
-    def read_signal(self, name: str, start_s: int, end_s: int) -> Floats:
+    def read_signal(self, name: str, start_s: int, end_s: int, step_s: int | None = None) -> Floats:
         days = self._signal_days(name, days_between(start_s, end_s))
-        return by_slot(days, start_s, end_s, self._store.timeline.slot_s)
+        return by_slot(days, start_s, end_s, step_s or self._store.timeline.slot_s)
 
     def read_periods(self, name: str) -> list[Period]:
         """All that is stored of a signal, in time order."""

@@ -7,7 +7,9 @@ from pydantic import AfterValidator, BeforeValidator, Field, field_validator, mo
 
 from forepeak.presets import check_preset, preset_table
 from forepeak.settings.section import Section, Topic
-from forepeak.settings.tariff import HoursSettings
+from forepeak.settings.tariff import HoursSettings, Minutes
+
+_KEYS_OF_ANY_PRESET = ("preset", "scale", "import", "export", "billed_minutes")
 
 
 def _check_address(url: str) -> str:
@@ -34,6 +36,10 @@ class FeedSettings(Section):
     """For a source on the broker: its topic, or the topic above its values. Give one, or a list."""
 
     @property
+    def has_source(self) -> bool:
+        return True
+
+    @property
     def preset_table(self) -> dict[str, Any]:
         return preset_table(f"feeds/{self.kind}", self.preset)
 
@@ -45,9 +51,10 @@ class FeedSettings(Section):
     @model_validator(mode="after")
     def _keys_fit_the_preset(self) -> Self:
         preset, given = self.preset_table, self.model_dump(by_alias=True, exclude_defaults=True)
-        if missing := [f"{key} ({what})" for key, what in preset["needs"].items() if key not in given]:
+        missing = [f"{key} ({what})" for key, what in preset["needs"].items() if key not in given]
+        if missing and self.has_source:
             raise ValueError(f'preset = "{self.preset}" needs {" and ".join(missing)}')
-        allowed = {"preset", "scale", "import", "export", *preset["needs"], *preset.get("takes", [])}
+        allowed = {*_KEYS_OF_ANY_PRESET, *preset["needs"], *preset.get("takes", [])}
         if stray := sorted(given.keys() - allowed):
             raise ValueError(
                 f'preset = "{self.preset}" has no use for {" or ".join(stray)}; remove it, or choose '
@@ -63,6 +70,33 @@ class GridFeeSettings(HoursSettings):
     """Per kWh before tax, in these hours."""
 
 
+class BandSettings(Section):
+    above: float | None = None
+    """Where it begins, as the source's price per kWh. The threshold itself is outside the band."""
+    below: float | None = None
+    """The same, for a band of low prices."""
+    factor: float | None = None
+    """Replaces `factor` for the part of the price beyond the threshold."""
+    fee: float | None = None
+    """Replaces `fee` while the price is beyond the threshold."""
+
+    @property
+    def threshold(self) -> float:
+        return (self.below if self.above is None else self.above) or 0.0
+
+    def covers(self, low: float, high: float) -> bool:
+        """Whether all of the prices between these two are in it."""
+        return high <= self.threshold if self.above is None else low >= self.threshold
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        if (self.above is None) == (self.below is None):
+            raise ValueError("a band needs either above or below")
+        if self.factor is None and self.fee is None:
+            raise ValueError("a band needs factor, fee or both")
+        return self
+
+
 class FormulaSettings(Section):
     """Your price is (the source's * factor + fee + grid fee) * (1 + tax_percent / 100)."""
 
@@ -72,6 +106,8 @@ class FormulaSettings(Section):
     """Added per kWh, before tax. For a deduction from the export price, it is negative."""
     grid_fees: list[GridFeeSettings] = Field(default_factory=list)
     """A further fee in some hours. Where they overlap, the later one holds."""
+    bands: list[BandSettings] = Field(default_factory=list)
+    """Other terms for a high or a low price. Where bands overlap, the later one holds."""
     tax_percent: float = Field(default=0.0, ge=0, le=100)
     """On all of the above."""
 
@@ -95,6 +131,17 @@ class PriceFeedSettings(FeedSettings):
     """Turns the source's price into what you pay."""
     export: FormulaSettings | None = None
     """Turns the source's export price, or else its only price, into what you are paid."""
+    billed_minutes: Minutes | None = None
+    """For a supplier who bills the mean price of each such interval. As the source gives them if absent."""
+
+    @property
+    def has_source(self) -> bool:
+        """Without one, the table only says what you pay on the market's prices in files."""
+        return bool(self.topic) or self.preset != "forepeak" or not (self.import_ or self.export)
+
+    @property
+    def has_export_source(self) -> bool:
+        return bool(self.export_topic or self.export_product)
 
 
 class WeatherFeedSettings(FeedSettings):

@@ -3,15 +3,15 @@
 import re
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from forepeak.errors import InputError
 from forepeak.settings.fleet import ANY_SITE, NAME_MARK, FleetSettings, with_defaults
 from forepeak.settings.mqtt import HomeAssistantSettings, MqttSettings
-from forepeak.settings.section import Section
+from forepeak.settings.section import Section, number_from_environment
 from forepeak.settings.site import SiteSettings
 from forepeak.timeline import Timeline
 
@@ -23,7 +23,7 @@ _MOST_LISTED = 8
 class Settings(Section):
     timezone: str
     """The zone whose days and tariff hours count, such as "Europe/London"."""
-    slot_minutes: Literal[5, 10, 15, 30, 60] = 30
+    slot_minutes: Annotated[Literal[5, 10, 15, 30, 60], BeforeValidator(number_from_environment)] = 30
     """The step of the history, the forecasts and the plans."""
     state_dir: Path = Path("state")
     """The folder for the history. Like every path here, it is relative to the settings file."""
@@ -107,11 +107,6 @@ class Settings(Section):
         except (ZoneInfoNotFoundError, ValueError, OSError):
             raise ValueError(f'{name!r} is not a time zone; write a name such as "Europe/London"') from None
         return name
-
-    @field_validator("slot_minutes", mode="before")
-    @classmethod
-    def _number_from_environment(cls, value: object) -> object:
-        return int(value) if isinstance(value, str) and value.isdecimal() else value
 
     @field_validator("sites")
     @classmethod

@@ -11,6 +11,11 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
 
 
+def number_from_environment(value: object) -> object:
+    """For a choice among numbers, which is not converted from text as other numbers are."""
+    return int(value) if isinstance(value, str) and value.isdecimal() else value
+
+
 def _check_filter(topic: str) -> str:
     if not topic or not topic.isprintable() or len(topic.encode()) > 1024:
         raise ValueError("a topic must be printable text of 1 to 1024 bytes")

@@ -5,6 +5,7 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from forepeak.settings.battery import BatterySettings, LimitSettings
+from forepeak.settings.contract import Contract, OtherTariffSettings
 from forepeak.settings.feeds import FeedSettings, PriceFeedSettings, SolarFeedSettings, WeatherFeedSettings
 from forepeak.settings.flexible import FlexibleSettings, LoadName
 from forepeak.settings.forecast import ErrorSettings, ForecastSettings
@@ -34,7 +35,7 @@ class SiteSettings(Section):
     """Where a weather forecast comes from."""
     solar_forecast: SolarFeedSettings | None = None
     """Where a forecast of the panels' output comes from. The battery plan uses it, given a solar meter."""
-    other_tariffs: dict[str, TariffSettings] = Field(default_factory=dict)
+    other_tariffs: dict[str, OtherTariffSettings] = Field(default_factory=dict)
     """Tariffs for `forepeak tariffs` to compare with `tariff`, by name."""
     forecast: ForecastSettings = ForecastSettings()
     """The method and the calendar."""
@@ -43,14 +44,18 @@ class SiteSettings(Section):
 
     @property
     def feeds(self) -> dict[str, FeedSettings]:
-        """By the name of their table, with those that `price_topic` and `solar_topic` stand for."""
-        price_topic, solar_topic = self.tariff and self.tariff.price_topic, self.forecast.solar_topic
+        """By the name of their table, with the one that `solar_topic` stands for."""
+        solar_topic = self.forecast.solar_topic
         feeds = (
-            PriceFeedSettings(topic=[price_topic]) if price_topic else self.prices,
+            self.prices if self.prices and self.prices.has_source else None,
             self.weather,
             SolarFeedSettings(topic=[solar_topic]) if solar_topic else self.solar_forecast,
         )
         return {feed.kind: feed for feed in feeds if feed is not None}
+
+    @property
+    def contract(self) -> Contract | None:
+        return None if self.tariff is None else Contract.of(self.tariff, self.prices)
 
     @property
     def credits(self) -> list[str]:
@@ -64,8 +69,6 @@ class SiteSettings(Section):
                 "prices needs a tariff, for the times when no price is known; add one with a typical "
                 "import_price"
             )
-        if self.prices is not None and self.tariff is not None and self.tariff.price_topic:
-            raise ValueError("prices and tariff.price_topic both give the prices; remove one")
         if self.solar_forecast is not None and self.forecast.solar_topic:
             raise ValueError("solar_forecast and forecast.solar_topic both give a solar forecast; remove one")
         return self

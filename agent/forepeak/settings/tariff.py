@@ -1,16 +1,19 @@
 """What energy and peaks cost."""
 
+import json
 import re
-from datetime import datetime
+from datetime import UTC, date, datetime, tzinfo
 from itertools import pairwise
 from typing import Annotated, Literal, Self, get_args
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from forepeak.settings.section import Section, Topic
+from forepeak.settings.calendars import known_calendar
+from forepeak.settings.section import Section, number_from_environment
 
-Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
-WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
+Day = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun", "holiday"]
+DAYS: tuple[Day, ...] = get_args(Day)
 
 
 def _check_clock(text: object) -> object:
@@ -20,6 +23,7 @@ def _check_clock(text: object) -> object:
 
 
 Clock = Annotated[str, BeforeValidator(_check_clock)]
+Minutes = Annotated[Literal[15, 30, 60], BeforeValidator(number_from_environment)]
 
 
 def clock_minutes(clock: str) -> int:
@@ -27,28 +31,41 @@ def clock_minutes(clock: str) -> int:
     return 60 * int(hours) + int(minutes)
 
 
+def clock_zone(name: str) -> tzinfo:
+    """Of a zone's name, or of an offset such as "+01:00"."""
+    try:
+        return datetime.strptime(name, "%z").tzinfo or UTC if name[:1] in "+-" else ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError(
+            f'{name!r} is no clock; write "UTC", "+01:00" or a name such as "Europe/Oslo"'
+        ) from None
+
+
+def _check_zone(name: str) -> str:
+    clock_zone(name)
+    return name
+
+
+def _read_holiday(value: object) -> object:
+    """A date may be written with or without quotes."""
+    if isinstance(value, str):
+        return date.fromisoformat(value) if re.fullmatch(r"\d{4}-\d\d-\d\d", value) else known_calendar(value)
+    if type(value) is not date:
+        raise ValueError('write a date such as 2027-01-06, or a country code such as "SE"')
+    return value
+
+
 class HoursSettings(Section):
     start: Clock = Field(default="00:00", alias="from")
-    """On the local clock."""
+    """On the local clock, unless `timezone` is set."""
     end: Clock = Field(default="24:00", alias="to")
     """If it is before `from`, the hours run past midnight."""
-    days: list[Weekday] | None = Field(default=None, min_length=1)
+    days: list[Day] | None = Field(default=None, min_length=1)
     """The day of the slot itself, also past midnight. Every day if absent."""
     months: list[Annotated[int, Field(ge=1, le=12)]] | None = Field(default=None, min_length=1)
     """From 1 for January. Every month if absent."""
-
-    def hold_at(self, moment: datetime) -> bool:
-        """`moment` is on the local clock."""
-        start, end, minute = (
-            clock_minutes(self.start),
-            clock_minutes(self.end),
-            60 * moment.hour + moment.minute,
-        )
-        return (
-            (start <= minute < end if start < end else not end <= minute < start)
-            and (self.days is None or WEEKDAYS[moment.weekday()] in self.days)
-            and (self.months is None or moment.month in self.months)
-        )
+    timezone: Annotated[str, AfterValidator(_check_zone)] | None = None
+    """The clock of these hours, days and months, such as "UTC" or "+01:00". The site's if absent."""
 
     @model_validator(mode="after")
     def _not_empty(self) -> Self:
@@ -70,6 +87,38 @@ class RateSettings(HoursSettings):
         return self
 
 
+class OneOffSettings(Section):
+    start: datetime = Field(alias="from")
+    """Such as 2027-01-12T17:00:00. Without an offset, it is on the local clock."""
+    end: datetime = Field(alias="until")
+    """Likewise."""
+    import_price: float | None = None
+    """Per kWh, with every fee and tax, in place of the usual price."""
+    export_price: float | None = None
+    """Likewise."""
+    reward: float = Field(default=0.0, ge=0)
+    """For a saving session: what you are paid for each kWh less that you draw. It adds to both prices."""
+
+    def span_s(self, zone: tzinfo) -> tuple[float, float]:
+        start, end = (each if each.tzinfo else each.replace(tzinfo=zone) for each in (self.start, self.end))
+        return start.timestamp(), end.timestamp()
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        if self.import_price is None and self.export_price is None and not self.reward:
+            raise ValueError("a one-off needs import_price, export_price or reward")
+        if (self.start.tzinfo is None) != (self.end.tzinfo is None):
+            raise ValueError("give both from and until an offset, or neither")
+        if self.end <= self.start:
+            raise ValueError("until must be after from")
+        return self
+
+
+class PeakHoursSettings(HoursSettings):
+    weight: float = Field(default=1.0, ge=0, le=1)
+    """The share of a peak in these hours that is billed."""
+
+
 class PeakStepSettings(Section):
     from_kw: float = Field(ge=0)
     """The step holds once the billed peak is above this."""
@@ -84,22 +133,30 @@ class TariffSettings(Section):
     """Paid to you per kWh, wherever no rate holds."""
     rates: list[RateSettings] = Field(default_factory=list)
     """Other prices for some hours. Where rates overlap, the later one holds."""
-    price_topic: Topic | None = None
-    """Short for a site's `prices` table with only this `topic`."""
+    one_offs: list[OneOffSettings] = Field(default_factory=list)
+    """Prices for one stretch of time, such as a free hour. They lie over every other price."""
+    holidays: list[Annotated[date | str, BeforeValidator(_read_holiday)]] = Field(default_factory=list)
+    """Dates, and country codes such as "SE". In any `days`, such a day is "holiday" and not its weekday."""
+    standing_charge: float = Field(default=0.0, ge=0)
+    """What you pay for each `standing_period`, whatever you use."""
+    standing_period: Literal["day", "month", "year"] = "day"
+    """The time that `standing_charge` pays for."""
+    since: date | None = None
+    """The day on which these terms began. If absent, a change holds from the next start of forepeak."""
     peak_price: float = Field(default=0.0, ge=0)
     """Per kW of the billed peak, in each peak period."""
     peak_steps: list[PeakStepSettings] = Field(default_factory=list)
     """For a peak that is charged in steps, as in Norway; lowest first."""
     peak_period: Literal["day", "month"] = "month"
     """How often the peak is billed and starts again."""
-    peak_minutes: Literal[15, 30, 60] | None = None
+    peak_minutes: Minutes | None = None
     """The interval over which import is averaged to find the peak. One slot if absent."""
     peak_netted: bool = False
     """True if export within that interval offsets its import. Most meters count the two apart."""
     peak_free_kw: float = Field(default=0.0, ge=0)
     """`peak_price` applies only to the part of the peak above this."""
-    peak_hours: list[HoursSettings] = Field(default_factory=list)
-    """The hours in which a peak counts. All of them if absent."""
+    peak_hours: list[PeakHoursSettings] = Field(default_factory=list)
+    """The hours in which a peak counts; all of them if absent. Where they overlap, the later one holds."""
     peak_days: int = Field(default=1, ge=1, le=28)
     """The billed peak is the mean of this many of the month's highest daily peaks."""
 
@@ -122,10 +179,15 @@ class TariffSettings(Section):
                     "peak; move it, or shorten peak_minutes and slot_minutes"
                 )
 
-    @field_validator("peak_minutes", mode="before")
+    @model_validator(mode="before")
     @classmethod
-    def _number_from_environment(cls, value: object) -> object:
-        return int(value) if isinstance(value, str) and value.isdecimal() else value
+    def _prices_have_their_own_table(cls, table: object) -> object:
+        if isinstance(table, dict) and "price_topic" in table:
+            raise ValueError(
+                f"price_topic is now the topic of the site's prices table; remove it, and add "
+                f"[sites.NAME.prices] with topic = {json.dumps(str(table['price_topic']))}"
+            )
+        return table
 
     @model_validator(mode="after")
     def _peak_is_billable(self) -> Self:

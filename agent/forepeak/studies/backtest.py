@@ -17,7 +17,6 @@ from forepeak.history.record import Record
 from forepeak.history.series import Series
 from forepeak.messages import Command, FlexibleCommand, Forecast, Score
 from forepeak.settings.site import SiteSettings
-from forepeak.signals import PRICES
 from forepeak.studies.inputs import Inputs, Newsfeed
 from forepeak.studies.requests import Arrivals
 
@@ -110,7 +109,7 @@ def play(
         playback.step(playback.coming_slot())
     played = archive.read(series.start_s, series.end_s)
     record = Record(name, settings, played, forecasts, scores, settings.battery is not None, backtest=True)
-    import_price = archive.read_signal(PRICES[0], series.start_s, series.end_s)
+    import_price, _ = site.prices.at(series.starts_s)
     record = replace(
         record, import_price=import_price, tomorrows=tomorrows, schedule=site.schedule(series.end_s)
     )

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from forepeak.files.request_file import FiledRequest
-from forepeak.signals import PRICES, Period, Signals
+from forepeak.signals import ANY_PRICE, Period, Signals
 from forepeak.timeline import ONE_DAY, Timeline
 
 _PRICES_PUBLISHED_HOUR = 13
@@ -42,6 +42,6 @@ class Newsfeed:
     def _known_until_s(self, name: str, now_s: int) -> int:
         timeline = self._timeline
         today = timeline.day_of(now_s)
-        if name not in PRICES:
+        if name not in ANY_PRICE:
             return timeline.day_start(today) + _WEATHER_AHEAD_S
         return timeline.day_end(today + ONE_DAY * (timeline.local(now_s).hour >= _PRICES_PUBLISHED_HOUR))

@@ -16,8 +16,8 @@ from forepeak.history.archive import MemoryArchive
 from forepeak.history.series import Series
 from forepeak.messages import PriceSource
 from forepeak.settings.site import SiteSettings
-from forepeak.settings.tariff import WEEKDAYS, TariffSettings
-from forepeak.signals import PRICES
+from forepeak.settings.tariff import DAYS, TariffSettings
+from forepeak.signals import ANY_PRICE
 from forepeak.studies.inputs import Inputs, Newsfeed
 from forepeak.timeline import ONE_DAY, Timeline
 from forepeak_solver.forecasting.scenarios import draw_days
@@ -35,8 +35,8 @@ Floats = NDArray[np.float64]
 
 def _trial_tariff(day: float, peak: float, night: float, *, cheap_weekends: bool = False) -> TariffSettings:
     rates = [
-        {"from": "08:00", "to": "23:00", "import_price": day, "days": WEEKDAYS[: 5 if cheap_weekends else 7]},
-        {"from": "17:00", "to": "19:00", "import_price": peak, "days": WEEKDAYS[:5]},
+        {"from": "08:00", "to": "23:00", "import_price": day, "days": DAYS[: 5 if cheap_weekends else 7]},
+        {"from": "17:00", "to": "19:00", "import_price": peak, "days": DAYS[:5]},
     ]
     return TariffSettings.model_validate({"import_price": night, "rates": rates})
 
@@ -102,19 +102,17 @@ class _PriceList:
     def __init__(self, series: Series, site: SiteSettings, inputs: Inputs, first_day: date) -> None:
         self._timeline = series.timeline
         self._archive = MemoryArchive(series.between(0, 0))
-        dynamic = Inputs({name: periods for name, periods in inputs.signals.items() if name in PRICES})
+        dynamic = Inputs({name: periods for name, periods in inputs.signals.items() if name in ANY_PRICE})
         self._newsfeed = Newsfeed(dynamic, series.timeline)
         self._newsfeed.news(series.timeline.day_start(first_day - 3 * _WEEK))  # too old to shape an estimate
-        self._prices = Prices(site.tariff, series.timeline, self._archive)
+        self._prices = Prices(site.contract, series.timeline, self._archive)
 
     def expected(self, first_day: date, now_s: int) -> Quote:
         return self._prices.expected(self._week(first_day, now_s))
 
     def paid(self, first_day: date) -> Quote:
         starts_s = self._week(first_day, self._timeline.day_start(first_day + _WEEK))
-        published = np.isfinite(
-            self._archive.read_signal(PRICES[0], starts_s[0], starts_s[-1] + self._timeline.slot_s)
-        )
+        published = np.isfinite(self._prices.published(starts_s[0], starts_s[-1] + self._timeline.slot_s)[0])
         return Quote(*self._prices.at(starts_s), ["published" if each else "fixed" for each in published])
 
     def _week(self, first_day: date, now_s: int) -> NDArray[np.int64]:

@@ -7,7 +7,6 @@ from math import inf
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from forepeak_solver.storage.battery import Floats
 
@@ -17,6 +16,12 @@ TINY_KWH = 1e-6
 def clip(values: Floats, low: float | Floats, high: float | Floats) -> Floats:
     """On arrays as small as these, `np.clip` spends most of its time checking its arguments."""
     return np.minimum(np.maximum(values, low), high)
+
+
+def weighted_caps_kw(peak_kw: Floats, weights: Floats) -> Floats:
+    """The grid power that makes this peak in steps of these weights. It is unbounded where they are zero."""
+    counts = weights > 0
+    return np.where(counts, peak_kw / np.where(counts, weights, 1.0), inf)
 
 
 class Need(NamedTuple):
@@ -60,7 +65,8 @@ NO_AID = Aid()
 class PeakCost(NamedTuple):
     """What it costs, by the end of its period, to let some steps raise one peak."""
 
-    steps: NDArray[np.bool_]
+    weights: Floats
+    """For each step, the share of its grid power that counts towards this peak."""
     peaks_kw: Floats
     """Rising, from the one that is already paid for."""
     costs: Floats

@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from forepeak_solver.flexible.filling import Lots
-from forepeak_solver.flexible.problem import Aid, Need
+from forepeak_solver.flexible.problem import Aid, Need, weighted_caps_kw
 from forepeak_solver.storage.battery import Floats
 
 CHARGE_SHARES = np.linspace(0, 1, 13)
@@ -18,19 +17,19 @@ class Hindsight(NamedTuple):
     """One past stay, had its load and prices been known."""
 
     forced_kw: Floats
-    """The lowest cap that meets it, if the battery starts at each of `CHARGE_SHARES`."""
+    """The lowest peak that meets it, if the battery starts at each of `CHARGE_SHARES`."""
     caps_kw: Floats
     costs: Floats
     """Of its energy under each of those caps, beyond the cost under none."""
 
 
 def look_back(
-    need: Need, load_kw: Floats, prices: tuple[Floats, Floats], counts: NDArray[np.bool_], aid: Aid
+    need: Need, load_kw: Floats, prices: tuple[Floats, Floats], weights: Floats, aid: Aid
 ) -> Hindsight:
-    """`counts` says in which steps a peak counts, and `aid` is that of a full battery."""
+    """`weights` say how much a peak counts in each step, and `aid` is that of a full battery."""
     top_kw = max(float(load_kw.max()), 0.0) + need.power_kw
     caps_kw = np.linspace(0.0, top_kw, _CAPS)
-    by_step_kw = np.where(counts, caps_kw[:, None], top_kw)
+    by_step_kw = np.minimum(weighted_caps_kw(caps_kw[:, None], weights), top_kw)
     filling = Lots(*prices, load_kw).fill(need, load_kw, by_step_kw, need.kwh)
     costs = filling.cost + prices[0].max() * np.maximum(-filling.spare_kwh, 0.0)
     left_kwh = aid.left_kwh(CHARGE_SHARES[:, None] * aid.kwh, load_kw, by_step_kw, need.hours)

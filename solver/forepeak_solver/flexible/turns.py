@@ -13,7 +13,7 @@ import numpy as np
 from forepeak_solver.flexible.deadline import left_kwh
 from forepeak_solver.flexible.filling import Lots
 from forepeak_solver.flexible.outcomes import Outcome, Setting, outcome
-from forepeak_solver.flexible.problem import TINY_KWH, Need, Problem, clip
+from forepeak_solver.flexible.problem import TINY_KWH, Need, Problem, clip, weighted_caps_kw
 from forepeak_solver.storage.battery import Floats
 
 # Waiting an hour costs this share of the energy's worth, so that of equal plans the one ready early wins.
@@ -147,7 +147,7 @@ class _Search:
         problem, aid = self._problem, self._problem.aid
         caps_kw = np.full((*peaks_kw.shape[:-1], len(problem.hours)), problem.limit_kw)
         for column, peak in enumerate(problem.peaks):
-            caps_kw[..., peak.steps] = np.minimum(peaks_kw[..., column, None], problem.limit_kw)
+            caps_kw = np.minimum(caps_kw, weighted_caps_kw(peaks_kw[..., column, None], peak.weights))
         return Setting(
             problem.load_kw, caps_kw, aid.left_kwh(aid.kwh, problem.load_kw, caps_kw, problem.hours)
         )
@@ -164,7 +164,7 @@ class _Search:
 
     def _peak_cost(self, peaks_kw: Floats, rise_kw: Floats) -> Floats:
         costs = (
-            peak.at(np.maximum(peaks_kw[..., column] + rise_kw, peak.floor_kw))
+            peak.at(np.maximum(peaks_kw[..., column] + peak.weights.max() * rise_kw, peak.floor_kw))
             for column, peak in enumerate(self._problem.peaks)
         )
         return sum(costs, np.zeros(rise_kw.shape))

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from forepeak_solver.storage.battery import Battery, Floats
 from forepeak_solver.storage.peak_charge import PeakCharge
@@ -22,35 +21,42 @@ _SPELL_CHANCE = 0.15
 _MISSED_SHARE = 0.55
 
 
-def lowest_peaks_kw(battery: Battery, load_kw: Floats, counts: NDArray[np.bool_], hours: float) -> Floats:
-    """For each column of loads, the lowest cap that a battery which starts full could hold.
+def lowest_peaks_kw(battery: Battery, load_kw: Floats, weights: Floats, hours: float) -> Floats:
+    """For each column of loads, the lowest peak that a battery which starts full could hold.
 
+    Each step has a weight: the share of its grid power that counts as a peak.
     Losses in refilling are left out, so that every run of steps gives a bound in closed form.
     """
     usable_kw = (battery.capacity_kwh - battery.reserve_kwh) * battery.efficiency / hours
-    counted_kw = np.where(counts[:, None], load_kw, 0.0)
+    counted_kw = np.where(weights[:, None] > 0, load_kw, 0.0)
     totals_kw = np.cumsum(np.vstack([np.zeros(load_kw.shape[1]), counted_kw]), axis=0)
-    lowest_kw = counted_kw.max(axis=0) - battery.discharge_kw
+    # What the steps so far may draw in all, for each kW of peak.
+    allowed = np.cumsum(np.r_[0.0, 1 / np.where(weights > 0, weights, 1.0)])[:, None]
+    lowest_kw = (weights[:, None] * (load_kw - battery.discharge_kw)).max(axis=0)
     for length in np.unique(np.geomspace(1, len(load_kw), _RUN_LENGTHS).round().astype(np.intp)):
-        heaviest_kw = (totals_kw[length:] - totals_kw[:-length]).max(axis=0)
-        lowest_kw = np.maximum(lowest_kw, (heaviest_kw - usable_kw) / length)
+        drawn_kw = totals_kw[length:] - totals_kw[:-length] - usable_kw
+        lowest_kw = np.maximum(lowest_kw, (drawn_kw / (allowed[length:] - allowed[:-length])).max(axis=0))
     return np.maximum(lowest_kw, 0.0)
 
 
-def usual_peaks_kw(battery: Battery, load_kw: Floats, counts: NDArray[np.bool_], hours: float) -> Floats:
+def usual_peaks_kw(battery: Battery, load_kw: Floats, weights: Floats, hours: float) -> Floats:
     """For each column of loads, the peak that a real plan could be expected to leave."""
-    lowest_kw = lowest_peaks_kw(battery, load_kw, counts, hours)
-    return lowest_kw + _MISSED_SHARE * (load_kw[counts].max(axis=0, initial=0.0) - lowest_kw)
+    lowest_kw = lowest_peaks_kw(battery, load_kw, weights, hours)
+    return lowest_kw + _MISSED_SHARE * (_uncut_kw(load_kw, weights) - lowest_kw)
 
 
 def likely_peaks_kw(
-    battery: Battery, load_kw: Floats, counts: NDArray[np.bool_], hours: float, *, trades: bool
+    battery: Battery, load_kw: Floats, weights: Floats, hours: float, *, trades: bool
 ) -> Floats:
     """Peaks that these futures may end on: the lowest, and the uncut ones if the battery may not be full."""
-    lowest_kw = lowest_peaks_kw(battery, load_kw, counts, hours)
+    lowest_kw = lowest_peaks_kw(battery, load_kw, weights, hours)
     if battery.charge_from_grid and not trades:
         return lowest_kw
-    return np.r_[lowest_kw, load_kw[counts].max(axis=0, initial=0.0)]
+    return np.r_[lowest_kw, _uncut_kw(load_kw, weights)]
+
+
+def _uncut_kw(load_kw: Floats, weights: Floats) -> Floats:
+    return (weights[:, None] * load_kw).max(axis=0, initial=0.0)
 
 
 def peak_grid_kw(free_kw: float, likely_kw: Floats, highest_kw: float, *, known: bool = False) -> Floats:

@@ -25,7 +25,7 @@ class State(NamedTuple):
     charge_kwh: float
     level: float
     peak_kw: float
-    """The highest grid power that today can reach at no further cost."""
+    """The highest peak that today can reach at no further cost."""
     banked_kw: float = 0.0
     """What the past part of the peak's averaging interval adds to its mean."""
     open_share: float = 1.0
@@ -105,7 +105,8 @@ class Policy:
             if problem.day[step] != problem.day[state.step]:
                 peak_kw = np.full_like(peak_kw, problem.peaks_kw[problem.day[step]][0])
             state = State(step, problem.step_hours if row else state.hours, 0.0, 0.0, 0.0)
-            wanted_kw = _side_by_side(self._powers_kw(step), np.hstack([0 * peak_kw, peak_kw]) - load_kw[row])
+            bounds_kw = np.hstack([0 * peak_kw, peak_kw / (problem.peak_weights[step] or 1.0)])
+            wanted_kw = _side_by_side(self._powers_kw(step), bounds_kw - load_kw[row])
             wanted_kw = np.clip(wanted_kw, -limits.export_kw - load_kw[row], limits.import_kw - load_kw[row])
             cases = _Cases(load_kw[row], levels[row], charge_kwh, peak_kw)
             results = self._try(state, None, cases, battery.permitted(wanted_kw, load_kw[row]))
@@ -123,10 +124,11 @@ class Policy:
     def _bounds_kw(self, state: State) -> tuple[Floats, int]:
         """The grid bounds worth trying, rising, and the place of the one that holds the present peak."""
         problem, limits = self.problem, self.problem.limits
-        if not problem.peak_counts[state.step]:
+        if not (weight := float(problem.peak_weights[state.step])):
             return np.array([-limits.export_kw, 0.0, limits.import_kw]), 1
         higher_kw = (kw for kw in problem.peaks_kw[problem.day[state.step]].tolist() if kw > state.peak_kw)
-        caps_kw = [max((kw - state.banked_kw) / state.open_share, 0.0) for kw in (state.peak_kw, *higher_kw)]
+        means_kw = (kw / weight for kw in (state.peak_kw, *higher_kw))
+        caps_kw = [max((kw - state.banked_kw) / state.open_share, 0.0) for kw in means_kw]
         caps_kw = [kw for kw in caps_kw if kw < limits.import_kw]
         return np.array([-limits.export_kw, 0.0, *caps_kw, limits.import_kw]), 2
 
@@ -148,8 +150,8 @@ class Policy:
         power_kw = battery.deliverable(wanted_kw, cases.charge_kwh, state.hours)
         grid_kw = cases.load_kw + power_kw
         charge_kwh = cases.charge_kwh + battery.stored_kwh(power_kw * state.hours)
-        share = state.open_share if problem.peak_counts[state.step] else 0.0
-        peak_kw = np.maximum(state.banked_kw + share * grid_kw, cases.peak_kw)
+        weight = float(problem.peak_weights[state.step])
+        peak_kw = np.maximum(weight * state.banked_kw + weight * state.open_share * grid_kw, cases.peak_kw)
 
         cost = self._value(state.step, cases.level, peak_kw, charge_kwh)
         hourly = grid_kw * np.where(grid_kw > 0, *prices) - problem.wear_price * np.minimum(power_kw, 0.0)

@@ -40,7 +40,8 @@ class Problem:
     import_price: Floats
     """For each step, as are the next three."""
     export_price: Floats
-    peak_counts: NDArray[np.bool_]
+    peak_weights: Floats
+    """The share of the step's grid power that counts as a peak."""
     day: NDArray[np.intp]
     """From 0. Each day has a peak of its own."""
     peaks_kw: Sequence[Floats]

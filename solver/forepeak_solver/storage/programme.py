@@ -44,7 +44,7 @@ class _Steps(NamedTuple):
     sell: Floats
     ready: Floats
     """What each charge earns by being there at the step's end, along a further axis."""
-    counts: Floats
+    peak_weights: Floats
 
 
 class _Site(NamedTuple):
@@ -100,7 +100,7 @@ def steps_back(problem: Problem, rows: NDArray[np.intp], levels: Floats, last: F
         hours * problem.import_price[rows],
         hours * problem.export_price[rows],
         ready,
-        problem.peak_counts[rows].astype(np.float64),
+        problem.peak_weights[rows].astype(np.float64),
     )
     site = _Site(
         hours * battery.efficiency / spacing_kwh,
@@ -155,7 +155,7 @@ def _fill(
                 _between_levels(after, steps.places[row, level, outcome], ahead, best)
                 load_kw = steps.load_kw[row, level, outcome]
                 _try_corners(ahead, best, peaks_kw, peaks, load_kw, steps, row, site)
-                _add_least(before, level, best, peaks, weights[outcome], steps.counts[row] > 0)
+                _add_least(before, level, best, peaks, weights[outcome], steps.peak_weights[row] > 0)
 
 
 @step
@@ -192,7 +192,8 @@ def _try_corners(
     site: _Site,
 ) -> None:
     """Lower `best` to each state's least cost, among the powers that stay within its peak or the next."""
-    charges, counts = len(peaks_kw) // peaks, steps.counts[row] > 0
+    charges, weight = len(peaks_kw) // peaks, steps.peak_weights[row]
+    counts = weight > 0
     low_kw = -min(steps.discharge_kw[row], (charges - 1) / site.down)
     high_kw = min(steps.charge_kw[row], (charges - 1) / site.up)
     if not site.export_to_grid:
@@ -210,13 +211,13 @@ def _try_corners(
             move = _move(power_kw, site)
             if not low_kw <= power_kw <= high_kw:
                 continue
-        grid_kw, cost = load_kw + power_kw, _cost(load_kw, power_kw, buy, sell, site)
-        _try_within(ahead, best, peaks_kw, peaks, move, cost, grid_kw if counts else -_NEVER)
+        made_kw, cost = weight * (load_kw + power_kw), _cost(load_kw, power_kw, buy, sell, site)
+        _try_within(ahead, best, peaks_kw, peaks, move, cost, made_kw if counts else -_NEVER)
         # Charging may as well stop at one of the grid's peaks.
-        if counts and power_kw <= 0 and grid_kw > peaks_kw[0]:
-            _try_new_peak(ahead, best, peaks_kw, peaks, move, cost, grid_kw)
+        if counts and power_kw <= 0 and made_kw > peaks_kw[0]:
+            _try_new_peak(ahead, best, peaks_kw, peaks, move, cost, made_kw)
     for peak in range(peaks if counts else 0):
-        power_kw = peaks_kw[peak] - load_kw
+        power_kw = peaks_kw[peak] / weight - load_kw
         if low_kw < power_kw < high_kw:
             cost = _cost(load_kw, power_kw, buy, sell, site)
             start, stop, shift, share = _reach(_move(power_kw, site), peaks, len(peaks_kw))
@@ -227,27 +228,27 @@ def _try_corners(
 
 @step
 def _try_within(
-    ahead: Floats, best: Floats, peaks_kw: Floats, peaks: int, move: float, cost: float, grid_kw: float
+    ahead: Floats, best: Floats, peaks_kw: Floats, peaks: int, move: float, cost: float, made_kw: float
 ) -> None:
-    """One move, from every state whose peak it does not raise."""
+    """One move, which makes a peak of `made_kw`, from every state whose peak that does not raise."""
     start, stop, shift, share = _reach(move, peaks, len(peaks_kw))
     source, target = np.uint64(start + shift), np.uint64(start)
     for count in range(np.uint64(max(stop - start, 0))):
         later = _between_charges(ahead, source + count, peaks, share)
-        total = cost + later if peaks_kw[target + count] >= grid_kw else _NEVER
+        total = cost + later if peaks_kw[target + count] >= made_kw else _NEVER
         best[target + count] = min(best[target + count], total)
 
 
 @step
 def _try_new_peak(
-    ahead: Floats, best: Floats, peaks_kw: Floats, peaks: int, move: float, cost: float, grid_kw: float
+    ahead: Floats, best: Floats, peaks_kw: Floats, peaks: int, move: float, cost: float, made_kw: float
 ) -> None:
     """The same from the highest peak that it does raise. Beyond the grid, the last slope goes on."""
     raised = 0
-    while raised < peaks - 1 and peaks_kw[raised + 1] < grid_kw:
+    while raised < peaks - 1 and peaks_kw[raised + 1] < made_kw:
         raised += 1
     below = min(raised, peaks - 2)
-    higher = (grid_kw - peaks_kw[below]) / (peaks_kw[below + 1] - peaks_kw[below])
+    higher = (made_kw - peaks_kw[below]) / (peaks_kw[below + 1] - peaks_kw[below])
     start, stop, shift, share = _reach(move, peaks, len(peaks_kw))
     for state in range(start, stop, peaks):
         low = _between_charges(ahead, np.uint64(state + shift + below), peaks, share)

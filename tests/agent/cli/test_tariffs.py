@@ -15,7 +15,6 @@ timezone = "UTC"
 import_price = 0.30
 [sites.home.other_tariffs."[red]cheap"]
 import_price = 0.10
-price_topic = "prices"
 """
 
 
@@ -57,7 +56,6 @@ def test_a_sites_own_tariffs_are_compared_on_its_stored_history(config):
     assert "examples" not in text
     assert "Cheapest by 95% (very risk averse): [red]cheap" in text
     assert f"Choose each Monday by mean {0.1 * WEEKS_KWH[2]:.2f} {0.2 * WEEKS_KWH[2]:.2f}" in text
-    assert "[red]cheap is costed at its fixed prices" in text
 
 
 def test_one_tariff_is_priced_on_a_file_with_a_hint_to_add_another(meter, config):

@@ -7,11 +7,13 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from forepeak.core.battery.prices import Prices
 from forepeak.errors import RejectedError
 from forepeak.feeds.site_feeds import SiteFeeds
-from forepeak.history.archive import MemoryArchive
+from forepeak.history.archive import MemoryArchive, put_signals
 from forepeak.history.series import Series
 from forepeak.settings.site import SiteSettings
+from forepeak.signals import PRICES
 from forepeak.timeline import Timeline
 
 BERLIN = Timeline(ZoneInfo("Europe/Berlin"), 15)
@@ -28,6 +30,7 @@ class Rig:
         history = Series.blank(BERLIN, START_S, START_S) if history is None else history
         self.timeline, self.archive = history.timeline, MemoryArchive(history)
         self.feeds = SiteFeeds.of(site(**tables), self.timeline, self.archive)
+        self.prices = Prices(site(**tables).contract, self.timeline, self.archive)
         self.now_s = START_S
 
     def send(self, messages):
@@ -37,12 +40,17 @@ class Rig:
         self.learn(self.feeds.settle(self.now_s, inf, _raise))
 
     def learn(self, signals):
-        for name, periods in signals.items():
-            self.archive.put_signal(name, periods)
+        put_signals(self.archive, signals)
 
     def values(self, count, name="import_price", start_s=START_S):
-        """None where it is not known."""
-        values = self.archive.read_signal(name, start_s, start_s + count * self.timeline.slot_s)
+        """None where it is not known. A price is as the site pays it."""
+        span_s = start_s, start_s + count * self.timeline.slot_s
+        is_price = name in PRICES
+        values = (
+            self.prices.published(*span_s)[PRICES.index(name)]
+            if is_price
+            else self.archive.read_signal(name, *span_s)
+        )
         return [None if np.isnan(value) else round(value, 6) for value in values.tolist()]
 
     def sentences(self, hours_later=0, *, attention=True):

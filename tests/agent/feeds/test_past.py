@@ -5,6 +5,7 @@ import pytest
 from click.testing import CliRunner
 
 from forepeak.cli import group
+from forepeak.core.battery.prices import Prices
 from forepeak.feeds.past import fetch_past
 from forepeak.history.store import open_store
 from forepeak.settings.loading import load_settings
@@ -37,7 +38,9 @@ def run(tmp_path, monkeypatch, services):
 
 def stored(folder, name, start_s=FIRST_S, days=5):
     with open_store(folder / "state", LONDON) as opened:
-        return opened.site("home").read_signal(name, start_s, start_s + days * DAY_S)
+        archive, span_s = opened.site("home"), (start_s, start_s + days * DAY_S)
+        prices = Prices(load_settings(folder / "forepeak.toml").sites["home"].contract, LONDON, archive)
+        return prices.published(*span_s)[0] if name == "import_price" else archive.read_signal(name, *span_s)
 
 
 def test_import_fetches_the_prices_and_weather_of_its_days_once(run, services, tmp_path):

@@ -10,7 +10,7 @@ SUN = [0] * 8 + [1, 2, 3, 3, 3, 2, 1] + [0] * 9
 
 
 def test_prices_that_are_missing_late_or_over_are_told_apart():
-    rig = Rig(tariff={"import_price": 0.3, "price_topic": "prices"})
+    rig = Rig(prices={"topic": "prices"})
     assert rig.sentences().startswith("prices has given no price for this time, so the plan goes by")
     for _ in range(2):  # a frozen publisher repeats itself
         rig.send({"prices": steps(import_price=[0.2] * 24)})

@@ -16,9 +16,9 @@ from pathlib import Path
 import pytest
 
 from forepeak.history.migrations import FORMAT_VERSION
-from forepeak.history.record import stored_record
 from forepeak.history.store import open_store
 from forepeak.settings.loading import load_settings
+from forepeak.studies.stored_inputs import stored_record
 from tests.brokers import Watcher
 from tests.daemons import BATTERY, HOME, Daemon, eventually, stored, write_settings
 

@@ -73,7 +73,9 @@ def problem_of(stay, futures_kw, step=0, left_kwh=None, paid_kw=0.0):
     needs = [Need(left_kwh[n], stay.powers_kw[n], HOURS * (steps < stay.dues[n])) for n in needy]
     peaks_kw = max(paid_kw, stay.free_kw) + np.array([0.0, 100.0])
     floor_kw = futures_kw[:, step:].max(axis=1)
-    peaks = [PeakCost(steps >= 0, peaks_kw, stay.peak_price * peaks_kw, floor_kw)] * bool(stay.peak_price)
+    peaks = [PeakCost(np.ones(len(steps)), peaks_kw, stay.peak_price * peaks_kw, floor_kw)] * bool(
+        stay.peak_price
+    )
     prices = stay.buy[steps], stay.sell[steps]
     return Problem(futures_kw[:, steps], *prices, needs, peaks, limit_kw=stay.limit_kw), needy
 

@@ -8,7 +8,7 @@ PRICES = np.array([0.3, 0.3, 0.1, 0.1]), np.zeros(4)
 
 
 def looked_back(aid=NO_AID):
-    return look_back(Need(12, 7.4, np.ones(4)), np.full(4, 0.5), PRICES, np.ones(4, bool), aid)
+    return look_back(Need(12, 7.4, np.ones(4)), np.full(4, 0.5), PRICES, np.ones(4), aid)
 
 
 def test_a_fuller_battery_would_have_forced_a_lower_peak():

@@ -23,7 +23,7 @@ def night(kwh, prices=(0.3,) * 8, load_kw=0.5, peak_price=4.0, **need):
         np.array(prices),
         np.full(count, 0.05),
         [Need(kwh, 7.4, np.full(count, HOURS), **need)],
-        [PeakCost(np.ones(count, bool), peaks_kw, peak_price * peaks_kw)],
+        [PeakCost(np.ones(count), peaks_kw, peak_price * peaks_kw)],
     )
 
 

@@ -18,8 +18,8 @@ def problem_for(
     steps = len(loads.by_score_kw)
     peaks_kw = np.array([peaks_kw if peak_price else [0.0]])
     prices = (np.broadcast_to(price, steps).astype(float) for price in (import_price, export_price))
-    counts, day = np.full(steps, peak_price > 0), np.zeros(steps, np.intp)
-    return Problem(battery, limits, loads, hours, *prices, counts, day, peaks_kw, peak_price * peaks_kw)
+    weights, day = np.full(steps, float(peak_price > 0)), np.zeros(steps, np.intp)
+    return Problem(battery, limits, loads, hours, *prices, weights, day, peaks_kw, peak_price * peaks_kw)
 
 
 def uncertain(mean_kw, deviation_kw=0.5):
@@ -45,7 +45,7 @@ def follow(policy, load_kw, charge_kwh):
     for number, load in enumerate(load_kw):
         rule = policy.rule(State(number, problem.step_hours, charge_kwh, 0.0, peak_kw))
         power_kw, charge_kwh = step(problem.battery, rule, load, charge_kwh, problem.step_hours)
-        peak_kw = max(peak_kw, load + power_kw)
+        peak_kw = max(peak_kw, problem.peak_weights[number] * (load + power_kw))
         powers_kw.append(power_kw)
     return np.array(powers_kw), charge_kwh
 
@@ -54,7 +54,7 @@ def cost(problem, peak_price, load_kw, power_kw):
     grid_kw = load_kw + power_kw
     hourly = grid_kw * np.where(grid_kw > 0, problem.import_price, problem.export_price)
     hourly -= problem.battery.wear_price * np.minimum(power_kw, 0)
-    return hourly.sum() * problem.step_hours + peak_price * max(grid_kw.max(), 0)
+    return hourly.sum() * problem.step_hours + peak_price * max((problem.peak_weights * grid_kw).max(), 0)
 
 
 def best_power_kw(problem, peak_price, load_kw, start_kwh, end_kwh):
@@ -75,7 +75,9 @@ def best_power_kw(problem, peak_price, load_kw, start_kwh, end_kwh):
     ]
     solution = linprog(
         np.r_[prices * hours, peak_price],
-        A_ub=np.vstack([stored, -stored, np.hstack([none, none, one, none, column - 1])]),
+        A_ub=np.vstack(
+            [stored, -stored, np.hstack([none, none, one * problem.peak_weights, none, column - 1])]
+        ),
         b_ub=np.r_[np.full(steps, battery.capacity_kwh - start_kwh), start_kwh - lowest_kwh, np.zeros(steps)],
         A_eq=np.hstack([-one, one, one, -one, column]),
         b_eq=load_kw,

@@ -11,7 +11,7 @@ PEAKS_KW = np.arange(7.0)
 @pytest.mark.parametrize(("discharge_kw", "peak_kw"), [(9, 3), (1, 4)])
 def test_the_lowest_peak_is_bound_by_energy_or_by_power(discharge_kw, peak_kw):
     load_kw = np.array([[0], [5], [2], [4], [0.0]])
-    assert lowest_peaks_kw(Battery(2, 9, discharge_kw), load_kw, np.ones(5, bool), 1) == peak_kw
+    assert lowest_peaks_kw(Battery(2, 9, discharge_kw), load_kw, np.ones(5), 1) == peak_kw
 
 
 @pytest.mark.parametrize(("free_kw", "highest_kw"), [(0, 5), (3, 5), (9, 5), (0, 0.01)])

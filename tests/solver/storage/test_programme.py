@@ -29,9 +29,9 @@ def a_battery(rng, **switches):
     )
 
 
-def peak_grid_kw(battery, load_kw):
+def peak_grid_kw(battery, load_kw, weights=1.0):
     likely_kw = peaks.likely_peaks_kw(
-        battery, load_kw[:, None], np.ones(len(load_kw), bool), 0.5, trades=True
+        battery, load_kw[:, None], np.ones(len(load_kw)) * weights, 0.5, trades=True
     )
     return peaks.peak_grid_kw(0, likely_kw, load_kw.max(), known=True)
 
@@ -51,6 +51,20 @@ def test_given_the_true_future_it_wins_98_percent_of_a_linear_programmes_saving(
     power_kw, end_kwh = follow(programme.solve(problem), load_kw, start_kwh)
     best_kw = best_power_kw(problem, peak_price, load_kw, start_kwh, end_kwh)
     idle, planned, best = (cost(problem, peak_price, load_kw, kw) for kw in (0 * load_kw, power_kw, best_kw))
+    assert 0.98 * (idle - best) - 1e-6 <= idle - planned <= idle - best + 1e-6
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_so_it_does_where_some_hours_count_in_part_or_not_at_all(seed):
+    rng = np.random.default_rng(seed)
+    load_kw, battery = a_day(rng, solar=seed % 2), a_battery(rng)
+    import_price, weights = np.repeat(rng.uniform(0.05, 0.4, 12), 4), np.repeat([0.5, 0, 0.3, 1, 1, 0.5], 8)
+    peaks_kw, start_kwh = peak_grid_kw(battery, load_kw, weights), battery.capacity_kwh / 2
+    problem = problem_for(battery, LoadModel.known(load_kw), import_price, 0.3 * import_price, 1, peaks_kw)
+    problem = replace(problem, peak_weights=weights)
+    power_kw, end_kwh = follow(programme.solve(problem), load_kw, start_kwh)
+    best_kw = best_power_kw(problem, 1, load_kw, start_kwh, end_kwh)
+    idle, planned, best = (cost(problem, 1, load_kw, kw) for kw in (0 * load_kw, power_kw, best_kw))
     assert 0.98 * (idle - best) - 1e-6 <= idle - planned <= idle - best + 1e-6
 
 

@@ -123,7 +123,7 @@ class Dispatcher:
     def aim(self, now_s: float) -> Aim:
         """For a loop that follows each reading. Needs a plan."""
         decision, intervals = self._decide(now_s), self._equipment.intervals
-        drawn_kwh = self._drawn_kwh(self._timeline.floor(now_s), now_s, decision.state.peak_kw)
+        drawn_kwh = self._drawn_kwh(self._timeline.floor(now_s), now_s, self.ledger.free_grid_kw(now_s))
         left_s = intervals.floor(now_s) + intervals.slot_s - now_s
         return Aim(
             decision.rule,
@@ -187,9 +187,9 @@ class Dispatcher:
         start_s = timeline.floor(now_s)
         if decision is not None and start_s <= decision.time_s <= now_s:
             return decision
-        peak_kw = self.ledger.free_kw(timeline.day_of(now_s))
+        unseen_kw = self.ledger.free_grid_kw(now_s)
         starts_s = range(self._equipment.intervals.floor(now_s), start_s + 1, timeline.slot_s)
-        drawn_kwh = [self._drawn_kwh(each_s, now_s, peak_kw) for each_s in starts_s]
+        drawn_kwh = [self._drawn_kwh(each_s, now_s, unseen_kw) for each_s in starts_s]
         self._decided_at_kwh = drawn_kwh[-1]
         return self.planner.decide(now_s, self._tracker.charge_kwh, sum(drawn_kwh))
 

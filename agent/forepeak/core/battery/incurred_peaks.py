@@ -86,6 +86,16 @@ class PeakLedger:
         peaks_kw = self.peaks_kw if yesterday_kw is None else self.peaks_kw | {day - ONE_DAY: yesterday_kw}
         return max(peaks_kw.get(day, 0.0), self._charge.free_peak_kw(self._earlier_kw(peaks_kw, day)))
 
+    def free_grid_kw(self, now_s: float) -> float:
+        """The grid power that makes the free peak at this time. Where none counts, that peak itself."""
+        timeline = self._timeline
+        free_kw = self.free_kw(timeline.day_of(now_s))
+        if not self._tariff.peak_hours:
+            return free_kw
+        return free_kw / (
+            float(pricing.peak_weights(self._tariff, timeline, [timeline.floor(now_s)])[0]) or 1.0
+        )
+
     def billed_kw(self, day: date) -> float:
         """The period's peak so far."""
         today = [self.peaks_kw[day]] if day in self.peaks_kw else []

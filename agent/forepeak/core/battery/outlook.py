@@ -55,11 +55,11 @@ class Outlook:
                 power_kw = float(battery.deliverable(kept.wanted_kw(load_kw), charge_kwh, hours))
                 charge_kwh = battery.after(charge_kwh, power_kw, hours)
                 expected.append(Expected(start_s, kept, charge_kwh, load_kw, load_kw + power_kw, hours))
-            if problem.peak_counts[step]:
+            if weight := float(problem.peak_weights[step]):
                 grid_kw = load_kw + power_kw
                 if step_s <= now_s:  # a burst in the interval's last minute makes no peak
                     grid_kw = state.banked_kw + state.open_share * grid_kw
-                peak_kw = max(peak_kw, round(grid_kw, 9))
+                peak_kw = max(peak_kw, round(weight * grid_kw, 9))
             level = problem.loads.level_after(step, level)
         return expected
 

@@ -25,7 +25,7 @@ from forepeak.history.series import Series, Slot
 from forepeak.messages import Forecast, Schedule
 from forepeak.quality.solar_forecast import believed_solar_kw
 from forepeak.settings.site import SiteSettings
-from forepeak.signals import PRICES, SOLAR
+from forepeak.signals import ANY_PRICE, SOLAR
 from forepeak.timeline import ONE_DAY
 from forepeak_solver.storage.battery import Rule
 from forepeak_solver.storage.policy import State
@@ -53,7 +53,7 @@ class Planner:
     ) -> None:
         self._settings, self._equipment, self._archive, self._ledger = settings, equipment, archive, ledger
         self._timeline = timeline = equipment.slots
-        self.prices = Prices(settings.tariff, timeline, archive)
+        self.prices = Prices(settings.contract, timeline, archive)
         self.decision: Decision | None = None
         """The one in force. None once something has happened that it did not know of."""
         self._charge_limit = ChargeLimit(equipment.battery, timeline, archive)
@@ -107,7 +107,7 @@ class Planner:
 
     def note_signals(self, names: Collection[str]) -> None:
         """These have changed in the history."""
-        if any(name in names for name in PRICES) or (SOLAR in names and not self._has_solar_forecast):
+        if any(name in names for name in ANY_PRICE) or (SOLAR in names and not self._has_solar_forecast):
             self.outdate()
         elif SOLAR in names:
             self._revision += 1

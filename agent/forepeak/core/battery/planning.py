@@ -6,7 +6,6 @@ from datetime import date
 from math import inf
 
 import numpy as np
-from numpy.typing import NDArray
 
 from forepeak.core.battery import pricing
 from forepeak.core.battery.draw import ExpectedDraw
@@ -53,7 +52,7 @@ def _pose(job: PlanJob, expected: ExpectedLoad) -> Problem:
     days = [today] if _share_their_peak(job) else [today, tomorrow]
     day = (starts_s >= steps.day_end(today)).astype(np.intp) * (len(days) - 1)
     minds_peaks = equipment.tariff.charges_peaks or _peak_worth(job) > 0
-    counts = pricing.peak_counts(equipment.tariff, steps, starts_s) & minds_peaks
+    weights = pricing.peak_weights(equipment.tariff, steps, starts_s) * minds_peaks
     draw, readiness = _flexible(job)
     grids = [(np.zeros(1), np.zeros(1))] * len(days)
     if minds_peaks:
@@ -61,7 +60,7 @@ def _pose(job: PlanJob, expected: ExpectedLoad) -> Problem:
         if draw is not None:
             paths_kw = draw.added_to(paths_kw.T).T
         grids = [
-            _peaks(job, expected, each, paths_kw[day == number], counts[day == number])
+            _peaks(job, expected, each, paths_kw[day == number], weights[day == number])
             for number, each in enumerate(days)
         ]
     peaks_kw, peak_costs = zip(*grids, strict=True)
@@ -73,7 +72,7 @@ def _pose(job: PlanJob, expected: ExpectedLoad) -> Problem:
         steps.slot_hours,
         import_price,
         export_price,
-        counts,
+        weights,
         day,
         peaks_kw,
         peak_costs,
@@ -111,7 +110,7 @@ def _flexible(job: PlanJob) -> tuple[Draw | None, Floats | None]:
 
 
 def _peaks(
-    job: PlanJob, expected: ExpectedLoad, day: date, paths_kw: Floats, counts: NDArray[np.bool_]
+    job: PlanJob, expected: ExpectedLoad, day: date, paths_kw: Floats, weights: Floats
 ) -> tuple[Floats, Floats]:
     """The peaks that a day may end on, and their costs. `paths_kw` holds its futures, as columns."""
     battery, tariff, steps = job.equipment.battery, job.equipment.tariff, job.equipment.steps
@@ -123,25 +122,25 @@ def _peaks(
         return job.draw.peak_costs[day]
     charge, earlier_kw = pricing.peak_charge(tariff), job.earlier_peaks_kw[day]
     trades = tariff.peak_period == "day" and bool(np.any(job.prices))
-    usual_kw = likely_kw = peaks.likely_peaks_kw(battery, paths_kw, counts, steps.slot_hours, trades=trades)
+    usual_kw = likely_kw = peaks.likely_peaks_kw(battery, paths_kw, weights, steps.slot_hours, trades=trades)
     later_days = _later_days(job, day + ONE_DAY * _share_their_peak(job))
     if later_days:
-        hours, past_kw = np.any(later_days, axis=0), expected.past_kw
+        hours, past_kw = np.max(later_days, axis=0), expected.past_kw
         full = np.isnan(past_kw).mean(axis=1) < _MOST_MISSING
         if full.sum() >= _FEWEST_PEAK_DAYS:
             usual_kw = peaks.usual_peaks_kw(battery, np.nan_to_num(past_kw[full]).T, hours, steps.slot_hours)
         else:
-            usual_kw = peaks.usual_peaks_kw(battery, paths_kw, counts, steps.slot_hours)
+            usual_kw = peaks.usual_peaks_kw(battery, paths_kw, weights, steps.slot_hours)
         likely_kw = np.r_[likely_kw, np.quantile(usual_kw, np.linspace(0.5, 1, len(likely_kw)))]
     free_kw = max(charge.free_peak_kw(earlier_kw), job.draw.peak_kw if job.draw is not None else 0.0)
     peaks_kw = peaks.peak_grid_kw(free_kw, likely_kw, highest_kw, known=expected.loads.is_known)
     return peaks_kw, peaks.peak_costs(charge, peaks_kw, earlier_kw, len(later_days), usual_kw)
 
 
-def _later_days(job: PlanJob, day: date) -> list[NDArray[np.bool_]]:
-    """For each day left in the period on which a peak can count, the steps in which it does."""
+def _later_days(job: PlanJob, day: date) -> list[Floats]:
+    """For each day left in the period on which a peak can count, the weight of each step."""
     tariff, steps = job.equipment.tariff, job.equipment.steps
     left = 0 if tariff.peak_period == "day" else monthrange(day.year, day.month)[1] - day.day
     offsets_s = steps.slot_s * np.arange(steps.slots_per_day)
     starts_s = (steps.day_start(later) + offsets_s for later in days_from(day + ONE_DAY, left))
-    return [counts for day_s in starts_s if (counts := pricing.peak_counts(tariff, steps, day_s)).any()]
+    return [weights for day_s in starts_s if (weights := pricing.peak_weights(tariff, steps, day_s)).any()]

@@ -1,12 +1,19 @@
 """A tariff laid over slots: their prices, their peaks and the bill."""
 
+from calendar import isleap, monthrange
 from collections import defaultdict
+from collections.abc import Iterable
 from datetime import date
+from itertools import pairwise
+from math import inf, lcm
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from forepeak.settings.tariff import WEEKDAYS, HoursSettings, TariffSettings, clock_minutes
+from forepeak.core.battery.hours import Calendar
+from forepeak.settings.feeds import FormulaSettings
+from forepeak.settings.tariff import OneOffSettings, TariffSettings
+from forepeak.signals import PRICES
 from forepeak.timeline import ONE_DAY, Timeline
 from forepeak_solver.storage.peak_charge import PeakCharge
 
@@ -15,18 +22,60 @@ Floats = NDArray[np.float64]
 
 def slot_prices(tariff: TariffSettings, timeline: Timeline, starts_s: ArrayLike) -> tuple[Floats, Floats]:
     """The fixed import and export price of each slot. A rate that covers part of a slot counts in part."""
-    starts = np.asarray(starts_s, dtype=np.int64)
-    shape = (len(starts), timeline.slot_minutes)
-    import_price, export_price = np.full(shape, tariff.import_price), np.full(shape, tariff.export_price)
-    if tariff.rates:
-        minute, weekday, month = _calendar(timeline, starts)
-        for rate in tariff.rates:
-            holds = _within(rate, minute + np.arange(timeline.slot_minutes), weekday, month)
-            if rate.import_price is not None:
-                import_price[holds] = rate.import_price
-            if rate.export_price is not None:
-                export_price[holds] = rate.export_price
-    return import_price.mean(axis=1).round(12), export_price.mean(axis=1).round(12)
+    bought, sold = slot_means(fixed_prices(tariff, Calendar(timeline, starts_s, tariff.holidays)))
+    return bought, sold
+
+
+def slot_means(by_minute: Floats) -> Floats:
+    return by_minute.mean(axis=-1).round(12)
+
+
+def fixed_prices(tariff: TariffSettings, calendar: Calendar) -> Floats:
+    """Axes: import and export, slot, minute."""
+    return np.array(
+        [
+            calendar.lay(getattr(tariff, name), [(rate, getattr(rate, name)) for rate in tariff.rates])
+            for name in PRICES
+        ]
+    )
+
+
+def market_terms(formula: FormulaSettings, market: Floats, calendar: Calendar) -> Floats:
+    """What is paid on the market's price in each minute of each slot."""
+    # Between two neighbouring thresholds, one factor holds. The price is summed over those stretches.
+    thresholds = sorted({band.threshold for band in formula.bands})
+    fee, part = np.full(market.shape, formula.fee), formula.factor * market
+    for low, high in pairwise([-inf, *thresholds, inf]):
+        covering = [band for band in formula.bands if band.factor is not None and band.covers(low, high)]
+        if covering:
+            band = covering[-1]
+            beyond = np.clip(market, low, high) - (high if band.above is None else low)
+            part += ((band.factor or 0.0) - formula.factor) * beyond
+    for band in formula.bands:
+        if band.fee is not None:
+            fee[market < band.threshold if band.above is None else market > band.threshold] = band.fee
+    grid_fee = calendar.lay(0.0, [(hours, hours.fee) for hours in formula.grid_fees])
+    return (part + fee + grid_fee) * (1 + formula.tax_percent / 100)
+
+
+def lay_one_offs(prices: Floats, one_offs: Iterable[OneOffSettings], calendar: Calendar) -> None:
+    """Change these import and export prices, by the minute. Where one-offs overlap, the later one holds."""
+    times_s, rewards = calendar.times_s, np.zeros(calendar.times_s.shape)
+    for one_off in one_offs:
+        start_s, end_s = one_off.span_s(calendar.zone)
+        if start_s <= times_s[-1, -1] and end_s > times_s[0, 0]:
+            holds = (times_s >= start_s) & (times_s < end_s)
+            rewards[holds] = one_off.reward
+            for side, price in enumerate((one_off.import_price, one_off.export_price)):
+                if price is not None:
+                    prices[side, holds] = price
+    prices += rewards
+
+
+def standing_cost(tariff: TariffSettings, day: date) -> float:
+    """The day's share of the standing charge."""
+    days = {"day": 1, "month": monthrange(day.year, day.month)[1], "year": 365 + isleap(day.year)}
+    return tariff.standing_charge / days[tariff.standing_period]
 
 
 def energy_cost(grid_kw: Floats, prices: tuple[Floats, Floats], slot_hours: float) -> float:
@@ -34,14 +83,22 @@ def energy_cost(grid_kw: Floats, prices: tuple[Floats, Floats], slot_hours: floa
     return float(np.nansum(grid_kw * np.where(grid_kw > 0, *prices))) * slot_hours
 
 
-def bill(tariff: TariffSettings, timeline: Timeline, start_s: int, grid_kw: ArrayLike) -> float:
-    """Energy, and the whole peak charge of each period touched, for consecutive slots. NaN is skipped."""
+def bill(
+    tariff: TariffSettings,
+    timeline: Timeline,
+    start_s: int,
+    grid_kw: ArrayLike,
+    prices: tuple[Floats, Floats] | None = None,
+) -> float:
+    """For consecutive slots: energy, and the whole charges of each day and period touched. NaN is skipped.
+
+    Without `prices`, the tariff's fixed ones hold.
+    """
     grid = np.asarray(grid_kw, dtype=np.float64)
-    prices = slot_prices(tariff, timeline, start_s + timeline.slot_s * np.arange(len(grid)))
-    energy = energy_cost(grid, prices, timeline.slot_hours)
-    if not tariff.charges_peaks:
-        return energy
-    return energy + peak_cost(tariff, daily_peaks(tariff, timeline, start_s, grid))
+    prices = prices or slot_prices(tariff, timeline, start_s + timeline.slot_s * np.arange(len(grid)))
+    peaks_kw = daily_peaks(tariff, timeline, start_s, grid)
+    standing = sum(standing_cost(tariff, day) for day in peaks_kw)
+    return energy_cost(grid, prices, timeline.slot_hours) + peak_cost(tariff, peaks_kw) + standing
 
 
 def peak_charge(tariff: TariffSettings) -> PeakCharge:
@@ -63,17 +120,16 @@ def period_start(tariff: TariffSettings, day: date) -> date:
 
 
 def peak_intervals(tariff: TariffSettings, timeline: Timeline) -> Timeline:
-    """The intervals over which the peak is averaged."""
-    return Timeline(timeline.zone, tariff.peak_minutes or timeline.slot_minutes)
+    """The intervals over which the peak is averaged. Those of a past contract may have to be lengthened."""
+    return Timeline(timeline.zone, lcm(tariff.peak_minutes or 1, timeline.slot_minutes))
 
 
-def peak_counts(tariff: TariffSettings, timeline: Timeline, starts_s: ArrayLike) -> NDArray[np.bool_]:
-    """Whether each slot lies in the hours in which a peak counts."""
-    starts = np.asarray(starts_s, dtype=np.int64)
+def peak_weights(tariff: TariffSettings, timeline: Timeline, starts_s: ArrayLike) -> Floats:
+    """The share of each slot's grid power that counts as a peak."""
     if not tariff.peak_hours:
-        return np.ones(len(starts), dtype=np.bool_)
-    calendar = _calendar(timeline, starts)
-    return np.any([_within(hours, *calendar)[:, 0] for hours in tariff.peak_hours], axis=0)
+        return np.ones(np.size(starts_s))
+    calendar = Calendar(timeline, starts_s, tariff.holidays)
+    return calendar.lay(0.0, [(hours, hours.weight) for hours in tariff.peak_hours])[:, 0]
 
 
 def daily_peaks(
@@ -90,7 +146,7 @@ def daily_peaks(
     slots_kw = np.full((-(-(before + len(grid_kw)) // width), width), np.nan)
     slots_kw.flat[before : before + len(grid_kw)] = grid_kw
     starts_s = first_s + intervals.slot_s * np.arange(len(slots_kw))
-    counted_kw = np.nansum(slots_kw, axis=1) / width * peak_counts(tariff, intervals, starts_s)
+    counted_kw = np.nansum(slots_kw, axis=1) / width * peak_weights(tariff, intervals, starts_s)
     seen = ~np.isnan(slots_kw).all(axis=1)
     peaks_kw, day, first = {}, intervals.day_of(first_s), 0
     while first < len(starts_s):
@@ -99,22 +155,3 @@ def daily_peaks(
             peaks_kw[day] = max(0.0, float(counted_kw[first:last].max()))
         day, first = day + ONE_DAY, last
     return peaks_kw
-
-
-def _calendar(timeline: Timeline, starts_s: NDArray[np.int64]) -> NDArray[np.int64]:
-    """Three columns, with a row for each slot: its minute of the day, its weekday and its month."""
-    clocks = map(timeline.local, starts_s.tolist())
-    rows = [(60 * clock.hour + clock.minute, clock.weekday(), clock.month) for clock in clocks]
-    return np.array(rows, dtype=np.int64).reshape(-1, 3).T[:, :, None]
-
-
-def _within(
-    hours: HoursSettings, minute: NDArray[np.int64], weekday: NDArray[np.int64], month: NDArray[np.int64]
-) -> NDArray[np.bool_]:
-    start, end = clock_minutes(hours.start), clock_minutes(hours.end)
-    holds = (minute >= start) & (minute < end) if start < end else (minute >= start) | (minute < end)
-    if hours.days is not None:
-        holds &= np.isin(weekday, [WEEKDAYS.index(day) for day in hours.days])
-    if hours.months is not None:
-        holds &= np.isin(month, hours.months)
-    return holds

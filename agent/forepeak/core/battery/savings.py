@@ -107,6 +107,7 @@ class _Day:
     def __init__(
         self, equipment: Equipment, prices: Prices | None, series: Series, day: date, billed: Container[date]
     ) -> None:
+        equipment = replace(equipment, tariff=prices.tariff_on(day)) if prices else equipment
         self._equipment, self._series, self._day, self._billed = equipment, series, day, billed
         timeline = equipment.slots
         self.slots = slots = series.between(timeline.day_start(day), timeline.day_end(day))
@@ -146,7 +147,8 @@ class _Day:
         wear = self._equipment.battery.wear_price * float(np.maximum(-battery_kwh, 0.0).sum())
         earlier_kw = {day: kw for day, kw in peaks_kw.items() if day < self._day}
         peak_cost = pricing.peak_cost(tariff, peaks_kw) - pricing.peak_cost(tariff, earlier_kw)
-        return pricing.energy_cost(grid_kw, self.prices, hours) + wear + peak_cost
+        fixed_cost = pricing.standing_cost(tariff, self._day)
+        return pricing.energy_cost(grid_kw, self.prices, hours) + wear + peak_cost + fixed_cost
 
 
 def _had_the_battery_taken(battery_kwh: Floats, slots: Series) -> Series:

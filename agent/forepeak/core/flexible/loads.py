@@ -38,7 +38,7 @@ class FlexibleLoads:
         self._timeline, self._archive, self._battery = timeline, archive, battery
         self.premises = premises = Premises.of(settings, timeline)
         self.ledger = battery.ledger if battery else PeakLedger(premises.connection)
-        self.prices = battery.planner.prices if battery else Prices(settings.tariff, timeline, archive)
+        self.prices = battery.planner.prices if battery else Prices(settings.contract, timeline, archive)
         self.planner = FlexiblePlanner(premises, archive, self.ledger, self.prices)
         self.requests = {
             name: Requests(name, load, timeline, archive) for name, load in premises.loads.items()

@@ -21,7 +21,7 @@ from forepeak.history.series import Series
 from forepeak.messages import Forecast
 from forepeak.quality.solar_forecast import believed_solar_kw
 from forepeak.settings.charger_preset import least_power_kw
-from forepeak.signals import PRICES, SOLAR
+from forepeak.signals import ANY_PRICE, SOLAR
 from forepeak.timeline import Timeline
 from forepeak_solver.flexible.deadline import left_kwh
 from forepeak_solver.flexible.problem import Need, PeakCost, Problem
@@ -122,7 +122,7 @@ class FlexiblePlanner:
         self._urgent_revision = self._revision = self._revision + 1
 
     def note_signals(self, names: Collection[str]) -> None:
-        if any(name in names for name in PRICES):
+        if any(name in names for name in ANY_PRICE):
             self._step_prices = None
         self._revision += SOLAR in names
 
@@ -166,8 +166,8 @@ class FlexiblePlanner:
                 shortfalls_kwh[name] = max(shortfalls_kwh[name], kwh)
             elif not need.at_once and requests[name].by_s < now_s + _TOP_UP_S:
                 # It may leave at any time, so it takes what fits. But a guess is worth no new peak.
-                is_charged = prospect.peak_counts[first]
-                turns[name] = Turn(need.power_kw, min(decision.peak_kw if is_charged else inf, limit_kw))
+                weight = float(prospect.peak_weights[first])
+                turns[name] = Turn(need.power_kw, min(decision.peak_kw / weight if weight else inf, limit_kw))
         return Course(
             now_s,
             turns,
@@ -246,7 +246,7 @@ class FlexiblePlanner:
         if due_s - now_s > _ENDING_S:
             return aim_s
         usual_kw = float(prospect.futures.mean_kw[self.step(now_s)])
-        room_kw = _PACED_SHARE * (self._ledger.free_kw(self._slots.day_of(now_s)) - usual_kw)
+        room_kw = _PACED_SHARE * (self._ledger.free_grid_kw(now_s) - usual_kw)
         fits_s = now_s + 3600 * kwh / room_kw if room_kw > 0 else inf
         return min(max(aim_s, fits_s, self._steps.floor(now_s) + self._steps.slot_s), due_s - _LATENESS_S)
 
@@ -262,16 +262,15 @@ class FlexiblePlanner:
     def _peaks(self, prospect: Prospect, first: int, end: int, load_kw: Floats) -> list[PeakCost]:
         """One for each day with a peak of its own, or else for each period. The load runs to a day's end."""
         tariff, shared = self.premises.connection.tariff, self.premises.days_share_a_peak
-        day, counts = (
-            each[first : first + load_kw.shape[1]] for each in (prospect.day, prospect.peak_counts)
-        )
+        ahead = slice(first, first + load_kw.shape[1])
+        day, weights = prospect.day[ahead], prospect.peak_weights[ahead]
         keys = np.array(
             [(period_start(tariff, each) if shared else each).toordinal() for each in prospect.days]
         )
         peaks = []
-        for key in np.unique(keys[day[: end - first][counts[: end - first]]]):
-            steps = (keys[day] == key) & counts
-            number, own_kw = int(day[steps.argmax()]), load_kw[:, steps]
+        for key in np.unique(keys[day[: end - first][weights[: end - first] > 0]]):
+            steps = (keys[day] == key) & (weights > 0)
+            number, own_kw = int(day[steps.argmax()]), load_kw[:, steps] * weights[steps]
             highest_kw = own_kw.max(axis=1)
             shaved_kw = np.minimum(
                 highest_kw - np.maximum(own_kw.mean(axis=1), 0.0), self.premises.battery.discharge_kw
@@ -281,7 +280,7 @@ class FlexiblePlanner:
             costs = np.interp(peaks_kw, prospect.peaks_kw, prospect.costs[number])
             peaks.append(
                 PeakCost(
-                    steps[: end - first],
+                    (weights * steps)[: end - first],
                     peaks_kw,
                     costs,
                     highest_kw - _SHAVED_SHARE * np.maximum(shaved_kw, 0),

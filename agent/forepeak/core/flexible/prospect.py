@@ -39,7 +39,7 @@ class Prospect:
     """Of each step."""
     day: NDArray[np.intp]
     """For each step, its place in `days`."""
-    peak_counts: NDArray[np.bool_]
+    peak_weights: Floats
     futures: Futures
     peaks_kw: Floats
     costs: list[Floats]
@@ -83,7 +83,7 @@ class ProspectJob:
             days,
             starts_s,
             np.repeat(np.arange(len(days)), [len(each) for each in columns]),
-            pricing.peak_counts(tariff, steps, starts_s) & tariff.charges_peaks,
+            pricing.peak_weights(tariff, steps, starts_s) * tariff.charges_peaks,
             futures,
             peaks_kw,
             costs,
@@ -102,8 +102,8 @@ class ProspectJob:
         buy, sell = (prices.take(places, mode="clip") for prices in self.prices)
         load, hours = premises.loads[name], open_hours(starts_s, slots, stay.start_s, due_s)
         need = Need(stay.kwh, load.power_kw, hours, least_power_kw(load), load.from_battery)
-        counts = pricing.peak_counts(premises.connection.tariff, slots, starts_s)
-        return look_back(need, load_kw, (buy, sell), counts, premises.aid(premises.battery.capacity_kwh))
+        weights = pricing.peak_weights(premises.connection.tariff, slots, starts_s)
+        return look_back(need, load_kw, (buy, sell), weights, premises.aid(premises.battery.capacity_kwh))
 
     def _peaks_kw(self, futures: Futures) -> Floats:
         """Evenly spaced, with both sides of each corner of the tariff, and one beyond all that is likely."""
@@ -117,9 +117,9 @@ class ProspectJob:
         connection, today = self.premises.connection, self.evidence.days[0]
         steps, believed = connection.steps, np.isnan(past_kw).mean(axis=1) < _MOST_MISSING
         week_s = steps.day_start(today) + steps.slot_s * np.arange(7 * steps.slots_per_day)
-        counts = pricing.peak_counts(connection.tariff, steps, week_s).reshape(7, -1).sum(axis=0) > 0
+        weights = pricing.peak_weights(connection.tariff, steps, week_s).reshape(7, -1).max(axis=0)
         days_kw = np.nan_to_num(past_kw[believed] if believed.any() else past_kw)
-        seen_kw = peaks.usual_peaks_kw(self.premises.battery, days_kw.T, counts, steps.slot_hours)
+        seen_kw = peaks.usual_peaks_kw(self.premises.battery, days_kw.T, weights, steps.slot_hours)
         ages = [max((today - steps.day_of(start_s)).days, 1) for _, start_s in hindsight]
         # Stays may have been recorded for fewer days than the load.
         daily_kw = np.resize(seen_kw[::-1], max(*ages, 7) if ages else len(seen_kw))

@@ -40,7 +40,7 @@ def day_savings(
     billed_days: Container[date],
 ) -> FlexibleSavings:
     """A stay that is still open ends at infinity. Of the period's earlier days, only `billed_days` count."""
-    tariff, slots = premises.connection.tariff, premises.connection.slots
+    tariff, slots = prices.tariff_on(day) if prices else premises.connection.tariff, premises.connection.slots
     day_s, end_s = slots.day_start(day), slots.day_end(day)
     start_s = min(slots.day_start(pricing.period_start(tariff, day)), day_s - _LONGEST_STAY_DAYS * DAY_S)
     series = archive.read(start_s, end_s)
@@ -85,7 +85,9 @@ def day_savings(
     saved = energy_cost(load_kw + changes_kw[1]) - energy_cost(load_kw)
     return peaks._replace(
         flexible_saved=saved + peak_rise(before_kw, by_today_kw) - real_rise,
-        bill_without_battery=energy_cost(np.where(today, load_kw, 0.0)) + real_rise,
+        bill_without_battery=energy_cost(np.where(today, load_kw, 0.0))
+        + real_rise
+        + pricing.standing_cost(tariff, day),
     )
 
 

@@ -14,7 +14,7 @@ from forepeak.feeds.web.allowance import Allowance
 from forepeak.feeds.web.fetch import Fetch
 from forepeak.timeline import DAY_S, ONE_DAY
 
-_OWN_KEYS = {"scale", "import_", "export"}
+_OWN_KEYS = {"scale", "import_", "export", "billed_minutes"}
 """They change what a site makes of a reply, and not the request."""
 
 
@@ -57,7 +57,7 @@ class Asker:
             {"export_price"} if feed.has_export_source else set()
         )
         series = feed.archive.read(*window)
-        is_lacking = np.isnan([feed.archive.read_signal(name, *window) for name in names]).any(axis=0)
+        is_lacking = np.isnan([feed.read(name, *window) for name in names]).any(axis=0)
         starts_s = series.starts_s[is_lacking & ~np.isnan(series.kwh)]
         return Window(int(starts_s[0]), int(starts_s[-1]) + feed.timeline.slot_s) if len(starts_s) else None
 

@@ -6,12 +6,12 @@ from dataclasses import replace
 from itertools import count
 
 from forepeak.errors import InputError
-from forepeak.history.record import Record, stored_record
+from forepeak.history.record import Record
 from forepeak.settings.root import Settings
 from forepeak.studies.backtest import first_day_of, play
 from forepeak.studies.inputs import Inputs
 from forepeak.studies.proving import with_proven_size
-from forepeak.studies.stored_inputs import stored_inputs
+from forepeak.studies.stored_inputs import stored_inputs, stored_record
 from forepeak.timeline import ONE_DAY
 
 BACKTEST_DAYS = 90

@@ -8,7 +8,7 @@ from forepeak.errors import RejectedError
 from tests.agent.core.battery.sites import Bench, settings
 from tests.homes import LONDON, MONDAY, steady
 
-DYNAMIC = {"import_price": 0.3, "export_price": 0.05, "price_topic": "prices"}
+DYNAMIC = {"tariff": {"import_price": 0.3, "export_price": 0.05}, "prices": {"topic": "prices"}}
 START_S = LONDON.day_start(MONDAY)
 START = "2026-02-02T00:00:00Z"
 
@@ -23,7 +23,7 @@ def first_slots(bench):
 
 @pytest.fixture
 def bench():
-    return Bench(settings(tariff=DYNAMIC))
+    return Bench(settings(**DYNAMIC))
 
 
 def test_dynamic_prices_hold_where_given_and_the_fixed_ones_elsewhere(bench):
@@ -72,7 +72,7 @@ def test_a_bad_message_is_rejected_whole_with_its_cause(bench, payload, cause):
 
 
 def test_new_prices_ask_for_a_plan_and_repeated_ones_do_not():
-    bench = Bench(settings(tariff=DYNAMIC))
+    bench = Bench(settings(**DYNAMIC))
     dispatcher, now_s = bench.dispatcher, bench.now_s
     for wanted in (True, False):
         bench.plan()
@@ -82,7 +82,7 @@ def test_new_prices_ask_for_a_plan_and_repeated_ones_do_not():
 
 def test_the_battery_makes_room_for_negative_prices_and_sells_into_a_spike():
     bench = Bench(
-        settings({"round_trip_efficiency": 0.9}, tariff=DYNAMIC), steady(14, 0.2, date(2026, 1, 19)), 100
+        settings({"round_trip_efficiency": 0.9}, **DYNAMIC), steady(14, 0.2, date(2026, 1, 19)), 100
     )
     buy = np.full(24, 0.3)
     buy[4:6], buy[18:20] = -0.5, 2.0

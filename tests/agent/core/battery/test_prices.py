@@ -5,6 +5,7 @@ import pytest
 
 from forepeak.core.battery.prices import Prices
 from forepeak.history.archive import MemoryArchive
+from forepeak.settings.contract import Contract
 from forepeak.settings.tariff import TariffSettings
 from forepeak.signals import Period
 from forepeak.timeline import ONE_DAY
@@ -18,7 +19,7 @@ def prices_after(days):
         hours = ((start_s, price_at(LONDON.local(start_s).hour)) for start_s in LONDON.slot_starts(day))
         periods = [Period(start_s, start_s + 1800, price) for start_s, price in hours if price is not None]
         archive.put_signal("import_price", periods)
-    return Prices(TariffSettings(import_price=0.3, export_price=0.05), LONDON, archive)
+    return Prices(Contract(tariff=TariffSettings(import_price=0.3, export_price=0.05)), LONDON, archive)
 
 
 def slots(day, days=1):

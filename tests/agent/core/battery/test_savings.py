@@ -57,7 +57,7 @@ class Home:
         """Each day by a new book, as after a restart."""
         equipment, prices = (
             Equipment.of(self.settings, HOURS),
-            Prices(self.settings.tariff, HOURS, self.archive),
+            Prices(self.settings.contract, HOURS, self.archive),
         )
         billed = [day(number) for number in range(31)]
         return [

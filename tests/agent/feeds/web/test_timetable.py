@@ -6,12 +6,13 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from forepeak.core.battery.prices import Prices
 from forepeak.feeds.web import fetch as fetch_module
 from forepeak.feeds.web.timetable import Customer, Timetable
 from forepeak.history.series import Series
 from forepeak.signals import Period
 from forepeak.timeline import DAY_S
-from tests.agent.feeds.rig import BERLIN, START_S
+from tests.agent.feeds.rig import BERLIN, START_S, site
 from tests.agent.feeds.web.sites import web_rig
 from tests.services import market_price, reply
 
@@ -70,13 +71,12 @@ def test_retry_after_outlasts_a_restart_and_new_settings(play, services, tmp_pat
     assert play([web_rig(services, tmp_path, "awattar", area="at")], 2) == [2]
 
 
-def test_a_changed_formula_is_applied_at_once(play, services, tmp_path):
+def test_a_changed_formula_is_applied_with_no_new_request(play, services, tmp_path):
     rig = web_rig(services, tmp_path, "awattar")
     play([rig], 0.1)
     changed = web_rig(services, tmp_path, "awattar", **{"import": {"fee": 1}})
-    changed.archive = changed.asker.feed.archive = rig.archive
-    play([changed], 0)
-    assert rig.values(1) == [round(1 + market_price(START_S) / 1000, 6)]
+    changed.prices = Prices(site(prices=changed.asker.feed.settings).contract, rig.timeline, rig.archive)
+    assert changed.values(1) == [round(1 + market_price(START_S) / 1000, 6)]
 
 
 def test_sites_share_a_reply_where_they_can_and_the_services_limit_where_they_cannot(
