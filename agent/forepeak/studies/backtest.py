@@ -1,6 +1,6 @@
 """Play a recording through the daemon's own core."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from forepeak import heap
-from forepeak.core.forecasting import ForecastJob, Issued, days_from
+from forepeak.core.battery.planning import PlanJob
+from forepeak.core.forecasting import ForecastJob, days_from
 from forepeak.core.playback import Playback
+from forepeak.core.scoring import ScoreJob
 from forepeak.core.site import Job, Site
 from forepeak.errors import InputError
 from forepeak.history.archive import MemoryArchive
@@ -19,9 +21,10 @@ from forepeak.messages import Command, FlexibleCommand, Forecast, Score
 from forepeak.settings.site import SiteSettings
 from forepeak.studies.inputs import Inputs, Newsfeed
 from forepeak.studies.requests import Arrivals
+from forepeak_solver.storage.compiled_policy import CompiledPolicy
 
-Reusable = dict[tuple[str, date, int, float | None], Issued]
-"""Forecasts, for plays of one recording that differ only in the battery."""
+Reusable = dict[tuple[Hashable, ...], Any]
+"""Forecasts, scores and expected loads, for plays of one recording that differ only in battery or tariff."""
 
 
 @dataclass(frozen=True)
@@ -92,7 +95,7 @@ def play(
         site.learn(newsfeed.news(playback.now_s))
         arrivals.advance(playback.now_s)
         while job := site.next_job(playback.now_s):
-            site.finish(job, _result_of(job, reusable))
+            site.finish(job, _result_of(job, method, reusable))
         for topic, message in site.outbox:
             if isinstance(message, Score):
                 scores[message.day] = message
@@ -116,10 +119,20 @@ def play(
     return Outcome(record, method, start_s, commands, flexible_commands, arrivals.missed_kwh)
 
 
-def _result_of(job: Job, reusable: Reusable | None) -> Any:
-    if reusable is None or not isinstance(job, ForecastJob):
-        return job.run()
-    key = (job.settings.forecast.method, job.day, job.days_ahead, job.issued_s)
-    if key not in reusable:
-        reusable[key] = job.run()
-    return reusable[key]
+def _result_of(job: Job, method: str, reusable: Reusable | None) -> Any:
+    def once(work: Callable[[], Any], *key: Hashable) -> Any:
+        if reusable is None:
+            return work()
+        if (method, *key) not in reusable:
+            reusable[method, *key] = work()
+        return reusable[method, *key]
+
+    match job:
+        case ForecastJob():
+            return once(job.run, "forecast", job.day, job.days_ahead, job.issued_s)
+        case ScoreJob():
+            return once(job.run, "score", job.forecast.day)
+        case PlanJob(evidence=evidence):
+            plan = job.run(once(evidence.expect, "load", evidence.steps, evidence.now_s))
+            return replace(plan, policy=CompiledPolicy(**vars(plan.policy)))
+    return job.run()

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from forepeak_solver.storage.battery import Floats, Rule
+from forepeak_solver.storage.battery import Floats, Limits, Rule
 from forepeak_solver.storage.problem import Draw, Problem
 from forepeak_solver.storage.tables import ValueTable
 
@@ -30,6 +30,29 @@ class State(NamedTuple):
     """What the past part of the peak's averaging interval adds to its mean."""
     open_share: float = 1.0
     """The part of that interval which is still to come."""
+
+
+class Terms(NamedTuple):
+    """All that prices what is left of one step, as plain numbers, which `CompiledPolicy` can take too."""
+
+    hours: float
+    import_price: float
+    export_price: float
+    wear_price: float
+    plain_price: float
+    banked_kw: float
+    peak_share: float
+    """The peak is `banked_kw` plus this share of the grid's power."""
+    import_kw: float
+    export_kw: float
+    limit_price: float
+    capacity_kwh: float
+    charge_kw: float
+    discharge_kw: float
+    efficiency: float
+    reserve_kwh: float
+    urgency: float
+    """The price of each kWh that the reserve lacks at the step's end."""
 
 
 class _Cases(NamedTuple):
@@ -71,27 +94,16 @@ class Policy:
         load_kw, levels = loads.load_kw(state.step, scores), loads.next_level(state.step, state.level, scores)
         load_kw = problem.served_kw(state.step, load_kw) if draw is None else draw.added_to(load_kw)
         powers_kw, (bounds_kw, held) = self._powers_kw(state.step), self._bounds_kw(state)
-        cases = _Cases(load_kw, levels, state.charge_kwh, state.peak_kw)
-        costs = self._try(state, prices, cases, _side_by_side(powers_kw, bounds_kw - load_kw)).cost
+        wanted_kw = _side_by_side(powers_kw, bounds_kw - load_kw)
+        costs = self._costs(state, self._terms(state, prices), load_kw, levels, wanted_kw)
         costs *= loads.weights[:, None]
-
-        # Loads rise from outcome to outcome, so a lower bound lifts the first few. Axes: power, bound.
-        powers, width = len(powers_kw), costs.shape[1]
-        sums = np.zeros((len(costs) + 1, width))
-        costs.cumsum(axis=0, out=sums[1:])
-        rows, columns = width * load_kw[:, 0].searchsorted(bounds_kw - powers_kw[:, None]), np.arange(width)
-        lifted = sums.take(rows + columns[powers:]) - sums.take(rows + columns[:powers, None])
 
         # Of equal rules, take the plainest: an idle battery, and bounds at the peak already paid for.
         # But where energy costs money, do not buy it to refill under a load that was not foreseen.
         tie = _TIE * problem.worth * problem.battery.capacity_kwh
-        untidy = tie * _untidiness(len(bounds_kw), 1 if problem.energy_price else held, held)
-        lifted, lowered = lifted + untidy[0], sums[-1, powers:] + untidy[1] - lifted
-        self._forbid(lifted, lowered, powers_kw[:, None], bounds_kw)
-        totals = np.minimum.accumulate(lifted, axis=1) + lowered
-        totals[len(_POWER_SHARES)] -= 100 * tie
-        power, upper = divmod(int(totals.argmin()), len(bounds_kw))
-        lower = lifted[power, : upper + 1].argmin()
+        marks = tie * _untidiness(len(bounds_kw), 1 if problem.energy_price else held, held)
+        self._forbid(marks[0], marks[1], powers_kw[:, None], bounds_kw)
+        power, lower, upper = self._best(costs, load_kw[:, 0], powers_kw, bounds_kw, marks)
         return Rule(float(powers_kw[power]), float(bounds_kw[lower]), float(bounds_kw[upper]))
 
     def breaches(self, state: State, steps: Sequence[int]) -> NDArray[np.bool_]:
@@ -109,11 +121,26 @@ class Policy:
             wanted_kw = _side_by_side(self._powers_kw(step), bounds_kw - load_kw[row])
             wanted_kw = np.clip(wanted_kw, -limits.export_kw - load_kw[row], limits.import_kw - load_kw[row])
             cases = _Cases(load_kw[row], levels[row], charge_kwh, peak_kw)
-            results = self._try(state, None, cases, battery.permitted(wanted_kw, load_kw[row]))
+            results = self._try(step, self._terms(state), cases, battery.permitted(wanted_kw, load_kw[row]))
             best = results.cost.argmin(axis=1)[:, None]
             grid_kw, charge_kwh, peak_kw = (np.take_along_axis(values, best, 1) for values in results[1:])
             passed[row] = limits.excess_kw(grid_kw[:, 0]) > _ROUNDING_KW
         return passed
+
+    def _best(
+        self, costs: Floats, load_kw: Floats, powers_kw: Floats, bounds_kw: Floats, marks: Floats
+    ) -> tuple[int, int, int]:
+        """The places of the power and both bounds. `marks` add to each lower and upper bound's cost."""
+        # Loads rise from outcome to outcome, so a lower bound lifts the first few. Axes: power, bound.
+        powers, width = len(powers_kw), costs.shape[1]
+        sums = np.zeros((len(costs) + 1, width))
+        costs.cumsum(axis=0, out=sums[1:])
+        rows, columns = width * load_kw.searchsorted(bounds_kw - powers_kw[:, None]), np.arange(width)
+        lifted = sums.take(rows + columns[powers:]) - sums.take(rows + columns[:powers, None])
+        lifted, lowered = lifted + marks[0], sums[-1, powers:] + marks[1] - lifted
+        totals = np.minimum.accumulate(lifted, axis=1) + lowered
+        power, upper = divmod(int(totals.argmin()), len(bounds_kw))
+        return power, int(lifted[power, : upper + 1].argmin()), upper
 
     def _powers_kw(self, step: int) -> Floats:
         """No more than would cross the whole battery in a step."""
@@ -142,29 +169,55 @@ class Policy:
         if not battery.export_to_grid:
             lower[(powers_kw < 0) & (bounds_kw < 0)] = inf
 
-    def _try(
-        self, state: State, prices: tuple[float, float] | None, cases: _Cases, wanted_kw: Floats
-    ) -> _Results:
+    def _terms(self, state: State, prices: tuple[float, float] | None = None) -> Terms:
         problem, battery = self.problem, self.problem.battery_in(state.step)
-        prices = prices or (problem.import_price[state.step], problem.export_price[state.step])
-        power_kw = battery.deliverable(wanted_kw, cases.charge_kwh, state.hours)
-        grid_kw = cases.load_kw + power_kw
-        charge_kwh = cases.charge_kwh + battery.stored_kwh(power_kw * state.hours)
-        weight = float(problem.peak_weights[state.step])
-        peak_kw = np.maximum(weight * state.banked_kw + weight * state.open_share * grid_kw, cases.peak_kw)
-
-        cost = self._value(state.step, cases.level, peak_kw, charge_kwh)
-        hourly = grid_kw * np.where(grid_kw > 0, *prices) - problem.wear_price * np.minimum(power_kw, 0.0)
-        hourly += problem.plain_price * np.minimum(np.abs(grid_kw), np.abs(cases.load_kw))
-        cost += hourly * state.hours
-        if min(problem.limits) < inf:
-            cost += problem.limit_price * state.hours * problem.limits.excess_kw(grid_kw)
-        if battery.reserve_kwh:
+        weight = problem.peak_weights[state.step]
+        bought, sold = prices or (problem.import_price[state.step], problem.export_price[state.step])
+        return Terms(
+            state.hours,
+            bought,
+            sold,
+            problem.wear_price,
+            problem.plain_price,
+            weight * state.banked_kw,
+            weight * state.open_share,
+            problem.limits.import_kw,
+            problem.limits.export_kw,
+            problem.limit_price,
+            battery.capacity_kwh,
+            battery.charge_kw,
+            battery.discharge_kw,
+            battery.efficiency,
+            battery.reserve_kwh,
             # Refilling the reserve is worth any price of energy, but no great rise in the peak.
-            urgency = 1.5 * problem.worth / battery.efficiency
-            cost += urgency * np.maximum(battery.reserve_kwh - charge_kwh, 0.0)
+            urgency=1.5 * problem.worth / battery.efficiency,
+        )
+
+    def _costs(
+        self, state: State, terms: Terms, load_kw: Floats, levels: Floats, wanted_kw: Floats
+    ) -> Floats:
+        """Now and later: a row for each outcome of the load, and a column for each power."""
+        cases = _Cases(load_kw, levels, state.charge_kwh, state.peak_kw)
+        return self._try(state.step, terms, cases, wanted_kw).cost
+
+    def _try(self, step: int, terms: Terms, cases: _Cases, wanted_kw: Floats) -> _Results:
+        battery, limits = self.problem.battery_in(step), Limits(terms.import_kw, terms.export_kw)
+        power_kw = battery.deliverable(wanted_kw, cases.charge_kwh, terms.hours)
+        grid_kw = cases.load_kw + power_kw
+        charge_kwh = cases.charge_kwh + battery.stored_kwh(power_kw * terms.hours)
+        peak_kw = np.maximum(terms.banked_kw + terms.peak_share * grid_kw, cases.peak_kw)
+
+        cost = self._value(step, cases.level, peak_kw, charge_kwh)
+        hourly = grid_kw * np.where(grid_kw > 0, terms.import_price, terms.export_price)
+        hourly += terms.plain_price * np.minimum(np.abs(grid_kw), np.abs(cases.load_kw))
+        hourly -= terms.wear_price * np.minimum(power_kw, 0.0)
+        if min(limits) < inf:
+            hourly += terms.limit_price * limits.excess_kw(grid_kw)
+        cost += hourly * terms.hours
+        if terms.reserve_kwh:
+            cost += terms.urgency * np.maximum(terms.reserve_kwh - charge_kwh, 0.0)
         if battery.standby_kw:  # the tables allow for it
-            charge_kwh = np.maximum(charge_kwh - battery.standby_kw * state.hours, 0.0)
+            charge_kwh = np.maximum(charge_kwh - battery.standby_kw * terms.hours, 0.0)
         return _Results(cost, grid_kw, charge_kwh, peak_kw)
 
     def _value(self, step: int, level: Floats, peak_kw: Floats, charge_kwh: Floats) -> Floats:
@@ -202,9 +255,15 @@ def _spread_kw(discharge_kw: float, charge_kw: float) -> Floats:
 
 
 @lru_cache(maxsize=64)
-def _untidiness(bounds: int, lower: int, upper: int) -> NDArray[np.intp]:
-    """How far each bound lies from the plainest lower one, and from the plainest upper one."""
-    return np.abs(np.arange(bounds) - np.array([[lower], [upper]]))
+def _untidiness(bounds: int, lower: int, upper: int) -> Floats:
+    """For each power, how far each bound lies from the plainest lower one, and from the plainest upper one.
+
+    No two rules score alike, or rounding would choose between them.
+    """
+    powers = 0.017 * np.arange(2 * len(_POWER_SHARES) + 1)[:, None]
+    powers[len(_POWER_SHARES)] = -100  # an idle battery
+    places = np.arange(bounds)
+    return np.array([np.abs(places - lower) + 0 * powers, 1.003 * np.abs(places - upper) + powers])
 
 
 @lru_cache(maxsize=8)

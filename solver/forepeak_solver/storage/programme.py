@@ -150,11 +150,12 @@ def _fill(
     for row in range(len(values) - 2, -1, -1):
         before, after = values[row], values[row + 1]
         _hold(after, peaks, steps.ready[row], site.drain)
+        trades = _trades(after, peaks, steps.buy[row], steps.sell[row], site)
         for level in range(len(before)):
             for outcome in range(len(weights)):
                 _between_levels(after, steps.places[row, level, outcome], ahead, best)
                 load_kw = steps.load_kw[row, level, outcome]
-                _try_corners(ahead, best, peaks_kw, peaks, load_kw, steps, row, site)
+                _try_corners(ahead, best, peaks_kw, peaks, load_kw, steps, row, site, trades)
                 _add_least(before, level, best, peaks, weights[outcome], steps.peak_weights[row] > 0)
 
 
@@ -169,6 +170,18 @@ def _hold(after: Floats, peaks: int, ready: Floats, drain: float) -> None:
                 here = after[level, place]
                 after[level, place] = here + drain * (lower - here) - ready[charge]
                 lower = here
+
+
+@step
+def _trades(after: Floats, peaks: int, buy: float, sell: float, site: _Site) -> tuple[bool, bool]:
+    """Whether charging from the grid, and selling, could pay in any state. Mostly they need not be tried."""
+    least, most = _NEVER, -_NEVER
+    for level in range(len(after)):
+        for state in range(np.uint64(after.shape[1] - peaks)):
+            worth = after[level, state] - after[level, state + np.uint64(peaks)]
+            least, most = min(least, worth), max(most, worth)
+    buys, sells = most * site.up > buy, least * site.down < sell - site.wear
+    return buys and site.charge_from_grid, sells and site.export_to_grid
 
 
 @step
@@ -190,15 +203,17 @@ def _try_corners(
     steps: _Steps,
     row: int,
     site: _Site,
+    trades: tuple[bool, bool],
 ) -> None:
     """Lower `best` to each state's least cost, among the powers that stay within its peak or the next."""
     charges, weight = len(peaks_kw) // peaks, steps.peak_weights[row]
     counts = weight > 0
     low_kw = -min(steps.discharge_kw[row], (charges - 1) / site.down)
     high_kw = min(steps.charge_kw[row], (charges - 1) / site.up)
-    if not site.export_to_grid:
+    buys, sells = trades
+    if not sells:
         low_kw = max(low_kw, min(-load_kw, 0.0))
-    if not site.charge_from_grid:
+    if not buys:
         high_kw = min(high_kw, max(-load_kw, 0.0))
     buy, sell = steps.buy[row], steps.sell[row]
     corners_kw = (low_kw, high_kw, -load_kw, site.import_kw - load_kw, -site.export_kw - load_kw)
@@ -209,7 +224,8 @@ def _try_corners(
         else:
             power_kw = corners_kw[corner - last - 1]
             move = _move(power_kw, site)
-            if not low_kw <= power_kw <= high_kw:
+            is_tried = power_kw == 0 or (corner > last + 2 and power_kw in (low_kw, high_kw))
+            if is_tried or not low_kw <= power_kw <= high_kw:
                 continue
         made_kw, cost = weight * (load_kw + power_kw), _cost(load_kw, power_kw, buy, sell, site)
         _try_within(ahead, best, peaks_kw, peaks, move, cost, made_kw if counts else -_NEVER)

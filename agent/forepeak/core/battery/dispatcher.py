@@ -123,7 +123,7 @@ class Dispatcher:
     def aim(self, now_s: float) -> Aim:
         """For a loop that follows each reading. Needs a plan."""
         decision, intervals = self._decide(now_s), self._equipment.intervals
-        drawn_kwh = self._drawn_kwh(self._timeline.floor(now_s), now_s, self.ledger.free_grid_kw(now_s))
+        drawn_kwh = self._drawn_kwh(self._timeline.floor(now_s), now_s)
         left_s = intervals.floor(now_s) + intervals.slot_s - now_s
         return Aim(
             decision.rule,
@@ -187,19 +187,20 @@ class Dispatcher:
         start_s = timeline.floor(now_s)
         if decision is not None and start_s <= decision.time_s <= now_s:
             return decision
-        unseen_kw = self.ledger.free_grid_kw(now_s)
         starts_s = range(self._equipment.intervals.floor(now_s), start_s + 1, timeline.slot_s)
-        drawn_kwh = [self._drawn_kwh(each_s, now_s, unseen_kw) for each_s in starts_s]
+        drawn_kwh = [self._drawn_kwh(each_s, now_s) for each_s in starts_s]
         self._decided_at_kwh = drawn_kwh[-1]
         return self.planner.decide(now_s, self._tracker.charge_kwh, sum(drawn_kwh))
 
-    def _drawn_kwh(self, start_s: int, now_s: float, unseen_kw: float) -> float:
-        """From the grid, in one slot up to now. Time without readings is taken to have run at `unseen_kw`."""
+    def _drawn_kwh(self, start_s: int, now_s: float) -> float:
+        """From the grid, in one slot up to now. Time without readings is taken to have made the peak."""
         past_s = min(now_s - start_s, self._timeline.slot_s)
+        if not past_s:
+            return 0.0
         recorded_kw = self.ledger.grid_kw(start_s) if past_s == self._timeline.slot_s else None
         if recorded_kw is not None:
             return recorded_kw * self._timeline.slot_hours
-        tally = self._tracker.tally(start_s)
+        tally, unseen_kw = self._tracker.tally(start_s), self.ledger.free_grid_kw(now_s)
         if tally is None:
             return unseen_kw * past_s / 3600
         live_kwh = self.ledger.counted_kwh(tally.live_grid_kwh, tally.live_export_kwh)

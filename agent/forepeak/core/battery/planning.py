@@ -35,10 +35,11 @@ class PlanJob:
     """For today and tomorrow, the daily peaks that their periods hold from before them."""
     draw: ExpectedDraw | None = None
 
-    def run(self) -> Plan:
+    def run(self, expected: ExpectedLoad | None = None) -> Plan:
+        """Studies pass what the evidence has given for another battery or tariff."""
         from forepeak_solver.storage.programme import solve  # loads numba
 
-        expected = self.evidence.expect()
+        expected = expected or self.evidence.expect()
         policy = solve(_pose(self, expected))
         return Plan(self.equipment.steps, self.evidence.now_s, self.revision, expected.level, policy)
 
