@@ -1,13 +1,11 @@
 """Automatic backups of the database, and the way back from a damaged one."""
 
 import shutil
-import sqlite3
 import time
-from contextlib import closing
 from itertools import count
 from pathlib import Path
 
-from forepeak.history.database import DamageError, is_sound, open_as_it_is
+from forepeak.history.database import DamageError, is_sound, write_copy
 from forepeak.history.folder import create_private, sync
 from forepeak.timeline import DAY_S
 
@@ -34,14 +32,9 @@ def back_up(path: Path, draft_name: str = "draft") -> None:
     newest, older = backups_of(path)
     draft = path.with_name(f"{path.name}.{draft_name}")
     try:
-        draft.unlink(missing_ok=True)
-        create_private(draft)
-        with closing(open_as_it_is(path)) as source, closing(sqlite3.connect(draft)) as copy:
-            copy.execute("PRAGMA journal_mode = OFF")
-            source.backup(copy)
+        write_copy(path, draft)
         if not is_sound(draft):
             raise DamageError("its copy failed the integrity check")
-        sync(draft)
         if newest.exists():
             newest.replace(older)
         draft.replace(newest)

@@ -2,10 +2,11 @@
 
 import sqlite3
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 from forepeak.errors import InputError
-from forepeak.history.folder import create_private, prepare
+from forepeak.history.folder import create_private, prepare, sync
 from forepeak.history.migrations import FORMAT_VERSION, migrate
 
 
@@ -30,7 +31,7 @@ def open_for_writing(path: Path, busy_s: float) -> sqlite3.Connection:
         database.execute("PRAGMA cache_size = -512")
         database.execute("PRAGMA journal_size_limit = 4194304")
         if version < FORMAT_VERSION:
-            migrate(database)
+            migrate(database, partial(_keep_old_format, path))
     except BaseException:
         database.close()
         raise
@@ -79,6 +80,27 @@ def is_sound(path: Path) -> bool:
     except sqlite3.Error:
         return False
     return path.stat().st_size > 0
+
+
+def write_copy(path: Path, copy_path: Path) -> None:
+    """Of the live database, safely on the disk."""
+    copy_path.unlink(missing_ok=True)
+    create_private(copy_path)
+    with closing(open_as_it_is(path)) as source, closing(sqlite3.connect(copy_path)) as copy:
+        copy.execute("PRAGMA journal_mode = OFF")
+        source.backup(copy)
+    sync(copy_path)
+
+
+def _keep_old_format(path: Path, version: int) -> None:
+    """The way back to the release that wrote it. It has its name only once it is whole."""
+    draft = path.with_name(f"{path.name}.format-draft")
+    try:
+        write_copy(path, draft)
+        draft.replace(path.with_name(f"{path.name}.format-{version}"))
+        sync(path.parent)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def _open_with(path: Path, option: str) -> sqlite3.Connection:

@@ -3,6 +3,7 @@
 import json
 import sqlite3
 import zlib
+from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
@@ -56,15 +57,27 @@ def _signals_and_exports(database: sqlite3.Connection) -> None:
                 database.executemany("INSERT INTO signals VALUES (?, ?, ?, ?)", rows)
 
 
-_STEPS = (_slots_and_documents, _signals_and_exports)
+def _market_prices_and_contracts(_database: sqlite3.Connection) -> None:
+    """Only the meaning changes: an older release would overlook the market's prices and the old contracts.
+
+    Format 2 kept each price with its formula applied. Those stay as they are, as the prices that were paid.
+    """
+
+
+_STEPS = (_slots_and_documents, _signals_and_exports, _market_prices_and_contracts)
 FORMAT_VERSION = len(_STEPS)
 
 
-def migrate(database: sqlite3.Connection) -> None:
-    """In one transaction, so that a power cut leaves either the old format or the new."""
+def migrate(database: sqlite3.Connection, keep: Callable[[int], None] = lambda _: None) -> None:
+    """In one transaction, so that a power cut leaves either the old format or the new.
+
+    `keep` is first told the old format, while nobody else can write.
+    """
     with database:
         database.execute("BEGIN IMMEDIATE")
         (version,) = database.execute("PRAGMA user_version").fetchone()  # another process may have been first
+        if 0 < version < FORMAT_VERSION:
+            keep(version)
         for number, step in enumerate(_STEPS[version:], version + 1):
             step(database)
             database.execute(f"PRAGMA user_version = {number}")

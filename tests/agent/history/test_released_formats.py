@@ -96,3 +96,25 @@ def test_format_1_keeps_its_slots_and_prices_though_the_migration_is_killed(tmp_
             )
         with closing(sqlite3.connect(path)) as database:
             assert database.execute("PRAGMA user_version").fetchone() == (version,)
+    with closing(sqlite3.connect(f"{path}.format-1")) as copy:
+        assert copy.execute("SELECT user_version, sum(kwh) FROM pragma_user_version, slots").fetchone() == (
+            1,
+            40.5,
+        )
+
+
+@pytest.mark.parametrize("statement", ["journal_mode = OFF", "user_version = 3", "COMMIT"])
+def test_format_2_opens_whole_and_is_kept_though_the_migration_is_killed(tmp_path, statement):
+    def contents(path):
+        with closing(sqlite3.connect(path)) as database:
+            return list(database.iterdump()), database.execute("PRAGMA user_version").fetchone()[0]
+
+    settings = load_settings(restored(FORMATS / "2.sql", tmp_path))
+    path = tmp_path / "state" / "history.sqlite3"
+    rows, _ = contents(path)
+    assert subprocess.run([sys.executable, "-c", KILLED_AT_A_STATEMENT, path, statement]).returncode == -9
+    assert contents(path) == (rows, 2)
+    with open_store(settings.state_dir, settings.timeline, write=True):
+        assert contents(path) == (rows, 3)
+    assert contents(copy := Path(f"{path}.format-2")) == (rows, 2)
+    assert (copy.stat().st_mode & 0o777, list(path.parent.glob("*draft"))) == (0o600, [])
