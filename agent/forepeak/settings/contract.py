@@ -14,6 +14,7 @@ class Contract(Section):
     import_formula: FormulaSettings | None = None
     """Without one, the market's prices are not what is paid, and are passed over."""
     export_formula: FormulaSettings | None = None
+    has_source: bool = False
     has_export_source: bool = False
     """If not, export is paid on the import's market price wherever it has none of its own."""
     billed_minutes: int | None = None
@@ -26,6 +27,7 @@ class Contract(Section):
             tariff=tariff,
             import_formula=prices.import_,
             export_formula=prices.export,
+            has_source=prices.has_source,
             has_export_source=prices.has_export_source,
             billed_minutes=prices.billed_minutes,
         )

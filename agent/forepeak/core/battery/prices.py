@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from datetime import date
 from functools import partial
+from itertools import pairwise
 from math import inf
 from typing import NamedTuple
 
@@ -50,6 +51,13 @@ class Prices:
         self.terms = contract_terms(archive, timeline, contract) if contract else []
         self.one_offs = load_one_offs(archive) if contract else []
         """Those that came as commands."""
+        # Once a dynamic contract has ended, its prices say nothing of the days to come.
+        ends_s = [
+            new.start_s
+            for old, new in pairwise(self.terms)
+            if old.contract.has_source > new.contract.has_source
+        ]
+        self._source_ended_s = max(ends_s, default=-inf)
 
     def tariff_on(self, day: date) -> TariffSettings:
         """Whose terms for the peak and standing charge hold: that in force at the day's end."""
@@ -134,6 +142,7 @@ class Prices:
         timeline = self._timeline
         start_s = timeline.day_start(day - _RECENT_DAYS * ONE_DAY)
         past = self._archive.read_signal(name, start_s, timeline.day_start(day))
+        past[start_s + timeline.slot_s * np.arange(len(past)) < self._source_ended_s] = np.nan
         if np.isnan(past).all():
             return np.full(timeline.slots_per_day, np.nan)
         totals, weights = np.zeros((2, timeline.slots_per_day))

@@ -65,7 +65,8 @@ def lay_one_offs(prices: Floats, one_offs: Iterable[OneOffSettings], calendar: C
         start_s, end_s = one_off.span_s(calendar.zone)
         if start_s <= times_s[-1, -1] and end_s > times_s[0, 0]:
             holds = (times_s >= start_s) & (times_s < end_s)
-            rewards[holds] = one_off.reward
+            if one_off.reward:
+                rewards[holds] = one_off.reward
             for side, price in enumerate((one_off.import_price, one_off.export_price)):
                 if price is not None:
                     prices[side, holds] = price

@@ -157,7 +157,7 @@ class PlainBill:
         for each in self.tariff["one_offs"]:
             start_s, end_s = (each[edge].replace(tzinfo=self.zone).timestamp() for edge in ("from", "until"))
             if start_s <= time_s < end_s:
-                price, reward = each.get(key, price), each.get("reward", 0)
+                price, reward = each.get(key, price), each.get("reward", reward)
         return price + reward
 
     def total(self, grid_kw, slot_minutes):
