@@ -1,11 +1,12 @@
 """Run the fetches of every site, in a worker of their own.
 
 It takes turns with the worker that plans, so that their memory does not add up and a plan has the newest
-prices. Neither waits long for the other.
+prices. Neither waits long for the other. A further worker is started only while a service hangs.
 """
 
 import time
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 from forepeak.daemon.live_site import LiveSite
@@ -18,6 +19,8 @@ _WORK_S = 0.02
 _LONGEST_WAIT_S = 30
 _LONGEST_TURN_S = 10
 _IDLE_S = 1.5
+_PATIENCE_S = 3
+_MOST_WORKERS = 4
 
 
 class Fetcher:
@@ -29,31 +32,47 @@ class Fetcher:
             for live_site in live_sites
             for asker in askers(live_site.feeds.feeds, state_dir)
         )
-        self._worker = Worker(waits_s=TIMEOUT_S, idle_s=_IDLE_S)
+        self._workers = [Worker(waits_s=TIMEOUT_S, idle_s=_IDLE_S) for _ in range(_MOST_WORKERS)]
+        self._under_way: dict[Worker, Fetch] = {}
         self._waiting: Fetch | None = None
-        self._waiting_since = 0.0
+        self._waiting_since = self._submitted_at = 0.0
 
     @property
     def has_turn(self) -> bool:
         """Whether forecasts and plans should wait."""
-        return (age_s := self._worker.age_s) is not None and age_s < _LONGEST_TURN_S
+        return bool(ages_s := self._ages_s) and max(ages_s) < _LONGEST_TURN_S
+
+    @property
+    def _ages_s(self) -> list[float]:
+        return [age_s for worker in self._workers if (age_s := worker.age_s) is not None]
 
     def tick(self, *, was_imported: bool, is_planning: bool) -> None:
         if was_imported:
             self._timetable.note_import()
-        if (reply := self._worker.poll()) is not None:
-            failure = Outcome({}, f"the process that fetches failed ({reply.error})")
-            self._timetable.finish(reply.result if reply.error is None else failure, time.time())
+        for worker in self._workers:
+            if (reply := worker.poll()) is not None:
+                failure = Outcome({}, f"the process that fetches failed ({reply.error})")
+                outcome = reply.result if reply.error is None else failure
+                self._timetable.finish(self._under_way.pop(worker), outcome, time.time())
+        is_held_up = time.monotonic() - self._submitted_at > _PATIENCE_S
+        has_room = not self._under_way or (is_held_up and len(self._under_way) < _MOST_WORKERS)
+        advance = partial(self._timetable.advance, may_ask=has_room and self._waiting is None)
         deadline = time.monotonic() + _WORK_S
-        while (work := self._timetable.advance(time.time())) is True and time.monotonic() < deadline:
+        while (work := advance(time.time())) is True and time.monotonic() < deadline:
             pass
         if isinstance(work, Fetch):
             self._waiting, self._waiting_since = work, time.monotonic()
         if self._waiting is not None:
             is_overdue = time.monotonic() - self._waiting_since > _LONGEST_WAIT_S
-            if is_overdue or not is_planning or self._worker.age_s is not None:
-                self._worker.submit(self._waiting)
-                self._waiting = None
+            if is_overdue or not is_planning or self._ages_s:
+                worker = min((w for w in self._workers if not w.busy), key=lambda w: w.age_s is None)
+                worker.submit(self._waiting)
+                self._under_way[worker], self._waiting, self._submitted_at = (
+                    self._waiting,
+                    None,
+                    time.monotonic(),
+                )
 
     def stop(self) -> None:
-        self._worker.stop()
+        for worker in self._workers:
+            worker.stop()

@@ -15,7 +15,11 @@ from forepeak.timeline import DAY_S, Timeline
 
 
 class Feed:
-    def __init__(self, settings: FeedSettings, timeline: Timeline, archive: Archive) -> None:
+    def __init__(
+        self, settings: FeedSettings, timeline: Timeline, archive: Archive, currency: str | None = None
+    ) -> None:
+        self.currency = currency
+        """The site's."""
         self.settings, self.timeline, self.archive = settings, timeline, archive
         self.preset = load_preset(settings.kind, settings.preset)
         self._scale: float | None = getattr(settings, "scale", None)

@@ -58,6 +58,13 @@ class FeedPreset(NamedTuple):
     """These three are for the settings: the keys that it must and may have, and what `area` may be."""
     credit: str | None = None
     may_lack_fees: bool = False
+    currency: str | None = None
+    local_currencies: Mapping[str, str] = {}
+    """What homes in each country pay in, where that is not the source's."""
+    currency_field: str | None = None
+    """Where a source on the broker names its currency."""
+    tax_in_topic: str | None = None
+    """A pattern whose first group is the tax that the source has added, as the decimals of a share."""
     fields: Mapping[str, str] = {}
     """For forepeak's own format: each signal's name in a message."""
     layouts: Sequence[Layout] = ()

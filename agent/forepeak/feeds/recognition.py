@@ -15,11 +15,11 @@ from forepeak.feeds.topics import feed_topics, topic_filters
 from forepeak.history.archive import MemoryArchive
 from forepeak.history.series import Series
 from forepeak.presets import preset_names
-from forepeak.settings.feeds import PriceFeedSettings, SolarFeedSettings, WeatherFeedSettings
+from forepeak.settings.feeds import PriceSourceSettings, SolarFeedSettings, WeatherFeedSettings
 from forepeak.signals import Signals
 from forepeak.timeline import Timeline
 
-_KINDS = {each.kind: each for each in (PriceFeedSettings, WeatherFeedSettings, SolarFeedSettings)}
+_KINDS = {each.kind: each for each in (PriceSourceSettings, WeatherFeedSettings, SolarFeedSettings)}
 _PRESETS = {
     (kind, name): preset
     for kind in _KINDS

@@ -28,8 +28,10 @@ class SiteFeeds:
         self._watched: object = None
 
     @classmethod
-    def of(cls, settings: SiteSettings, timeline: Timeline, archive: Archive) -> Self:
-        return cls(settings, [Feed(feed, timeline, archive) for feed in settings.feeds.values()])
+    def of(
+        cls, settings: SiteSettings, timeline: Timeline, archive: Archive, currency: str | None = None
+    ) -> Self:
+        return cls(settings, [Feed(feed, timeline, archive, currency) for feed in settings.feeds.values()])
 
     @property
     def subscriptions(self) -> dict[str, int]:

@@ -12,7 +12,9 @@ from forepeak.feeds.feed import Feed
 from forepeak.feeds.layouts import as_export, parse, read_layouts
 from forepeak.feeds.own_format import read_own_format
 from forepeak.feeds.preset import FeedPreset
+from forepeak.meters.decoding.payload import find
 from forepeak.meters.decoding.topics import levels, passes
+from forepeak.settings.currencies import currency_doubt, currency_in
 from forepeak.settings.feeds import PriceFeedSettings
 from forepeak.signals import Signals
 
@@ -74,6 +76,10 @@ class FeedTopic:
         feed = self.feed
         if feed.preset.fields:
             return read_own_format(document, feed.preset.fields)
+        if feed.preset.currency_field and isinstance(feed.settings, PriceFeedSettings):
+            given = currency_in(str(find(document, feed.preset.currency_field)))
+            if doubt := currency_doubt(given, feed.currency, feed.settings):
+                raise RejectedError(f"its {doubt}")
         signals = read_layouts(document, feed.layouts)
         return as_export(signals) if self._is_export else signals
 
@@ -90,9 +96,8 @@ def topic_filters(preset: FeedPreset, topic: str) -> list[str]:
     """What to subscribe to, with the root first."""
     under = preset.broker.under
     root = topic if topic.endswith(under) else f"{topic}/{under}"
-    paths = dict.fromkeys(
-        path for layout in preset.layouts for path in (*layout.rows, *layout.units, layout.factor) if path
-    )
+    fields = (path for layout in preset.layouts for path in (*layout.rows, *layout.units, layout.factor))
+    paths = dict.fromkeys(filter(None, (*fields, preset.currency_field)))
     return [root, *(f"{root}/{path.replace('.', '/')}{'/#' * preset.broker.splits}" for path in paths)]
 
 

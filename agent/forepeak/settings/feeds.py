@@ -29,6 +29,7 @@ Topics = Annotated[list[Topic], BeforeValidator(_listed)]
 class FeedSettings(Section):
     kind: ClassVar[str]
     """The name of its table in a site, and of its presets' folder."""
+    asked_later: ClassVar[tuple[str, ...]] = ()
 
     preset: str = "forepeak"
     """The source. docs/prices.md and docs/weather.md list them, with the keys that each needs."""
@@ -51,7 +52,8 @@ class FeedSettings(Section):
     @model_validator(mode="after")
     def _keys_fit_the_preset(self) -> Self:
         preset, given = self.preset_table, self.model_dump(by_alias=True, exclude_defaults=True)
-        missing = [f"{key} ({what})" for key, what in preset["needs"].items() if key not in given]
+        needs = {key: what for key, what in preset["needs"].items() if key not in self.asked_later}
+        missing = [f"{key} ({what})" for key, what in needs.items() if key not in given]
         if missing and self.has_source:
             raise ValueError(f'preset = "{self.preset}" needs {" and ".join(missing)}')
         allowed = {*_KEYS_OF_ANY_PRESET, *preset["needs"], *preset.get("takes", [])}
@@ -142,6 +144,29 @@ class PriceFeedSettings(FeedSettings):
     @property
     def has_export_source(self) -> bool:
         return bool(self.export_topic or self.export_product)
+
+    @model_validator(mode="after")
+    def _tax_counts_once(self) -> Self:
+        formula, included = self.import_, included_tax_percent(self.preset, self.topic)
+        if included and formula is not None and formula.tax_percent and formula.factor == 1:
+            raise ValueError(
+                f"the sensor's name shows that it has added {included:g}% VAT, so tax_percent would count it "
+                f"twice; take it out first, with import.factor = {100 / (100 + included):.6g}"
+            )
+        return self
+
+
+class PriceSourceSettings(PriceFeedSettings):
+    """A source that has been heard or named, before the owner has been asked for its formula."""
+
+    asked_later: ClassVar[tuple[str, ...]] = ("import",)
+
+
+def included_tax_percent(preset: str, topics: list[str]) -> float | None:
+    """The tax that a sensor has added to the market's price, if its name tells."""
+    pattern = preset_table("feeds/prices", preset).get("tax_in_topic")
+    match = re.search(pattern, topics[0]) if pattern and topics else None
+    return round(100 * float(f"0.{match[1]}0"), 3) if match else None
 
 
 class WeatherFeedSettings(FeedSettings):

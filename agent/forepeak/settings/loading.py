@@ -6,12 +6,14 @@ pydantic-settings would do the middle step, but importing it costs the resident 
 import codecs
 import json
 import os
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
+from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
 from forepeak.errors import InputError
@@ -21,10 +23,11 @@ from forepeak.settings.root import SITE_NAME, Settings
 ENVIRONMENT_PREFIX = "FOREPEAK_"
 MAX_SETTINGS_BYTES = 4 << 20
 _MOST_ERRORS_SHOWN = 10
+_SECRET = re.compile(r"(password|api_key|token)\w*$")
 
 
 def load_settings(path: Path, environment: Mapping[str, str] = os.environ) -> Settings:
-    """Settings whose paths are absolute. Raises InputError, which never quotes a password."""
+    """Settings whose paths are absolute. Raises InputError, which never quotes a password or a key."""
     return _validate(read_toml(path), environment, str(path), path.absolute().parent)
 
 
@@ -82,7 +85,7 @@ def _apply_environment(table: dict[str, Any], environment: Mapping[str, str]) ->
         for depth, word in enumerate(words, 1):
             keys.append(next((key for key in inner if key.lower().replace("-", "_") == word), word))
             if depth == len(words):
-                inner[keys[-1]] = text if word == "password" else _list_or_text(text)
+                inner[keys[-1]] = text if _SECRET.search(word) else _list_or_text(text)
             elif not isinstance(inner := inner.setdefault(keys[-1], {}), dict):
                 raise InputError(f"{variable} cannot be used: {'.'.join(keys)} is not a table. Unset it.")
         overridden[".".join(keys)] = variable
@@ -117,7 +120,7 @@ def _explain(error: ErrorDetails, table: dict[str, Any], overridden: Mapping[str
             advice = f"should be a table; write [{key}] with its keys below"
         case _:
             advice = error["msg"].removeprefix("Input ")
-            if "password" not in key and not isinstance(error["input"], dict | list):
+            if not _SECRET.search(key) and not isinstance(error["input"], dict | list):
                 advice += f", not {error['input']!r}"
     text = f"{where}: {advice}" if where else advice
     return text.replace(f"sites.{ANY_SITE}", "defaults").replace(ANY_SITE, NAME_MARK)
@@ -145,17 +148,22 @@ def _advise_on_unknown(location: tuple[int | str, ...]) -> str:
     model: type[BaseModel] = Settings
     parts = iter(location[:-1])
     for part in parts:
-        if isinstance(part, str) and part in model.model_fields:
-            annotation = model.model_fields[part].annotation
+        if field := _fields(model).get(part):
+            annotation = field.annotation
             model = next(_models_in(annotation), model)
             if getattr(annotation, "__origin__", None) is dict:
                 next(parts, None)  # a name of the user's choosing
-    known = [field.alias or name for name, field in model.model_fields.items()]
+    known = list(map(str, _fields(model)))
     import difflib  # only a mistake needs its memory
 
     if close := difflib.get_close_matches(str(location[-1]), known, n=1):
         return f"unknown key; did you mean {close[0]}?"
     return f"unknown key; remove it, or use one of: {', '.join(known)}"
+
+
+def _fields(model: type[BaseModel]) -> dict[int | str, FieldInfo]:
+    """By their names in the file."""
+    return {field.alias or name: field for name, field in model.model_fields.items()}
 
 
 def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:

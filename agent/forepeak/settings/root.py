@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from forepeak.errors import InputError
+from forepeak.settings.currencies import currency_doubt
 from forepeak.settings.fleet import ANY_SITE, NAME_MARK, FleetSettings, with_defaults
 from forepeak.settings.mqtt import HomeAssistantSettings, MqttSettings
 from forepeak.settings.section import Section, number_from_environment
@@ -30,7 +31,7 @@ class Settings(Section):
     keep_days: int = Field(default=731, ge=35, le=36_500)
     """How much history to keep, counted back from the newest plausible reading."""
     currency: str | None = None
-    """What every price is in, such as "EUR". It only names amounts: nothing is converted."""
+    """What every price is in, such as "EUR". Nothing is converted, but prices in another are refused."""
     mqtt: MqttSettings = MqttSettings()
     """The broker."""
     home_assistant: HomeAssistantSettings = HomeAssistantSettings()
@@ -132,6 +133,24 @@ class Settings(Section):
                         tariff.check_slot_minutes(self.slot_minutes)
                 except ValueError as error:
                     raise ValueError(f"sites.{name}.{key}: {error}") from None
+        return self
+
+    @model_validator(mode="after")
+    def _prices_are_in_the_sites_currency(self) -> Self:
+        for name, site in self.sites.items():
+            others = {f".other_tariffs.{other}": each.prices for other, each in site.other_tariffs.items()}
+            for key, prices in {"": site.prices, **others}.items():
+                if prices is None:
+                    continue
+                preset = prices.preset_table
+                local = preset.get("local_currencies", {}).get((prices.area or "")[:2].upper())
+                if doubt := currency_doubt(preset.get("currency"), self.currency or local, prices):
+                    unless = (
+                        ""
+                        if self.currency
+                        else f'; or say that it does not, with currency = "{preset["currency"]}"'
+                    )
+                    raise ValueError(f"sites.{name}{key}: {preset['title']}'s {doubt}{unless}")
         return self
 
     @model_validator(mode="after")

@@ -33,7 +33,7 @@ class _Trial:
     def __init__(self, settings: Settings, site: str, kind: str) -> None:
         self.subject, self._site = f"{site}.{kind}", settings.sites[site]
         archive = MemoryArchive(Series.blank(settings.timeline, 0, 0))
-        self.feed = Feed(self._site.feeds[kind], settings.timeline, archive)
+        self.feed = Feed(self._site.feeds[kind], settings.timeline, archive, settings.currency)
         self.feeds = SiteFeeds(self._site, [self.feed])
         self.signals: Signals = {}
         self.held_until_s = 0.0

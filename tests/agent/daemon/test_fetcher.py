@@ -8,7 +8,7 @@ import pytest
 from tests.agent.feeds.rig import encoded, nordpool
 from tests.daemons import BATTERY, HOME, Daemon, eventually, says, store, write_settings
 from tests.homes import recent
-from tests.services import reply
+from tests.services import Services, reply
 
 HEALTH = "forepeak/home/health"
 
@@ -17,7 +17,7 @@ def test_a_service_that_hangs_holds_up_neither_readings_nor_the_plan(tmp_path, b
     feeds = f"""
     [sites.home]
     tariff.import_price = 0.3
-    prices = {{ preset = "nordpool", topic = "ha/sensor/nordpool" }}
+    prices = {{ preset = "nordpool", topic = "ha/sensor/nordpool", import = {{}} }}
     weather = {{ latitude = 51.5, longitude = 0, url = "{services.url}" }}
     """
     config, released = write_settings(tmp_path, broker.port, feeds + HOME + BATTERY), threading.Event()
@@ -36,6 +36,22 @@ def test_a_service_that_hangs_holds_up_neither_readings_nor_the_plan(tmp_path, b
         watcher.wait_for(HEALTH, says("Open-Meteo has given no weather"))
         watcher.wait_for(HEALTH, lambda health: not says("Open-Meteo")(health))
         eventually(lambda: "previous_day1" in services.requests[-1][1]["hourly"])
+
+
+def test_one_sites_hanging_service_holds_up_no_other_sites_prices(tmp_path, broker, watcher, services):
+    released = threading.Event()
+    with Services() as hanging:
+        sites = "".join(
+            f"[sites.{name}]\nmeter.topic = 'meters/{name}'\ntariff.import_price = 0.3\n"
+            f"prices = {{ preset = 'awattar', area = 'de', import = {{}}, url = '{url}' }}\n"
+            for name, url in (("barn", hanging.url), ("home", services.url))
+        )
+        hanging.script.append(lambda handler: released.wait(100) and reply(503)(handler))
+        prelude = "import forepeak.daemon.fetcher as fetcher\nfetcher._PATIENCE_S = 0.5"
+        with Daemon(write_settings(tmp_path, broker.port, sites), "wall", prelude=prelude):
+            eventually(lambda: hanging.requests and services.requests)
+            assert not says("did not answer")(watcher.wait_for("forepeak/barn/health"))
+            released.set()
 
 
 def test_the_first_forecast_waits_for_the_weather_and_the_workers_take_turns(

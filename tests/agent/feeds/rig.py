@@ -153,9 +153,9 @@ PRICE_SOURCES = {
     evcc_objects: {"preset": "evcc", "topic": "evcc"},
     evcc_triples: {"preset": "evcc", "topic": "evcc"},
     evcc_split: {"preset": "evcc", "topic": "evcc"},
-    nordpool: {"preset": "nordpool", "topic": "ha/sensor/nordpool"},
-    entsoe: {"preset": "entsoe", "topic": "ha/sensor/average_price"},
-    epex: {"preset": "epex-spot", "topic": "ha/sensor/epex_price"},
+    nordpool: {"preset": "nordpool", "topic": "ha/sensor/nordpool", "import": {}},
+    entsoe: {"preset": "entsoe", "topic": "ha/sensor/average_price", "import": {}},
+    epex: {"preset": "epex-spot", "topic": "ha/sensor/epex_price", "import": {}},
     octopus: {"preset": "octopus", "topic": [f"{OCTOPUS}_current_day_rates"]},
 }
 """The settings for each way of writing prices."""

@@ -16,7 +16,10 @@ def finds(messages):
 @pytest.mark.parametrize("source", PRICE_SOURCES)
 def test_each_source_is_found_once_with_the_settings_that_read_it(source):
     (find,) = finds(source([0.21, 0.3]))
-    assert (find.kind, find.table) == ("prices", PRICE_SOURCES[source])
+    assert (find.kind, find.table) == (
+        "prices",
+        {key: PRICE_SOURCES[source][key] for key in ("preset", "topic")},
+    )
     assert find.summary == "import_price 0.21 to 0.3, until 2026-02-02 00:30"
 
 

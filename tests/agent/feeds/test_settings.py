@@ -23,6 +23,19 @@ def test_every_preset_loads_and_is_either_on_the_broker_or_on_the_web(kind):
         ({"prices": {"topic": "prices", "area": "BE"}}, "no use for area"),
         ({"prices": {"topic": "prices"}, "tariff": None}, "needs a tariff"),
         ({"tariff": {"price_topic": "other"}}, 'with topic = "other"'),
+        ({"prices": {"preset": "nordpool", "topic": "sensor"}}, r"needs import \(your fees"),
+        (
+            {
+                "prices": {
+                    "preset": "nordpool",
+                    "topic": "nordpool_kwh_se3_sek_3_10_025",
+                    "import": {"tax_percent": 25},
+                }
+            },
+            "count it twice; .* import.factor = 0.8",
+        ),
+        ({"prices": {"import": {"bands": [{"above": 1, "below": 0, "fee": 0}]}}}, "either above or below"),
+        ({"tariff": {"rates": [{"timezone": "CEST", "import_price": 1}]}}, "is no clock"),
         ({"weather": {"latitude": 50}}, "needs longitude"),
         ({"weather": {"latitude": 50, "longitude": 4, "url": "ftp://localhost"}}, "write an address"),
     ],

@@ -83,14 +83,14 @@ def test_a_list_waits_for_the_unit_that_follows_it():
     for moment, message in enumerate(encoded(write.nordpool([21], cents=True)).items()):
         assert not feeds.settle(START_S, moment * QUIET_S / 2, None)
         assert not feeds.receive(*message, START_S, moment * QUIET_S / 2)
-    assert feeds.settle(START_S, 3 * QUIET_S, None)["import_price"][0].value == pytest.approx(0.21)
+    assert feeds.settle(START_S, 3 * QUIET_S, None)["market_price"][0].value == pytest.approx(0.21)
     assert not feeds.settle(START_S, 9 * QUIET_S, None)
 
 
 def test_a_sensor_may_come_whole_or_as_just_its_list():
     attributes = {topic.rpartition("/")[2]: part for topic, part in write.nordpool([21], cents=True).items()}
     for payload, price in ((attributes, 0.21), (attributes["raw_today"], 21)):
-        rig = Rig(prices={"preset": "nordpool", "topic": "sensor"})
+        rig = Rig(prices={"preset": "nordpool", "topic": "sensor", "import": {}})
         rig.send({"sensor": payload})
         assert rig.values(1) == [price]
 
@@ -138,7 +138,7 @@ ROW = {"start": iso(START_S), "end": iso(START_S + 900), "value": 1}
     ids=lambda value: str(value)[-20:],
 )
 def test_what_cannot_be_read_says_why_in_health(parts, cause):
-    rig = Rig(prices={"preset": "nordpool", "topic": "sensor"})
+    rig = Rig(prices={"preset": "nordpool", "topic": "sensor", "import": {}})
     with pytest.raises(RejectedError, match=cause):
         rig.send({f"sensor/{name}": part for name, part in parts.items()})
     assert cause in rig.sentences()

@@ -9,7 +9,7 @@ from tests.agent.feeds.rig import encoded, nordpool
 from tests.daemons import write_settings
 from tests.services import reply
 
-NORDPOOL = 'prices = { preset = "nordpool", topic = "ha/sensor/nordpool" }'
+NORDPOOL = 'prices = { preset = "nordpool", topic = "ha/sensor/nordpool", import = {} }'
 
 
 @pytest.fixture
@@ -30,7 +30,7 @@ def test_feeds_that_work_show_their_values_and_leave_nothing_behind(check, servi
     weather = f'weather = {{ latitude = 51, longitude = 0, url = "{services.url}" }}'
     messages = nordpool([*range(20, 32)], 60, time.time() // 3600 * 3600, cents=True)
     prices, weather = check(f"{NORDPOOL}\n{weather}", messages)
-    assert prices.startswith("ok home.prices ha/sensor/nordpool gives import_price 0.2 to 0.31, until")
+    assert prices.startswith("ok home.prices ha/sensor/nordpool gives market_price 0.2 to 0.31, until")
     assert weather.startswith("ok home.weather Open-Meteo gives temperature_c")
     assert not (tmp_path / "state").exists()
 

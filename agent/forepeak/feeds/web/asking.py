@@ -68,7 +68,16 @@ class Asker:
         if "export_product" in keys:
             export_url = self._address(url, query, keys | {"product": keys["export_product"]}, window)
         address = self._address(url, query, keys, window)
-        return Fetch(address, export_url, window, self.web, self.feed.layouts, self.allowance, can_wait)
+        return Fetch(
+            address,
+            export_url,
+            window,
+            self.web,
+            self.feed.layouts,
+            self.allowance,
+            can_wait,
+            secret=keys.get("api_key"),
+        )
 
     def _address(self, url: str, query: dict[str, str], keys: dict[str, object], window: Window) -> str:
         # Whole hours, so that the period in which the window begins or ends is not left out.

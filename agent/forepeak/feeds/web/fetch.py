@@ -1,10 +1,12 @@
 """Ask a service for some days, page by page, and read its replies."""
 
+import json
+import re
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple
-from urllib.parse import urljoin, urlsplit
+from urllib.parse import quote, quote_plus, urljoin, urlsplit
 
 from forepeak.errors import RejectedError
 from forepeak.feeds.layouts import Layout, Window, as_export, parse, read_layouts
@@ -52,6 +54,8 @@ class Fetch(NamedTuple):
     allowance: Allowance
     can_wait: bool
     timeout_s: float = TIMEOUT_S
+    secret: str | None = None
+    """The key in its address, which a service may quote back."""
 
     def run(self) -> Outcome:
         """The import price is kept even if the export price fails."""
@@ -62,7 +66,7 @@ class Fetch(NamedTuple):
             if self.export_url is not None:
                 signals |= as_export(self._signals(self.export_url, deadline))
         except RejectedError as error:
-            return Outcome(signals, str(error))
+            return Outcome(signals, self._discreet(str(error)))
         except _WaitError as wait:
             return Outcome(signals, wait.fault, wait.until_s)
         return Outcome(signals)
@@ -97,13 +101,20 @@ class Fetch(NamedTuple):
             url = f"{url.partition('?')[0]}?{following.partition('?')[2]}"
         raise RejectedError("the reply's pages or redirects never end")
 
+    def _discreet(self, text: str) -> str:
+        if not self.secret:
+            return text
+        spellings = (self.secret, quote_plus(self.secret), quote(self.secret), json.dumps(self.secret)[1:-1])
+        return re.sub("|".join(map(re.escape, spellings)), "***", text, flags=re.IGNORECASE)
+
     def _book_call(self) -> None:
         calls = max(1.0, self.window.days / self.web.days_per_call) if self.web.days_per_call else 1.0
         if until_s := self.allowance.take(calls, time.time(), can_wait=self.can_wait):
             raise _WaitError(until_s)
 
     def _refusal(self, status: int, body: bytes, retry_after_s: float | None) -> Exception:
-        fault = f"the service answered with status {status}{_reason(body)}"
+        reason = _reason(self._discreet(body.decode(errors="replace")))
+        fault = f"the service answered with status {status}{reason}"
         if retry_after_s is None and status != _TOO_MANY_REQUESTS:
             return RejectedError(fault + ("; check the feed's settings" if status < 500 else ""))
         pause_s = _UNSTATED_PAUSE_S if retry_after_s is None else retry_after_s
@@ -119,11 +130,11 @@ def _redirected(url: str, location: str) -> str:
     )
 
 
-def _reason(body: bytes) -> str:
+def _reason(body: str) -> str:
     """The service's own words, unless they are a web page."""
-    reason: object = body[:200].decode(errors="replace").strip()
+    reason: object = body[:200].strip()
     with suppress(RejectedError):
-        reason = find_first(parse(body), ["reason", "detail", "message", ""])
+        reason = find_first(parse(body.encode()), ["reason", "detail", "message", ""])
     if not isinstance(reason, str) or not reason or reason.startswith("<"):
         return ""
     return f" ({''.join(c if c.isprintable() else ' ' for c in reason[:120])})"

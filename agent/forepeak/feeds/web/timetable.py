@@ -135,7 +135,7 @@ class _Source:
 
 
 class Timetable:
-    """One fetch is under way at a time. Each call of `advance` does a few milliseconds of work."""
+    """A service has one fetch under way at a time. A call of `advance` does a few milliseconds of work."""
 
     def __init__(self, customers: Iterable[Customer]) -> None:
         alike: dict[str, list[Customer]] = {}
@@ -143,12 +143,12 @@ class Timetable:
             alike.setdefault(customer.asker.identity, []).append(customer)
         self._sources = [_Source(group) for group in alike.values()]
         self._steps: deque[Iterator[Step]] = deque()
-        self._take: Callable[[Outcome, float], Iterator[Step]] | None = None
+        self._takes: dict[str, Callable[[Outcome, float], Iterator[Step]]] = {}
+        """For each service that has been asked, what to do with its reply."""
         self._holds_s: dict[tuple[str, bool], float] = {}
         """Until when a service's allowance is known to refuse, for what can and cannot wait."""
-        self._asked: tuple[str, bool] = ("", False)
 
-    def advance(self, now_s: float) -> Fetch | bool:
+    def advance(self, now_s: float, *, may_ask: bool = True) -> Fetch | bool:
         """A fetch to run and hand to `finish`; or else whether there is more to do at once."""
         if self._steps:
             if (step := next(self._steps[0], None)) is None:
@@ -156,32 +156,32 @@ class Timetable:
             else:
                 step()
             return True
-        if self._take is not None:
+        if not may_ask:
             return False
         for source in self._sources:
             if self._is_free(source, now_s, can_wait=False) and (fetch := source.coming(now_s)):
                 return self._begin(fetch, source.take_coming)
-        for source in self._sources:
+        for source in () if self._takes else self._sources:
             if source.is_sweeping(now_s) and self._is_free(source, now_s, can_wait=True):
                 fetch = source.sweep(now_s)
                 return self._begin(fetch, source.take_past) if fetch else True
         return False
 
-    def finish(self, outcome: Outcome, now_s: float) -> None:
-        if self._take is not None:
-            self._holds_s[self._asked] = outcome.not_before_s
-            self._steps.append(self._take(outcome, now_s))
-            self._take = None
+    def finish(self, fetch: Fetch, outcome: Outcome, now_s: float) -> None:
+        service = fetch.allowance.service
+        self._holds_s[service, fetch.can_wait] = outcome.not_before_s
+        self._steps.append(self._takes.pop(service)(outcome, now_s))
 
     def note_import(self) -> None:
         for source in self._sources:
             source.sweep_again()
 
     def _is_free(self, source: _Source, now_s: float, *, can_wait: bool) -> bool:
-        return _is_due(self._holds_s.get((source.customers[0].asker.allowance.service, can_wait), 0), now_s)
+        service = source.customers[0].asker.allowance.service
+        return service not in self._takes and _is_due(self._holds_s.get((service, can_wait), 0), now_s)
 
     def _begin(self, fetch: Fetch, take: Callable[[Outcome, float], Iterator[Step]]) -> Fetch:
-        self._asked, self._take = (fetch.allowance.service, fetch.can_wait), take
+        self._takes[fetch.allowance.service] = take
         return fetch
 
 

@@ -4,9 +4,8 @@ from zoneinfo import ZoneInfo
 
 import click
 
-from forepeak.feeds.preset import load_preset
 from forepeak.presets import preset_names, preset_table
-from forepeak.settings.feeds import PriceFeedSettings
+from forepeak.settings.feeds import PriceFeedSettings, PriceSourceSettings, included_tax_percent
 from forepeak.setup.interview import answers
 from forepeak.setup.interview.asking import Asker, Table, present
 from forepeak.setup.interview.broker import Ears
@@ -24,7 +23,7 @@ _MARKET_PRESET = "energy-charts"
 def ask_prices(asker: Asker, ears: Ears, currency: str | None) -> Table:
     question = "Where do the prices come from?"
     part = Part(
-        "price feed", question, "prices_", PriceFeedSettings, _ON_BROKER, lambda s: _offers(asker, s), True
+        "price feed", question, "prices_", PriceSourceSettings, _ON_BROKER, lambda s: _offers(asker, s), True
     )
     offer = pick(asker, ears, part)
     assert offer is not None
@@ -61,25 +60,52 @@ def _completed(asker: Asker, survey: Survey, table: Table, currency: str | None)
         keys["area"] = asker.ask("area", f"Your area ({needs['area']})", kind, usual)
     if "product" in needs:
         keys["product"] = asker.ask("product", f"Your product ({needs['product']})")
-    is_market = "import" in needs or asker.is_given(*_FORMULA_FLAGS)
-    if not is_market and load_preset("prices", table["preset"]).may_lack_fees:
-        is_market = asker.confirm("Are these the market's prices, without your fees and tax?", likely=None)
-        if not asker.has_person:
-            asker.say(f"If these prices lack your fees and tax, give {asker.spell('fee')}.")
-    is_in_euros = "import" in needs
-    return table | keys | (_formulas(asker, currency, is_in_euros) if is_market else {})
+    is_market, included_percent = "import" in needs, None
+    if is_market and "topic" in needs:
+        (is_market, included_percent), keys["import"] = _what_the_sensor_holds(asker, table), {}
+    if not (is_market or asker.is_given(*_FORMULA_FLAGS)):
+        return table | keys
+    return table | keys | _formulas(asker, currency, preset.get("currency"), included_percent)
 
 
-def _formulas(asker: Asker, currency: str | None, is_in_euros: bool) -> Table:
+def _what_the_sensor_holds(asker: Asker, table: Table) -> tuple[bool, float | None]:
+    """Whether it lacks the fees, and the VAT that it has added all the same."""
+    if asker.is_given("factor"):
+        return True, None
+    named_percent = included_tax_percent(table["preset"], [str(table["topic"])])
+    if not (asker.has_person or asker.is_given(*_FORMULA_FLAGS)):
+        asker.say(f"If these prices lack your fees and tax, give {asker.spell('fee')}.")
+        return False, None
+    if not asker.has_person or asker.is_given(*_FORMULA_FLAGS):
+        return True, named_percent
+    if not asker.confirm("Do these prices lack your supplier's and grid's fees?", likely=None):
+        return False, None
+    question = "Has the sensor added VAT to them? Nord Pool's does, unless told not to"
+    if named_percent is None and asker.confirm(question, likely=None):
+        return True, click.prompt("The VAT in them, in percent", type=answers.PERCENT)
+    return True, named_percent
+
+
+def _formulas(
+    asker: Asker, currency: str | None, given_currency: str | None, included_percent: float | None
+) -> Table:
     price = answers.price_per_kwh(currency)
-    if is_in_euros and currency not in ("EUR", None):
-        factor = asker.ask("factor", f"The prices are in euros. {currency} for one euro", answers.POSITIVE)
+    if given_currency and currency not in (given_currency, None):
+        name = {"EUR": "euro", "GBP": "pound"}[given_currency]
+        question = f"The prices are in {name}s. {currency} for one {name}"
+        factor = asker.ask("factor", question, answers.POSITIVE)
     else:
         factor = asker.ask_flag("factor", answers.POSITIVE)
+    if included_percent:  # fees are added before tax, and export is paid without it
+        factor = round(100 / (100 + included_percent), 6)
     fee = asker.ask("fee", "What is added to each kWh before VAT: supplier, grid and levies", price)
     formulas = {
         "import": present(
-            factor=factor, fee=fee, tax_percent=asker.ask("tax_percent", "VAT, in percent", answers.PERCENT)
+            factor=factor,
+            fee=fee,
+            tax_percent=asker.ask(
+                "tax_percent", "VAT, in percent", answers.PERCENT, included_percent or None
+            ),
         )
     }
     if asker.is_given("export_fee") or asker.confirm(

@@ -11,13 +11,18 @@ from forepeak.views.wording import printable
 
 def blank_table(title: str, caption: str, subject: str, figures: Sequence[str]) -> Table:
     """A column of names that may fold, then columns of figures that may not."""
-    table = Table(box=box.SIMPLE_HEAD, padding=0, show_edge=False, title=title, caption=caption)
+    table = Table(
+        box=box.SIMPLE_HEAD,
+        padding=0,
+        show_edge=False,
+        title=Text(title, "bold"),
+        caption=Text(caption, "dim") if caption else None,
+    )
     table.min_width = 64  # or a caption would wrap to the width of a few columns
     table.title_justify = table.caption_justify = "left"
-    table.title_style, table.caption_style = "bold", "dim"
-    table.add_column(subject, overflow="fold", min_width=len(subject))
+    table.add_column(Text(subject), overflow="fold", min_width=len(subject))
     for heading in figures:
-        table.add_column(heading, justify="right", no_wrap=True, min_width=5)
+        table.add_column(Text(heading), justify="right", no_wrap=True, min_width=5)
     return table
 
 

@@ -206,3 +206,10 @@ def test_a_fetch_needs_none_of_the_heavy_libraries(services, tmp_path):
     )
     fetch = web_rig(services, tmp_path, "open-meteo").asker.coming(START_S)
     subprocess.run([sys.executable, "-c", code], input=pickle.dumps(fetch), check=True)
+
+
+@pytest.mark.parametrize("quoted", ["s3cret/key", "s3cret%2Fkey"])
+def test_a_refusal_that_quotes_the_key_does_not_pass_it_on(ask, services, quoted):
+    services.script.append(reply(400, f'{{"reason": "{"." * 112}{quoted} is invalid"}}'.encode()))
+    assert "***" in (fault := ask("open-meteo", api_key="s3cret/key").outcome.fault)
+    assert "s3c" not in fault

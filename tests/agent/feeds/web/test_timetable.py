@@ -32,7 +32,7 @@ def play(monkeypatch, services):
             clock.now_s, before = now_s, len(services.requests)
             while work := timetable.advance(clock.now_s):
                 if work is not True:
-                    timetable.finish(work.run(), clock.now_s)
+                    timetable.finish(work, work.run(), clock.now_s)
             asked += [(clock.now_s - START_S) / HOUR_S] * (len(services.requests) - before)
         return asked
 
