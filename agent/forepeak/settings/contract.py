@@ -14,7 +14,8 @@ class Contract(Section):
     import_formula: FormulaSettings | None = None
     """Without one, the market's prices are not what is paid, and are passed over."""
     export_formula: FormulaSettings | None = None
-    has_source: bool = False
+    source: str | None = None
+    """The preset that gives the prices, if one does."""
     has_export_source: bool = False
     """If not, export is paid on the import's market price wherever it has none of its own."""
     billed_minutes: int | None = None
@@ -27,7 +28,7 @@ class Contract(Section):
             tariff=tariff,
             import_formula=prices.import_,
             export_formula=prices.export,
-            has_source=prices.has_source,
+            source=prices.preset if prices.has_source else None,
             has_export_source=prices.has_export_source,
             billed_minutes=prices.billed_minutes,
         )

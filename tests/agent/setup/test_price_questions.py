@@ -25,7 +25,7 @@ def asked(topic, typed=None, **flags):
 @pytest.mark.parametrize(
     ("topic", "answers"),
     [
-        ("ha/sensor/spot", {"typed": "y\ny\n25\n0.40\n\ny\n0\n"}),
+        ("ha/sensor/spot", {"typed": "vat\n25\n0.40\n\ny\n0\n"}),
         (NAMED, {"typed": "y\n0.40\n\ny\n0\n"}),
         (NAMED, {"fee": 0.4, "tax_percent": 25, "export_fee": 0}),
     ],

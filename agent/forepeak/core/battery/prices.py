@@ -51,11 +51,9 @@ class Prices:
         self.terms = contract_terms(archive, timeline, contract) if contract else []
         self.one_offs = load_one_offs(archive) if contract else []
         """Those that came as commands."""
-        # Once a dynamic contract has ended, its prices say nothing of the days to come.
+        # A source that has been given up says nothing of the days to come.
         ends_s = [
-            new.start_s
-            for old, new in pairwise(self.terms)
-            if old.contract.has_source > new.contract.has_source
+            b.start_s for a, b in pairwise(self.terms) if a.contract.source not in (None, b.contract.source)
         ]
         self._source_ended_s = max(ends_s, default=-inf)
 

@@ -18,6 +18,11 @@ _FORMULA_FLAGS = ("fee", "tax_percent", "factor", "export_fee")
 _PRESETS = {name: preset_table("feeds/prices", name) for name in preset_names("feeds/prices")}
 _ON_BROKER = [name for name, preset in _PRESETS.items() if "topic" in preset["needs"]]
 _MARKET_PRESET = "energy-charts"
+_SENSOR_KINDS = {
+    "y": "Yes, with neither fees nor VAT",
+    "vat": "Yes, but with VAT, which Nord Pool's sensor adds unless told not to",
+    "n": "No, they are what I pay, with every fee and tax",
+}
 
 
 def ask_prices(asker: Asker, ears: Ears, currency: str | None) -> Table:
@@ -78,12 +83,12 @@ def _what_the_sensor_holds(asker: Asker, table: Table) -> tuple[bool, float | No
         return False, None
     if not asker.has_person or asker.is_given(*_FORMULA_FLAGS):
         return True, named_percent
-    if not asker.confirm("Do these prices lack your supplier's and grid's fees?", likely=None):
-        return False, None
-    question = "Has the sensor added VAT to them? Nord Pool's does, unless told not to"
-    if named_percent is None and asker.confirm(question, likely=None):
-        return True, click.prompt("The VAT in them, in percent", type=answers.PERCENT)
-    return True, named_percent
+    asker.show(_SENSOR_KINDS.items())
+    question = "Are these the market's prices?"
+    kind = click.prompt(question, type=click.Choice(_SENSOR_KINDS, case_sensitive=False), prompt_suffix=" ")
+    if kind == "vat":
+        return True, click.prompt("The VAT in them, in percent", named_percent, type=answers.PERCENT)
+    return kind == "y", named_percent
 
 
 def _formulas(
