@@ -30,6 +30,9 @@ NUMBERS = {
     "watts": {"unit_of_measurement": "W", "min": -2500, "max": 3000, "step": 50},
     "kilowatts": {"min": -5, "max": 5, "step": 0.1},
 }
+# Each is written once, and must then rest for longer than these tests take.
+IN_FLASH = ("steady", "expiring", "offline", "small", "stopping", "late", "crash", "long")
+LATE = {"late": NUMBERS["watts"] | {"state_topic": "state/late"}}
 SENSORS = {"drawn": "W", "returned": "kW", "day": "kWh", "night": "Wh", "charge": "%"}
 SITE = """
 [sites.home.meter]
@@ -54,7 +57,7 @@ def automation(blueprint, name, **inputs):
 
 
 def configuration(port):
-    drive = {"site": "trial", "prefix": "mock", "min_interval_seconds": INTERVAL_S}
+    drive = {"site": "trial", "prefix": "mock", "min_interval_seconds": INTERVAL_S, "volatile": True}
     mode = [[{"action": "mqtt.publish", "data": {"topic": "mode", "payload": m}}] for m in ("remote", "own")]
     return {
         "homeassistant": {"time_zone": "Europe/London", "currency": "EUR", "country": "GB"},
@@ -63,7 +66,7 @@ def configuration(port):
         "mqtt": {
             "number": [
                 {"name": name, "command_topic": f"set/{name}", "availability_topic": "inverter", **keys}
-                for name, keys in NUMBERS.items()
+                for name, keys in (NUMBERS | dict.fromkeys(IN_FLASH, NUMBERS["watts"]) | LATE).items()
             ],
             "sensor": [
                 {"name": name, "state_topic": f"sensor/{name}", "unit_of_measurement": unit}
@@ -71,6 +74,12 @@ def configuration(port):
             ],
         },
         "automation": [
+            *(
+                automation(
+                    "drive-number", name, number=f"number.{name}", positive="charge", site=name, prefix="mock"
+                )
+                for name in IN_FLASH
+            ),
             automation(
                 "drive-number",
                 "watts",
@@ -168,13 +177,89 @@ def inverter(core):
         yield watcher
 
 
-def command(watcher, setpoint_kw, lasts_s=60):
+def command(watcher, setpoint_kw, lasts_s=60, site="trial", **more):
     expires = datetime.now(UTC) + timedelta(seconds=lasts_s)
-    watcher.publish("mock/trial/command", {"setpoint_kw": setpoint_kw, "expires": expires.isoformat()})
+    watcher.publish(
+        f"mock/{site}/command", {"setpoint_kw": setpoint_kw, "expires": expires.isoformat(), **more}
+    )
 
 
 def written(watcher, name, value, timeout_s=15):
     watcher.wait_for(f"set/{name}", lambda heard: heard == value, timeout_s)
+
+
+def send_each(watcher, site, setpoints_kw):
+    for setpoint_kw in setpoints_kw:
+        command(watcher, setpoint_kw, site=site)
+        time.sleep(0.1)
+
+
+def test_flash_takes_one_value_and_one_release_however_the_commands_move(core, inverter):
+    with core.complaining_of_nothing():
+        send_each(inverter, "steady", [2, 2, 2, 2.04, 1.95, 3, 2] * 3)
+        assert inverter.messages("set/steady") == [2000]
+        send_each(inverter, "steady", [1.5, 2, -2, 0, 3] * 5)
+    assert inverter.messages("set/steady") == [2000, 0]
+
+
+def test_flash_is_not_spent_on_a_small_setpoint_or_one_that_follows_the_load(inverter):
+    send_each(inverter, "small", [0, 0.1, -0.1])
+    command(inverter, -1.3, site="small", battery_kw=0)
+    command(inverter, -9, site="small", battery_kw=-9)
+    written(inverter, "small", -2500)
+    send_each(inverter, "small", [-2.5, -2.5])
+    assert inverter.messages("set/small") == [-2500]
+    inverter.publish("mock/small/command", "not a command")
+    written(inverter, "small", 0)
+
+
+def test_flash_is_released_when_the_last_command_expires(inverter):
+    started = time.monotonic()
+    for _ in range(3):
+        command(inverter, 1, lasts_s=3, site="expiring")
+        time.sleep(1)
+    written(inverter, "expiring", 0)
+    assert (inverter.messages("set/expiring"), time.monotonic() - started > 4.5) == ([1000, 0], True)
+
+
+def test_flash_is_released_though_its_entity_has_not_shown_the_write_yet(inverter):
+    inverter.publish("state/late", 0, retain=True)
+    time.sleep(0.5)
+    send_each(inverter, "late", [1, 1, 0, 0])
+    written(inverter, "late", 0)
+    assert inverter.messages("set/late") == [1000, 0]
+
+
+def test_flash_is_held_through_more_commands_than_one_loop_may_take(core, inverter):
+    with core.complaining_of_nothing():
+        for _ in range(5500):
+            command(inverter, 1, site="long")
+            time.sleep(0.01)
+        assert inverter.messages("set/long") == [1000]
+        send_each(inverter, "long", [0] * 10)
+        written(inverter, "long", 0)
+
+
+def test_flash_is_released_once_however_often_forepeak_goes_offline(core, inverter):
+    with core.complaining_of_nothing():
+        command(inverter, 1, site="offline")
+        written(inverter, "offline", 1000)
+        for _ in range(5):
+            inverter.publish("mock/status", "offline")
+            time.sleep(0.2)
+    assert inverter.messages("set/offline") == [1000, 0]
+
+
+def test_a_stop_releases_the_battery_and_a_restart_does_not_renew_the_flash(core, inverter):
+    for site, name in ("trial", "watts"), ("stopping", "stopping"):
+        command(inverter, 1, site=site)
+        written(inverter, name, 1000)
+    core.stop()
+    assert inverter.messages("set/watts") == inverter.messages("set/stopping") == [1000, 0]
+    core.start()
+    eventually(lambda: core.states()["automation.stopping"]["attributes"]["current"] == 0)
+    send_each(inverter, "stopping", [1] * 10)
+    assert inverter.messages("set/stopping") == [1000, 0]
 
 
 @pytest.mark.parametrize(("setpoint_kw", "watts", "kilowatts"), [(1.234, 1250, -1.2), (-9, -2500, 5)])
@@ -225,15 +310,18 @@ def test_the_battery_is_released_at_once_on(core, inverter, topic, payload):
 
 
 def test_the_battery_is_released_after_a_restart_once_its_entity_is_back(core, inverter):
-    command(inverter, 1)
-    written(inverter, "watts", 1000)
+    for site, name in ("trial", "watts"), ("crash", "crash"):
+        command(inverter, 1, site=site)
+        written(inverter, name, 1000)
     inverter.publish("inverter", "offline", retain=True)
+    time.sleep(0.5)
     core.stop()
     core.start()
     time.sleep(INTERVAL_S)
-    assert inverter.messages("set/watts") == [1000]
+    assert inverter.messages("set/watts") == inverter.messages("set/crash") == [1000]
     inverter.publish("inverter", "online", retain=True)
     written(inverter, "watts", 0)
+    written(inverter, "crash", 0)
 
 
 def test_readings_are_published_in_kilowatts_without_what_is_unknown(core):
