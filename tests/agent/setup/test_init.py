@@ -306,6 +306,7 @@ def test_devices_are_found_where_the_broker_refuses_wide_filters(tmp_path, confi
     plugin = f"plugin {ACCESS_PLUGIN}\nplugin_opt_config_file {tmp_path / 'access.json'}"
     with Mosquitto(tmp_path / "broker", plugin) as broker:
         flags = ("--charger-kw", 11, "--tariff", "day-ahead", "--import-price", 0.3)
+        flags += ("--fee", 0.15, "--tax-percent", 6)
         said = heard(broker, config, FLEMISH_DEVICES, *flags, "--topic", SHELLY, retained=price_messages())
     site = home(config)
     assert (site.meter.preset, site.solar.preset, site.prices.preset) == (
