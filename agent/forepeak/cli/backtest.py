@@ -15,9 +15,10 @@ from forepeak.cli.file_options import file_options
 from forepeak.cli.leave_out import DayRanges, leave_out_option, leaving_out
 from forepeak.cli.meter_files import Reading, paths_argument, sum_option
 from forepeak.cli.options import FILE, note_unread_config, optional_config_option, site_option
-from forepeak.cli.signal_options import signal_options
+from forepeak.cli.signal_options import price_options, weather_option
 from forepeak.errors import InputError
 from forepeak.files import Hints
+from forepeak.files.hints import PriceFile
 from forepeak.settings.loading import load_settings
 from forepeak.studies.backtest_files import OutFolder
 from forepeak.studies.recordings import meter_files
@@ -67,7 +68,8 @@ def _sizes(_context: click.Context, _option: click.Parameter, text: str | None) 
     metavar="DIR",
     help="Write report.html, forecasts.csv and the other CSV files here.",
 )
-@signal_options
+@price_options
+@weather_option
 @click.option("--requests", type=FILE, help="A CSV file of load, start, by and kwh, for the flexible loads.")
 @click.option("--jobs", type=click.IntRange(1), metavar="N", help="Processes to use. Default: one a core.")
 @click.option("--cluster", metavar="ADDRESS", help="Run on this Dask scheduler's workers instead.")
@@ -83,7 +85,7 @@ def command(
     sizes: list[float],
     battery_price: BatteryPrice | None,
     out: Path | None,
-    prices: Path | None,
+    prices: PriceFile | None,
     weather: Path | None,
     requests: Path | None,
     jobs: int | None,
@@ -105,7 +107,7 @@ def command(
     study = Study(
         _checked(methods), sizes, first.date() if first else None, summarize, writes_files=bool(out)
     )
-    files = meter_files(paths, leave_out=(out, prices, weather, requests))
+    files = meter_files(paths, leave_out=(out, prices.path if prices else None, weather, requests))
     cases = Cases(settings, site, InputFiles(prices, weather, requests), files[0], hints)
     reading = Reading(len(files), settings.timeline if settings else None, hints)
     with ExitStack() as stack:

@@ -7,9 +7,10 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from forepeak.cli.costing import with_stored_signals
-from forepeak.cli.signal_options import SignalFiles
+from forepeak.cli.signal_inputs import FiledSignals
 from forepeak.errors import InputError
-from forepeak.files import Hints
+from forepeak.files import Hints, find_zone
+from forepeak.files.hints import PriceFile
 from forepeak.files.request_file import read_request_file
 from forepeak.settings.fleet import ANY_SITE
 from forepeak.settings.root import Settings
@@ -22,7 +23,7 @@ from forepeak.studies.study import Case
 
 
 class InputFiles(NamedTuple):
-    prices: Path | None
+    prices: PriceFile | None
     weather: Path | None
     requests: Path | None
 
@@ -39,8 +40,10 @@ class Cases:
         """The one site, if there is one."""
         if settings is not None and (settings.sites or site) and not self._by_name:
             self.name = settings.pick_site(site)
-        signal_files = SignalFiles.of(files.prices, files.weather)
-        self._signals = signal_files.for_backtest(settings, self._site(self.name), meter_file, hints)
+        self._filed = FiledSignals({})
+        if files.prices or files.weather:
+            zone = settings.timeline.zone if settings else find_zone(meter_file, hints)
+            self._filed = FiledSignals.read(files.prices, files.weather, zone, hints)
         if not self._by_name or (settings is not None and settings.fleet is not None):
             _ = self._shared  # a bad --requests file stops the command before any meter is read
 
@@ -69,9 +72,10 @@ class Cases:
         settings, site, requests = self._settings, self._site(name), self._files.requests
         zone = settings.timeline.zone if settings else ZoneInfo("UTC")
         filed = read_request_file(requests, site.flexible, zone, self._hints) if requests else ()
+        self._filed.check_for_study(site, settings.currency if settings else None)
         if self._files.prices and site.tariff is None:
             site = site.model_copy(update={"tariff": TariffSettings()})
-        return site, Inputs(with_stored_signals(self._signals, settings, name), filed)
+        return site, Inputs(with_stored_signals(self._filed.signals, settings, name), filed)
 
     def _site(self, name: str | None) -> SiteSettings:
         settings = self._settings

@@ -9,12 +9,12 @@ from zoneinfo import ZoneInfo
 
 import click
 
-from forepeak.files import Hints
+from forepeak.files.hints import Hints
 from forepeak.files.text.vocabulary import UNITS
 from forepeak.files.text.zones import zone_named
 
 
-def _zone(_context: click.Context, _parameter: click.Parameter, name: str | None) -> ZoneInfo | None:
+def read_zone(_context: click.Context, _parameter: click.Parameter, name: str | None) -> ZoneInfo | None:
     if name is None:
         return None
     offset = re.fullmatch(r"(?:UTC|GMT)?([-+]\d\d?)(?::?00)?", name)
@@ -26,7 +26,7 @@ def _zone(_context: click.Context, _parameter: click.Parameter, name: str | None
     )
 
 
-def _choice(flag: str, choices: tuple[str, ...], text: str) -> Callable[..., Any]:
+def choice_option(flag: str, choices: tuple[str, ...], text: str) -> Callable[..., Any]:
     return click.option(
         flag, type=click.Choice(choices, case_sensitive=False), metavar="|".join(choices), help=text
     )
@@ -40,21 +40,25 @@ _OPTIONS = (
     click.option(
         "--timezone",
         metavar="ZONE",
-        callback=_zone,
+        callback=read_zone,
         help="The zone of the file's times, where it gives none; with no settings, also the site's zone.",
     ),
-    _choice("--date-order", ("dmy", "mdy", "ymd"), "How to read a date such as 01/02/2026."),
-    _choice("--decimal", ("point", "comma"), "The decimal mark."),
-    _choice("--unit", tuple(UNITS), "The unit of the file's numbers."),
-    _choice("--values", ("interval", "counter"), "Whether the numbers are per interval or a running total."),
-    _choice("--stamp", ("start", "end"), "Which end of its interval a row's time marks."),
+    choice_option("--date-order", ("dmy", "mdy", "ymd"), "How to read a date such as 01/02/2026."),
+    choice_option("--decimal", ("point", "comma"), "The decimal mark."),
+    choice_option("--unit", tuple(UNITS), "The unit of the file's numbers."),
+    choice_option(
+        "--values", ("interval", "counter"), "Whether the numbers are per interval or a running total."
+    ),
+    choice_option("--stamp", ("start", "end"), "Which end of its interval a row's time marks."),
     click.option("--interval", type=click.IntRange(1, 60), metavar="MINUTES", help="How long each row is."),
     click.option("--time-column", metavar="NAME", help="The column of dates to use."),
     _names("--import-column", "A column or register of consumption. Repeat it to add several."),
     _names("--export-column", "A column or register of export, or none."),
     _names("--solar-column", "A column or register of solar output."),
     _names("--select", "Read only the meter, sheet or block with this name."),
-    _choice("--duplicates", ("first", "last", "sum"), "What to keep when one time has different values."),
+    choice_option(
+        "--duplicates", ("first", "last", "sum"), "What to keep when one time has different values."
+    ),
     click.option("--encoding", metavar="NAME", help="The file's code page, such as cp1250."),
 )
 

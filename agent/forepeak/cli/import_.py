@@ -10,8 +10,11 @@ import click
 from forepeak.cli.file_options import file_options
 from forepeak.cli.meter_files import Reading, sum_option
 from forepeak.cli.options import config_option, site_option
-from forepeak.cli.signal_options import SignalFiles, complete_import, refetch_option, signal_options
+from forepeak.cli.signal_inputs import FiledSignals
+from forepeak.cli.signal_options import price_options, refetch_option, weather_option
 from forepeak.files import Hints
+from forepeak.files.hints import PriceFile
+from forepeak.files.signal_files import signals_named_in
 from forepeak.history.importing import Tally, importing
 from forepeak.settings.loading import load_settings
 from forepeak.studies.filling import files_by_site, goes_by_name, make_site, shared_out
@@ -25,7 +28,8 @@ from forepeak.timeline import DAY_S
 @config_option
 @site_option
 @sum_option
-@signal_options
+@price_options
+@weather_option
 @refetch_option
 @file_options
 def command(
@@ -33,7 +37,7 @@ def command(
     config: Path,
     site: str | None,
     summed: bool,
-    prices: Path | None,
+    prices: PriceFile | None,
     weather: Path | None,
     refetch_from: datetime | None,
     hints: Hints,
@@ -59,9 +63,12 @@ def command(
     by_name = goes_by_name(settings, site)
     if not by_name and settings.fleet is None:
         site = settings.pick_site(site)
-    signal_files = SignalFiles.of(prices, weather, among=paths)
-    signals = signal_files.for_import(settings, [n for n in settings.sites if site in (None, n)], hints)
-    files = meter_files((path for path in paths if path not in signal_files.names), signal_files.names)
+    among = [path for path in paths if signals_named_in(path)]
+    filed = FiledSignals.read(prices, weather, settings.timeline.zone, hints, among)
+    for name in (name for name in settings.sites if site in (None, name)):
+        filed.check_for_import(settings, name)
+    others = [*among, weather, prices.path if prices else None]
+    files = meter_files((path for path in paths if path not in others), others)
     groups = files_by_site(settings, files, paths) if site is None else {site: files}
     reading, has_results = Reading(len(files), settings.timeline, hints), False
     with importing(settings) as add:
@@ -78,7 +85,7 @@ def command(
                     has_results = True
     if has_results or not files:
         sites = list(settings.sites) if site is None else [settings.pick_site(site)]
-        complete_import(settings, sites, signals, refetch_from)
+        filed.store(settings, sites, refetch_from)
     reading.finish(has_results=has_results)
 
 

@@ -16,6 +16,7 @@ DAY_S = 86_400
 """`timeline` has it too, but would bring NumPy into the process that fetches."""
 
 _LONGEST_MESSAGE_DAYS = 16
+_MOST_PERIODS = 5000  # all those days in steps of five minutes, which is how they are stored
 _SHORTEST_STEP_S = 300
 _LONGEST_STEP_S = 3600
 _UTC = ZoneInfo("UTC")
@@ -73,10 +74,12 @@ def instant(raw: object, name: str) -> float:
     return found.time_s
 
 
-def check_extent(signals: Signals) -> None:
-    for periods in signals.values():
-        if sum(end_s - start_s for start_s, end_s, _ in periods) > _LONGEST_MESSAGE_DAYS * DAY_S:
-            raise RejectedError(f"it covers over {_LONGEST_MESSAGE_DAYS} days; send the next few days only")
+def check_extent(length_s: float, count: int) -> None:
+    """Of one signal in one message. Storing many periods would hold up the daemon's loop."""
+    if length_s > _LONGEST_MESSAGE_DAYS * DAY_S:
+        raise RejectedError(f"it covers over {_LONGEST_MESSAGE_DAYS} days; send the next few days only")
+    if count > _MOST_PERIODS:
+        raise RejectedError(f"it has over {_MOST_PERIODS:,} steps; send longer ones, or fewer days")
 
 
 def as_export(signals: Signals) -> Signals:
@@ -98,8 +101,8 @@ def read_layouts(document: object, layouts: Sequence[Layout], window: Window | N
         if periods and not (known and periods[-1].end_s <= known[0].start_s):
             scale = layout.scale * _stated_scale(document, layout) * _stated_factor(document, layout)
             signals[layout.signal] = [Period(a, b, value * scale) for a, b, value in periods]
-    if window is None:
-        check_extent(signals)
+    for periods in signals.values() if window is None else ():
+        check_extent(sum(end_s - start_s for start_s, end_s, _ in periods), len(periods))
     elif any(
         len(periods) > (window.end_s - window.start_s) / _SHORTEST_STEP_S + 1 for periods in signals.values()
     ):

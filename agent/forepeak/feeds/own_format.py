@@ -32,7 +32,8 @@ def _rows_of_steps(message: dict[str, Any], names: list[str]) -> list[tuple[floa
     if len({len(values) for values in lists.values()}) > 1:
         raise RejectedError(f"{' and '.join(lists)} must be equally long; write null for a missing value")
     for values in lists.values():
-        _check_length(60 * minutes * (len(values) - values.count(None)))
+        count = len(values) - values.count(None)
+        check_extent(60 * minutes * count, count)
     return [
         (
             start_s + 60 * minutes * step,
@@ -51,13 +52,9 @@ def _rows_of_periods(message: object, names: list[str]) -> list[tuple[float, flo
     if any(end_s - start_s < 1 for start_s, end_s, _ in rows):
         raise RejectedError("a period's end must be after its start")
     for name in names:
-        _check_length(sum(end_s - start_s for start_s, end_s, row in rows if row.get(name) is not None))
+        lengths_s = [end_s - start_s for start_s, end_s, row in rows if row.get(name) is not None]
+        check_extent(sum(lengths_s), len(lengths_s))
     return rows
-
-
-def _check_length(length_s: float) -> None:
-    """Before a period is made of each value, which is what takes the time."""
-    check_extent({"": [Period(0, length_s, 0)]})
 
 
 def _instant(row: dict[str, Any], name: str) -> float:

@@ -2,6 +2,7 @@
 
 from itertools import groupby
 
+from forepeak.quality.signals import Floats
 from forepeak.settings.feeds import PriceFeedSettings
 from forepeak.signals import MARKET, PRICES, Period, Signals
 
@@ -20,6 +21,12 @@ def as_stored(given: Signals, settings: PriceFeedSettings) -> Signals:
     if settings.export is not None and not settings.has_export_source:
         sold = sold or bought
     return dict(zip(stored_names(settings), (bought, sold), strict=True))
+
+
+def roughly_paid(prices: Floats, settings: PriceFeedSettings | None) -> Floats:
+    """Near enough to judge the source's unit by."""
+    formula = settings.import_ if settings else None
+    return prices if formula is None else prices * formula.factor + formula.fee
 
 
 def without_placeholders(bought: list[Period], sold: list[Period]) -> tuple[list[Period], list[Period]]:

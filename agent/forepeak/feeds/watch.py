@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from forepeak.feeds.feed import Feed
+from forepeak.feeds.price_signals import roughly_paid
 from forepeak.problems import Problem
 from forepeak.quality.signals import Floats, price_doubt
 from forepeak.quality.sources import solar_forecast_problems, weather_problems
@@ -109,9 +110,7 @@ class _View:
 
 def _of_prices(view: _View, site: SiteSettings) -> Iterator[Problem]:
     feed, bought, sold = view.feed, view.values["import_price"], view.values["export_price"]
-    coming, formula = bought[view.now :], site.prices.import_ if site.prices else None
-    if formula is not None:  # roughly as paid: only the order of magnitude is judged
-        coming = coming * formula.factor + formula.fee
+    coming = roughly_paid(bought[view.now :], site.prices)
     if site.tariff is not None and (doubt := price_doubt(coming, site.tariff.import_price)):
         yield Problem(
             "feed.wrong_scale",

@@ -11,8 +11,7 @@ All read their cells through `text`. Each stage either has evidence for what it 
 InputError that names the flag to settle it.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -21,7 +20,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from forepeak.errors import InputError
-from forepeak.files.hints import Context, Hints
+from forepeak.files.hints import Context, Hints, about
 from forepeak.files.meaning.choice import choose
 from forepeak.files.meaning.flows import read_flows
 from forepeak.files.meaning.naming import by_meter, selected
@@ -34,7 +33,15 @@ from forepeak.history.series import Series
 from forepeak.quality.wild import wild_slots
 from forepeak.timeline import Timeline
 
-__all__ = ["SUFFIXES", "Hints", "MeterFile", "find_zone", "read_meter_file", "read_meters"]
+__all__ = [
+    "SUFFIXES",
+    "Hints",
+    "MeterFile",
+    "find_zone",
+    "read_as_one_meter",
+    "read_meter_file",
+    "read_meters",
+]
 
 _NO_HINTS = Hints()
 SUFFIXES = (".gz", ".zip", ".csv", ".tsv", ".txt", ".dat", ".xml", ".xlsx")
@@ -60,8 +67,17 @@ class MeterFile:
 def read_meter_file(path: Path, timeline: Timeline, hints: Hints = _NO_HINTS) -> MeterFile:
     """Times with no offset are taken to be in `hints.timezone`, or else in the timeline's zone."""
     context = Context(hints, hints.timezone or timeline.zone)
-    with _about(path):
-        return _read(_name(path), selected(channels_in(path, context), hints), timeline, context)
+    with about(path.name):
+        return _read(_name(path), selected(channels_in(path, context=context), hints), timeline, context)
+
+
+def read_as_one_meter(paths: Sequence[Path], timeline: Timeline, hints: Hints = _NO_HINTS) -> MeterFile:
+    """Files that hold a meter's registers apart, read as an archive of them would be."""
+    context = Context(hints, hints.timezone or timeline.zone)
+    with about(" and ".join(path.name for path in paths)):
+        return _read(
+            _name(paths[0]), selected(channels_in(*paths, context=context), hints), timeline, context
+        )
 
 
 def read_meters(path: Path, timeline: Timeline, hints: Hints = _NO_HINTS) -> Iterator[MeterFile | InputError]:
@@ -70,12 +86,12 @@ def read_meters(path: Path, timeline: Timeline, hints: Hints = _NO_HINTS) -> Ite
     A meter that cannot be read gives its error, so that the others still can.
     """
     context = Context(hints, hints.timezone or timeline.zone)
-    with _about(path):
-        meters = by_meter(selected(channels_in(path, context), hints), hints)
+    with about(path.name):
+        meters = by_meter(selected(channels_in(path, context=context), hints), hints)
     for meter, channels in meters.items():
         own = replace(context, notes=deepcopy(context.notes))
         try:
-            with _about(path, meter):
+            with about(path.name, meter):
                 result = replace(_read(meter or _name(path), channels, timeline, own), meter=meter or None)
             yield result
         except InputError as error:
@@ -86,8 +102,10 @@ def find_zone(path: Path, hints: Hints = _NO_HINTS) -> ZoneInfo:
     """For a command with no settings: the flag's zone, one that fits the offsets, or the computer's."""
     if hints.timezone:
         return hints.timezone
-    with _about(path):
-        times = max(channels_in(path, Context(hints, computer_zone())), key=lambda c: len(c.lines)).times
+    with about(path.name):
+        times = max(
+            channels_in(path, context=Context(hints, computer_zone())), key=lambda c: len(c.lines)
+        ).times
         if np.isnan(times.offset_s).any():
             return computer_zone()
         if zone := zone_that_fits(times.wall_s - times.offset_s, times.offset_s):
@@ -111,16 +129,6 @@ def _doubt_wild_slots(series: Series, context: Context) -> None:
         context.note(
             "Warning", f"{series.kwh[index]:,.0f} kWh at {start:%Y-%m-%d %H:%M} is implausible, so estimated"
         )
-
-
-@contextmanager
-def _about(path: Path, meter: str = "") -> Iterator[None]:
-    """Name the file in any error, and keep its control characters from the terminal."""
-    try:
-        yield
-    except InputError as error:
-        text = ": ".join(filter(None, (path.name, meter, str(error))))
-        raise InputError("".join(c if c.isprintable() or c == "\n" else "?" for c in text)) from error
 
 
 def _name(path: Path) -> str:

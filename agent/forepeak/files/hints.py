@@ -1,7 +1,10 @@
 """What the user says about a file that the file does not say itself."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Literal
+from pathlib import Path
+from typing import Literal, NamedTuple
 from zoneinfo import ZoneInfo
 
 from forepeak.errors import InputError
@@ -34,6 +37,26 @@ class Hints:
 
 
 @dataclass(frozen=True)
+class PriceHints:
+    """The same for a file of prices, whose flags begin --price-."""
+
+    column: str | None = None
+    select: tuple[str, ...] = ()
+    unit: Literal["kwh", "cents", "mwh"] | None = None
+    kind: Literal["market", "paid"] | None = None
+    timezone: ZoneInfo | None = None
+    stamp: Literal["start", "end"] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    decimal: Literal["point", "comma"] | None = None
+    duplicates: Literal["first", "last"] | None = None
+
+
+class PriceFile(NamedTuple):
+    path: Path
+    hints: PriceHints = PriceHints()
+
+
+@dataclass(frozen=True)
 class Context:
     """What each stage of reading one file is given, and where it notes what it understood."""
 
@@ -50,3 +73,17 @@ class Context:
 
 class NoProfileError(InputError):
     """A part of a file holds no load profile. That is a fault only if no other part does."""
+
+
+class PartOfMeterError(InputError):
+    """A file lacks something that another file of the same meter may have."""
+
+
+@contextmanager
+def about(*names: str) -> Iterator[None]:
+    """Name the file in any error, and keep its control characters from the terminal."""
+    try:
+        yield
+    except InputError as error:
+        text = ": ".join(filter(None, (*names, str(error))))
+        raise type(error)("".join(c if c.isprintable() or c == "\n" else "?" for c in text)) from error

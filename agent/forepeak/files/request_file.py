@@ -1,6 +1,7 @@
 """A file of flexible loads' requests: `load,start,by,kwh`."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -9,12 +10,13 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from forepeak.errors import InputError
-from forepeak.files.hints import Context, Hints
-from forepeak.files.sheets.delimited import read_delimited
+from forepeak.files.hints import Context, Hints, about
 from forepeak.files.sheets.opening import decode, load
+from forepeak.files.tables.documents import tables_in
 from forepeak.files.text.cells import Column, Floats, Rows
-from forepeak.files.text.numbers import decimal_mark, read_numbers
+from forepeak.files.text.numbers import decimal_mark, is_number, read_numbers
 from forepeak.files.text.stamps import read_stamps
+from forepeak.files.text.vocabulary import fold
 from forepeak.files.text.zones import both_instants
 
 _HEADINGS = ("load", "start", "by", "kwh")
@@ -30,26 +32,37 @@ class FiledRequest(NamedTuple):
 
 def read_request_file(path: Path, loads: Collection[str], zone: ZoneInfo, hints: Hints) -> list[FiledRequest]:
     """In the order of their starts. Times with no offset are in `hints.timezone`, or else in `zone`."""
-    try:
-        requests = sorted(_read(path, Context(Hints(date_order=hints.date_order), hints.timezone or zone)))
+    with about(path.name):
+        context = Context(Hints(date_order=hints.date_order), hints.timezone or zone)
+        spelt = {name.casefold(): name for name in loads}
+        requests = sorted(
+            each if each.load in loads else each._replace(load=spelt.get(each.load.casefold(), each.load))
+            for each in _read(path, context)
+        )
         _check(requests, loads)
-    except InputError as error:
-        raise InputError("".join(c if c.isprintable() else "?" for c in f"{path.name}: {error}")) from error
     return requests
 
 
 def _read(path: Path, context: Context) -> list[FiledRequest]:
-    sheet, separator = read_delimited(decode(load(path).get("", b""), context), context)
-    rows = np.flatnonzero(np.any([column.filled for column in sheet], axis=0))
-    headed = {column.cells[rows[0]].lower(): column for column in sheet} if len(rows) else {}
+    table, separator = next(tables_in(path, context), (None, ","))
+    if table is None:
+        if fold(decode(load(path).get("", b""), context).decode()).split()[-len(_HEADINGS) :] == [*_HEADINGS]:
+            return []
+        raise InputError(
+            f"it has no dated rows. Write its first line as {','.join(_HEADINGS)}, and then the requests."
+        )
+    # A heading may go on to give its unit or its format.
+    headed = {word: column for column in reversed(table.columns) for word in fold(column.heading).split()[:1]}
     if missing := [heading for heading in _HEADINGS if heading not in headed]:
         raise InputError(f"it has no column {missing[0]}. Write its first line as {','.join(_HEADINGS)}")
-    if len(rows) == 1:
-        return []
     names, starts, dues, amounts = columns = [
-        headed[heading].take(rows[1:], heading) for heading in _HEADINGS
+        replace(headed[heading], heading=heading) for heading in _HEADINGS
     ]
-    lines = rows[1:] + 1
+    lines = table.lines
+    if any(not each.heading and each.shapes.where(is_number).any() for each in table.columns[1:]):
+        raise InputError(
+            "it has more numbers than headings. If its commas mark decimals, write points instead."
+        )
     for column in columns:
         if not column.filled.all():
             raise InputError(f"line {lines[column.filled.argmin()]} has no {column.heading}. Fill it in.")

@@ -1,7 +1,7 @@
 """Files of prices or weather, in which a row holds from its time until the next row's."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -12,19 +12,31 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from forepeak.errors import InputError
-from forepeak.files.hints import Context, Hints, NoProfileError
+from forepeak.files.hints import Context, Hints, NoProfileError, PriceHints, about
+from forepeak.files.market_tables import (
+    SCALES,
+    is_as_paid,
+    price_columns,
+    price_currency,
+    price_scale,
+    selected_rows,
+    stamps_ends,
+    stated_clock,
+)
 from forepeak.files.meaning.clock_changes import instants
 from forepeak.files.meaning.spans import stated_lengths
-from forepeak.files.sheets.delimited import read_delimited
-from forepeak.files.sheets.opening import decode, is_zip, load
-from forepeak.files.sheets.workbook import read_workbook
-from forepeak.files.tables.finding import Table, find_tables
+from forepeak.files.sheets.opening import decode, load
+from forepeak.files.tables.channels import Times
+from forepeak.files.tables.documents import tables_in
+from forepeak.files.tables.finding import Table
 from forepeak.files.tables.timing import read_times
+from forepeak.files.tables.wide import lengthen
 from forepeak.files.text.cells import Column, Floats, Rows
 from forepeak.files.text.numbers import decimal_mark, is_number, read_numbers
+from forepeak.files.text.stamps import HOUR_S
 from forepeak.files.text.vocabulary import TIME, units_in
 from forepeak.quality.signals import is_possible, weather_doubt
-from forepeak.signals import PRICES, WEATHER, Period, Signals
+from forepeak.signals import MARKET, PRICES, WEATHER, Period, Signals
 from forepeak.timeline import DAY_S
 
 _LONGEST_WEATHER_S = 6 * 3600
@@ -33,7 +45,7 @@ _LARGEST_PRICE = 1e9
 _HEAD_BYTES = 4096
 _SYMBOLS = re.compile(" ?(?:[$€£%]|°C) ?")
 """What a spreadsheet adds to the cells of a formatted column."""
-_PRICE_UNITS = {"mwh": 0.001, "ct": 0.01, "c": 0.01, "cent": 0.01, "cents": 0.01, "p": 0.01, "pence": 0.01}
+_NO_PRICE_HINTS = PriceHints()
 
 
 @dataclass(frozen=True)
@@ -42,10 +54,12 @@ class SignalFile:
     """Each in time order, with no overlap."""
     summary: tuple[str, ...]
     """What was understood, as lines of plain text."""
+    currency: str | None = None
+    """That of its prices, if it says."""
 
 
 class _Rows(NamedTuple):
-    """A table's rows in time order, with what each says."""
+    """A table's rows, with what each says."""
 
     at_s: Floats
     stated_s: Floats | None
@@ -53,6 +67,7 @@ class _Rows(NamedTuple):
     marks_ends: bool
     values: dict[str, Floats]
     lines: Rows
+    currency: str | None
 
 
 def signals_named_in(path: Path) -> list[str]:
@@ -72,55 +87,65 @@ def signals_named_in(path: Path) -> list[str]:
     return []
 
 
-def read_signal_file(path: Path, names: Sequence[str], zone: ZoneInfo, hints: Hints) -> SignalFile:
-    """The columns that have one of these names.
+def read_signal_file(
+    path: Path, names: Sequence[str], zone: ZoneInfo, hints: Hints, own: PriceHints = _NO_PRICE_HINTS
+) -> SignalFile:
+    """The columns that have one of these names; or, for prices, whichever column a market gives them in.
 
     Times with no offset are in `hints.timezone`, or else in `zone`. The other hints may be meant for a meter
     file, so they count only where this one cannot be read without them.
     """
-    spelling = Hints(encoding=hints.encoding, date_order=hints.date_order, decimal=hints.decimal)
-    spelling = replace(spelling, duplicates=hints.duplicates)
-    try:
-        if spelling != Hints():
-            with suppress(InputError):
-                return _read(path, names, Context(Hints(), hints.timezone or zone))
-        return _read(path, names, Context(spelling, hints.timezone or zone))
-    except InputError as error:
-        raise InputError("".join(c if c.isprintable() else "?" for c in f"{path.name}: {error}")) from error
+    spelling = Hints(date_order=own.date_order, decimal=own.decimal, duplicates=own.duplicates)
+    lent = Hints(
+        encoding=hints.encoding,
+        date_order=own.date_order or hints.date_order,
+        decimal=own.decimal or hints.decimal,
+        duplicates=own.duplicates or hints.duplicates,
+    )
+    zone = own.timezone or hints.timezone or zone
+    with about(path.name):
+        try:
+            if lent != spelling:
+                with suppress(InputError):
+                    return _read(path, names, Context(spelling, zone), own)
+            return _read(path, names, Context(lent, zone), own)
+        except InputError as error:
+            raise InputError(_with_own_flags(str(error), names)) from error
 
 
-def _read(path: Path, names: Sequence[str], context: Context) -> SignalFile:
-    found = [
-        (table, separator)
-        for table, separator in _tables(path, context)
-        if any(_name_of(column.heading, names) for column in table.columns)
-    ]
-    if len(found) > 1:
+def _with_own_flags(text: str, names: Sequence[str]) -> str:
+    """The stages that it shares with meter files name the flags of those."""
+    return (
+        re.sub("--(?=timezone|date-order|decimal|duplicates)", "--price-", text)
+        if PRICES[0] in names
+        else text
+    )
+
+
+def _read(path: Path, names: Sequence[str], context: Context, own: PriceHints) -> SignalFile:
+    tables = [(selected_rows(table, own), separator) for table, separator in tables_in(path, context)]
+    named = [each for each in tables if any(_name_of(column.heading, names) for column in each[0].columns)]
+    if len(named) > 1:
         raise InputError("it holds several tables that would do. Save each as a file of its own.")
-    if not found:
+    is_ours = bool(named) and not own.column
+    parts = []
+    for table, separator in named if is_ours else tables if PRICES[0] in names else []:
+        with suppress(*[] if len(tables) == 1 else [NoProfileError]):
+            parts.append(_rows(table, separator, names if is_ours else None, context, own))
+    if not parts:
         raise InputError(
             f"it needs rows of times, with a column headed {' or '.join(names)}. Write its first line as "
             f"timestamp,{','.join(names)}"
         )
-    rows = _without_repeats(_rows(*found[0], names, context), context)
-    signals = {name: periods for name in rows.values if (periods := _periods(name, rows, context))}
+    rows = _without_repeats(_in_order(parts), context)
+    signals = {
+        name: each for name in rows.values if (each := _periods(name, rows, context, holds_on=is_ours))
+    }
     if not signals:
         raise InputError(f"it has no value for {' or '.join(rows.values)}.")
-    notes = (f"{topic}: {'; '.join(texts)}" for topic, texts in context.notes.items())
-    return SignalFile(signals, (*(_describe(*signal, context.zone) for signal in signals.items()), *notes))
-
-
-def _tables(path: Path, context: Context) -> Iterator[tuple[Table, str]]:
-    """Each with the separator of its cells."""
-    for data in load(path).values():
-        with suppress(NoProfileError):
-            if is_zip(data):
-                sheets = [(sheet, ",") for sheet in read_workbook(data).values()]
-            else:
-                sheets = [read_delimited(decode(data, context), context)]
-            for sheet, separator in sheets:
-                with suppress(NoProfileError):
-                    yield from ((table, separator) for table in find_tables(sheet, context))
+    notes = (_with_own_flags(f"{topic}: {'; '.join(texts)}", names) for topic, texts in context.notes.items())
+    summary = (*(_describe(*signal, context.zone) for signal in signals.items()), *notes)
+    return SignalFile(signals, summary, rows.currency)
 
 
 def _words(heading: str) -> list[str]:
@@ -136,7 +161,57 @@ def _name_of(heading: str, names: Sequence[str]) -> str | None:
     return None
 
 
-def _rows(table: Table, separator: str, names: Sequence[str], context: Context) -> _Rows:
+def _rows(
+    table: Table, separator: str, names: Sequence[str] | None, context: Context, own: PriceHints
+) -> _Rows:
+    """Without `names`, the table is a market's."""
+    table = table if names else lengthen(table, context)
+    columns = _named_columns(table, names) if names else {}
+    if own.timezone is None and not columns.keys() & set(WEATHER) and (stated := stated_clock(table)):
+        context, source = replace(context, zone=stated), "by its headings"
+    else:
+        source = "as the file gives none"
+    try:
+        unnamed = [column for column in table.columns if column not in columns.values()]
+        times, others = read_times(replace(table, columns=unnamed), context)
+    except NoProfileError:
+        raise NoProfileError(
+            "its rows give no time of day. Write each as 2026-06-01T18:00:00+01:00"
+        ) from None
+    if not names:
+        columns = dict(zip(PRICES, price_columns(others, own), strict=False))
+        context.note(
+            "Column", " and ".join(column.heading or "one with no heading" for column in columns.values())
+        )
+    at_s, skipped = instants(times, context, np.any([column.filled for column in columns.values()], axis=0))
+    if np.isnan(times.offset_s).any():
+        context.note("Zone", f"{context.zone.key}, {source} (see --timezone)")
+    values = {name: _numbers(column, table, separator, context) for name, column in columns.items()}
+    for name, column in columns.items():
+        if name in PRICES:
+            scale = SCALES[own.unit] if own.unit else price_scale(column, table) or (1 if names else None)
+            values[name] = _prices(values[name], scale, column, table.lines, context)
+        else:
+            values[name] = _weather(name, values[name], context)
+    if (is_lost := skipped & ~np.isnan([*values.values()]).all(axis=0)).any():
+        raise InputError(
+            f"line {table.lines[np.argmax(is_lost)]}: the clocks of {context.zone.key} skip this time. Name "
+            "the file's zone with --timezone, such as --timezone UTC."
+        )
+    first = next(iter(columns.values()))
+    if own.kind == "market" or not (own.kind or names or is_as_paid(first)):
+        values = {
+            dict(zip(PRICES, MARKET, strict=True)).get(name, name): each for name, each in values.items()
+        }
+    side = own.stamp or times.side or ("end" if not names and _marks_ends(table, times) else "start")
+    if not names and times.end_wall_s is None:
+        context.note("Rows", f"stamped at the {side} (see --price-stamp)")
+    stated_s, currency = stated_lengths(times, at_s, context), price_currency(first, table)
+    rows = _Rows(at_s, stated_s, side == "end" and stated_s is None, values, table.lines, currency)
+    return _take(rows, np.flatnonzero(~skipped))
+
+
+def _named_columns(table: Table, names: Sequence[str]) -> dict[str, Column]:
     columns: dict[str, Column] = {}
     for column in table.columns:
         if (name := _name_of(column.heading, names)) and columns.setdefault(name, column) is not column:
@@ -147,36 +222,36 @@ def _rows(table: Table, separator: str, names: Sequence[str], context: Context) 
                 f"line {table.lines[np.argmax(is_extra)]} has more numbers than there are headings. If its "
                 "commas mark decimals, write points instead."
             )
-    try:
-        others = [column for column in table.columns if column not in columns.values()]
-        times, _ = read_times(replace(table, columns=others), context)
-    except NoProfileError:
-        raise InputError("its rows give no time of day. Write each as 2026-06-01T18:00:00+01:00") from None
-    at_s, skipped = instants(times, context)
-    if np.isnan(times.offset_s).any():
-        context.note("Zone", f"{context.zone.key}, as the file gives none (see --timezone)")
-    values = {name: _numbers(name, column, table, separator, context) for name, column in columns.items()}
-    if (is_lost := skipped & ~np.isnan([*values.values()]).all(axis=0)).any():
-        raise InputError(
-            f"line {table.lines[np.argmax(is_lost)]}: the clocks of {context.zone.key} skip this time. Name "
-            "the file's zone with --timezone, such as --timezone UTC."
-        )
-    stated_s = stated_lengths(times, at_s, context)
-    order = np.flatnonzero(~skipped)[np.argsort(at_s[~skipped], kind="stable")]
-    return _take(_Rows(at_s, stated_s, times.side == "end", values, table.lines), order)
+    return columns
 
 
-def _numbers(name: str, column: Column, table: Table, separator: str, context: Context) -> Floats:
+def _marks_ends(table: Table, times: Times) -> bool:
+    """Downloads hold whole days, so one that begins a step after midnight and ends on it marks ends."""
+    wall_s = np.unique(times.wall_s)
+    has_whole_days = len(wall_s) > 2 and wall_s[0] % DAY_S == wall_s[1] - wall_s[0] and not wall_s[-1] % DAY_S
+    return stamps_ends(table) or bool(has_whole_days and np.isnan(times.offset_s).all())
+
+
+def _numbers(column: Column, table: Table, separator: str, context: Context) -> Floats:
     if column.shapes.where(_SYMBOLS.search).any():
         column = Column.of(column.heading, [_SYMBOLS.sub("", text) for text in column.cells.tolist()])
-    values = read_numbers(column, decimal_mark(column, table.columns, separator, context), table.lines)
-    if name in PRICES:
-        if (wild := np.abs(values) > _LARGEST_PRICE).any():
-            raise InputError(f"line {table.lines[np.argmax(wild)]}: {values[wild][0]:g} is no price.")
-        if unit := next((word for word in _words(column.heading) if word in _PRICE_UNITS), None):
-            context.note("Unit", f'"{column.heading}" is multiplied by {_PRICE_UNITS[unit]}')
-            return values * _PRICE_UNITS[unit]
-        return values
+    return read_numbers(column, decimal_mark(column, table.columns, separator, context), table.lines)
+
+
+def _prices(values: Floats, scale: float | None, column: Column, lines: Rows, context: Context) -> Floats:
+    if (wild := np.abs(values) > _LARGEST_PRICE).any():
+        raise InputError(f"line {lines[np.argmax(wild)]}: {values[wild][0]:g} is no price.")
+    if scale is None:
+        raise InputError(
+            f"it does not say the unit of its prices, such as {column.cells[column.filled.argmax()]}. Give "
+            "--price-unit kwh if they are per kWh, cents if in cents or pence per kWh, or mwh if per MWh."
+        )
+    if scale != 1:
+        context.note("Unit", f"{column.heading or 'the price'} is multiplied by {scale:g}")
+    return values * scale
+
+
+def _weather(name: str, values: Floats, context: Context) -> Floats:
     if doubt := weather_doubt(name, values[~np.isnan(values)]):
         raise InputError(f"{doubt}. Convert the column.")
     if (stray := ~np.isnan(values) & ~is_possible(name, values)).any():
@@ -184,10 +259,24 @@ def _numbers(name: str, column: Column, table: Table, separator: str, context: C
     return np.where(stray, np.nan, values)
 
 
+def _in_order(parts: list[_Rows]) -> _Rows:
+    """An archive may hold a table for each month."""
+    if len({(part.stated_s is None, part.marks_ends, part.currency, *part.values) for part in parts}) > 1:
+        raise InputError("it holds several tables that would do. Save each as a file of its own.")
+    first = parts[0]
+    rows = first._replace(
+        at_s=np.concatenate([part.at_s for part in parts]),
+        stated_s=None if first.stated_s is None else np.hstack([np.asarray(part.stated_s) for part in parts]),
+        values={name: np.concatenate([part.values[name] for part in parts]) for name in first.values},
+        lines=np.concatenate([part.lines for part in parts]),
+    )
+    return _take(rows, np.argsort(rows.at_s, kind="stable"))
+
+
 def _take(rows: _Rows, wanted: Rows) -> _Rows:
     stated_s = None if rows.stated_s is None else rows.stated_s[wanted]
     values = {name: column[wanted] for name, column in rows.values.items()}
-    return _Rows(rows.at_s[wanted], stated_s, rows.marks_ends, values, rows.lines[wanted])
+    return rows._replace(at_s=rows.at_s[wanted], stated_s=stated_s, values=values, lines=rows.lines[wanted])
 
 
 def _without_repeats(rows: _Rows, context: Context) -> _Rows:
@@ -199,19 +288,22 @@ def _without_repeats(rows: _Rows, context: Context) -> _Rows:
             raise InputError(
                 f"lines {rows.lines[first]} and {rows.lines[first + 1]} give one time two values of {name}. "
                 "Remove one, or choose with --duplicates first or --duplicates last."
+                + " If it holds several zones or auctions, keep one with --price-select."
+                * (name in MARKET)
             )
     return _take(rows, np.delete(np.arange(len(rows.at_s)), repeats + (keep != "last")))
 
 
-def _periods(name: str, rows: _Rows, context: Context) -> list[Period]:
-    lengths_s = _lengths_s(name, rows, context)
+def _periods(name: str, rows: _Rows, context: Context, *, holds_on: bool) -> list[Period]:
+    """`holds_on`: a price lasts until the next row, however far off. In a market's file, that is a gap."""
+    lengths_s = _lengths_s(name, rows, context, holds_on)
     starts_s = rows.at_s - lengths_s * rows.marks_ends
     known = ~np.isnan(rows.values[name])
     columns = (starts_s, starts_s + lengths_s, rows.values[name])
     return list(map(Period, *(column[known].tolist() for column in columns)))
 
 
-def _lengths_s(name: str, rows: _Rows, context: Context) -> Floats:
+def _lengths_s(name: str, rows: _Rows, context: Context, holds_on: bool) -> Floats:
     """The row with no neighbour to reach to is as long as the one beside it."""
     steps_s = np.diff(rows.at_s)
     if rows.stated_s is not None:
@@ -223,13 +315,17 @@ def _lengths_s(name: str, rows: _Rows, context: Context) -> Floats:
         if usual_s > _LONGEST_WEATHER_S:
             raise InputError("its rows are over six hours apart. Use hourly weather.")
         steps_s = np.where(steps_s > _LONGEST_WEATHER_S, usual_s, steps_s)
+    elif not holds_on:
+        steps_s = np.where(steps_s > (usual_s > HOUR_S) * usual_s + HOUR_S, usual_s, steps_s)
     elif steps_s.max() >= max(DAY_S, 24 * usual_s):
         context.note(
             "Warning",
             f"line {rows.lines[np.argmax(steps_s) + rows.marks_ends]} holds for "
             f"{steps_s.max() / 3600:,.0f} hours; if prices are missing there, add a row with empty cells",
         )
-    return np.insert(steps_s, 0, steps_s[0]) if rows.marks_ends else np.append(steps_s, steps_s[-1])
+    # A step that an empty row takes is the length of a gap, and says nothing of the rows' own.
+    known_s = np.where(np.isnan(rows.values[name][rows.marks_ends :][: len(steps_s)]), usual_s, steps_s)
+    return np.insert(steps_s, 0, known_s[0]) if rows.marks_ends else np.append(steps_s, known_s[-1])
 
 
 def _describe(name: str, periods: list[Period], zone: ZoneInfo) -> str:

@@ -9,11 +9,23 @@ from pathlib import Path
 from typing import NamedTuple
 
 from forepeak.errors import InputError
-from forepeak.files import SUFFIXES, Hints, MeterFile, find_zone, read_meter_file, read_meters
+from forepeak.files import (
+    SUFFIXES,
+    Hints,
+    MeterFile,
+    find_zone,
+    read_as_one_meter,
+    read_meter_file,
+    read_meters,
+)
+from forepeak.files.hints import PartOfMeterError
 from forepeak.history.series import Series
 from forepeak.timeline import DAY_S, Timeline
 
 _USUAL_SLOT_MINUTES = 30
+_MOST_FILES_OF_A_METER = 24  # a year of months, both ways. So many are held in memory at once.
+
+_Meters = Sequence[MeterFile | InputError]
 
 
 @dataclass(frozen=True)
@@ -58,8 +70,8 @@ def read_recordings(
 ) -> Iterator[Recording | Failure]:
     """Without a timeline, each file has half hours in its own zone."""
     stems, names = Counter(map(stem_of, files)), set()
-    for path in files:
-        for found in _meters_in(path, timeline, hints):
+    for path, meters in _meters_by_file(files, timeline, hints):
+        for found in meters:
             if isinstance(found, InputError):
                 yield Failure(str(found).replace(path.name, str(path), stems[stem_of(path)] > 1))
                 continue
@@ -80,7 +92,24 @@ def stem_of(path: Path) -> str:
     return path.name
 
 
-def _meters_in(path: Path, timeline: Timeline | None, hints: Hints) -> Sequence[MeterFile | InputError]:
+def _meters_by_file(
+    files: Sequence[Path], timeline: Timeline | None, hints: Hints
+) -> Iterable[tuple[Path, _Meters]]:
+    """Some suppliers give a file for what is drawn and another for what is fed in. Those are one meter."""
+    read = ((path, _meters_in(path, timeline, hints)) for path in files)
+    if not 1 < len(files) <= _MOST_FILES_OF_A_METER:
+        return read
+    apart = dict(read)
+    found = [each for meters in apart.values() for each in meters]
+    errors = [each for each in found if isinstance(each, InputError)]
+    if errors and all(isinstance(each, PartOfMeterError) for each in errors) and not _run_side_by_side(found):
+        paths = sorted(files, key=lambda path: isinstance(apart[path][0], InputError))
+        with suppress(InputError):
+            return [(paths[0], [read_as_one_meter(paths, timeline or own_timeline(paths[0], hints), hints)])]
+    return apart.items()
+
+
+def _meters_in(path: Path, timeline: Timeline | None, hints: Hints) -> _Meters:
     try:
         timeline = timeline or own_timeline(path, hints)
         found = list(read_meters(path, timeline, hints))
@@ -93,7 +122,7 @@ def _meters_in(path: Path, timeline: Timeline | None, hints: Hints) -> Sequence[
     return found
 
 
-def _run_side_by_side(found: Sequence[MeterFile | InputError]) -> bool:
+def _run_side_by_side(found: _Meters) -> bool:
     spans_s = sorted(
         (each.series.start_s, each.series.end_s) for each in found if isinstance(each, MeterFile)
     )

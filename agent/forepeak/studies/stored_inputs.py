@@ -1,11 +1,17 @@
 """What a site has stored: its prices and weather as the inputs of a study, and its past for a report."""
 
+from typing import NamedTuple
+
+import numpy as np
+
 from forepeak.core.battery.prices import Prices
 from forepeak.history.record import Record
 from forepeak.history.store import open_store
 from forepeak.messages import Forecast, Schedule, Score
+from forepeak.settings.contract import Contract
 from forepeak.settings.root import Settings
-from forepeak.signals import ANY_PRICE, WEATHER
+from forepeak.settings.tariff import TariffSettings
+from forepeak.signals import ANY_PRICE, MARKET, WEATHER
 from forepeak.studies.inputs import Inputs
 
 
@@ -16,6 +22,41 @@ def stored_inputs(settings: Settings, name: str) -> Inputs:
         return Inputs(
             {signal: periods for signal in ANY_PRICE + WEATHER if (periods := archive.read_periods(signal))}
         )
+
+
+class PaidPrices(NamedTuple):
+    rows: list[tuple[int, float, float]]
+    """A slot's start, and its import and export price; NaN in the first slot of a gap."""
+    lacks_fees: bool
+    """The market's prices are stored, and the site does not say what it pays on them."""
+
+
+def stored_prices(settings: Settings, name: str) -> PaidPrices:
+    """For each slot that has a reading or a source's price."""
+    site, timeline = settings.sites[name], settings.timeline
+    with open_store(settings.state_dir, timeline) as store:
+        archive = store.site(name)
+        given = {signal: periods for signal in ANY_PRICE if (periods := archive.read_periods(signal))}
+        edges_s = [
+            *(archive.span() or ()),
+            *(s for each in given.values() for s in (each[0][0], each[-1][1])),
+        ]
+        series = archive.read(timeline.floor(min(edges_s, default=0)), timeline.ceil(max(edges_s, default=0)))
+        lacks_fees = MARKET[0] in given and not (site.prices and site.prices.import_)
+        prices = Prices(site.contract or Contract(tariff=TariffSettings()), timeline, archive)
+        paid = prices.published(series.start_s, series.end_s)
+        if lacks_fees:
+            market = [archive.read_signal(signal, series.start_s, series.end_s) for signal in MARKET]
+            paid = np.where(np.isnan(paid), market, paid)
+        if site.tariff is not None:
+            is_wanted = ~np.isnan(series.kwh) | ~np.isnan(paid).all(axis=0)
+            paid = np.where(np.isnan(paid) & is_wanted, prices.at(series.starts_s), paid)
+    # A row holds until the next, so a gap needs an empty one.
+    is_known = ~np.isnan(np.fmax(*paid))
+    kept = is_known | np.append(False, is_known)[:-1]
+    return PaidPrices(
+        list(zip(series.starts_s[kept].tolist(), *paid[:, kept].tolist(), strict=True)), lacks_fees
+    )
 
 
 def stored_record(settings: Settings, name: str) -> Record:

@@ -148,7 +148,7 @@ def test_a_wrong_unit_is_refused_but_extreme_weather_is_not(read, name, right, w
         ("", "needs rows of times"),
         (
             PLAIN.replace("import_", "").replace("export_", "other "),
-            "column headed import_price or",
+            "--price-column",
         ),
         (PLAIN.replace("export_price", "Import price"), "two columns"),
         (PLAIN.replace("0.31", "dear"), 'line 4: "dear"'),

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from forepeak.errors import InputError
-from forepeak.files.hints import Context
+from forepeak.files.hints import Context, PartOfMeterError
 from forepeak.files.meaning.likeness import MOST_COMPARED, finest, gives_way, goes_with, is_negative
 from forepeak.files.meaning.naming import flagged_as
 from forepeak.files.meaning.parts import Run, flows, narrowed, parts_to_add, runs_of
@@ -98,7 +98,7 @@ def _by_words(
     if has_battery and drawn is not by_role[Role.CONSUMPTION]:
         context.note("Warning", "the file has a battery, which the grid's figures include")
     if not drawn:
-        raise InputError(
+        raise PartOfMeterError(
             "it seems to hold only what is exported or generated. If one of these is consumption after all, "
             f"name it with --import-column:\n{listing(candidates)}"
         )
@@ -138,14 +138,16 @@ def _candidates(channels: list[Channel], context: Context) -> list[Channel]:
         # "kWh" is the reading. "Demand (kW)" beside it may be the interval's peak, and "Usage" its cost.
         loads, drawn = [channel for channel in loads if channel not in drawn], []
     if drawn:
-        _check_left_out(unknown, drawn, context)
+        _check_left_out(unknown, drawn, loads, context)
         unknown = []
     unknown = narrowed(unknown, lambda c: c.unit or words.ENERGY(c.label) or words.POWER(c.label))
     kept = [channel for channel in loads if channel.role or channel in unknown]
     return narrowed(kept, lambda channel: not np.isnan(channel.values).all())
 
 
-def _check_left_out(unknown: list[Channel], drawn: list[Channel], context: Context) -> None:
+def _check_left_out(
+    unknown: list[Channel], drawn: list[Channel], loads: list[Channel], context: Context
+) -> None:
     """A register that we do not know may be export or another tariff, and so may such a column."""
     main = drawn[0]
     for channel in unknown:
@@ -154,7 +156,7 @@ def _check_left_out(unknown: list[Channel], drawn: list[Channel], context: Conte
         if is_beside and (channel.heading == main.heading or (is_alike and _take_turns(channel, main))):
             raise InputError(
                 f'it is not clear what "{channel.name}" measures. Name what to use with --import-column '
-                f"and --export-column:\n{listing([*drawn, *unknown])}"
+                f"and --export-column:\n{listing(loads)}"
             )
         if is_alike:
             context.note("Warning", f'"{channel.name}" is not understood; see --export-column')

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from forepeak.errors import InputError
-from forepeak.files.hints import Hints
+from forepeak.files.hints import Hints, PartOfMeterError
 from forepeak.files.meaning.likeness import finest
 from forepeak.files.meaning.parts import narrowed
 from forepeak.files.tables.channels import Channel, listing
@@ -62,4 +62,4 @@ def _named(channels: list[Channel], flag: str, text: str) -> list[Channel]:
     for test in tests:
         if found := [channel for channel in channels if test(channel.name.casefold())]:
             return found
-    raise InputError(f'{flag} "{text}" matches nothing. The file has:\n{listing(channels)}')
+    raise PartOfMeterError(f'{flag} "{text}" matches nothing. The file has:\n{listing(channels)}')

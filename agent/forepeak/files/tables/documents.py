@@ -1,6 +1,7 @@
 """Every channel in a file, whatever its format."""
 
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -24,13 +25,26 @@ from forepeak.files.text.vocabulary import ELECTRICITY, GAS
 _Part = tuple[str, Callable[[], list[Channel]]]
 
 
-def channels_in(path: Path, context: Context) -> list[Channel]:
-    documents = load(path)
+def channels_in(*paths: Path, context: Context) -> list[Channel]:
+    documents = {name or path.name: data for path in paths for name, data in load(path).items()}
     sources = {name: name if len(documents) > 1 else "" for name in documents}
     return _gather(
-        (sources[name], partial(_in_document, documents.pop(name), name or path.name, sources[name], context))
+        (sources[name], partial(_in_document, documents.pop(name), name, sources[name], context))
         for name in sources
     )
+
+
+def tables_in(path: Path, context: Context) -> Iterator[tuple[Table, str]]:
+    """For a file that is no meter's: each table of dated rows, with the separator of its cells."""
+    for data in load(path).values():
+        with suppress(NoProfileError):
+            if is_zip(data):
+                sheets = [(sheet, ",") for sheet in read_workbook(data).values()]
+            else:
+                sheets = [read_delimited(decode(data, context), context)]
+            for sheet, separator in sheets:
+                with suppress(NoProfileError):
+                    yield from ((table, separator) for table in find_tables(sheet, context))
 
 
 def _gather(parts: Iterable[_Part]) -> list[Channel]:

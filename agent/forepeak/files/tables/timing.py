@@ -274,7 +274,7 @@ def _end_wall_s(start: Stamps, end: Stamps) -> Floats:
 
 def _offsets(moment: _Moment, table: Table, context: Context) -> Floats:
     """From the stamps, or else from their heading, from a column of zones, or from the preamble."""
-    stated_s = np.full(len(table.lines), _named_offset_s(moment.heading))
+    stated_s = np.full(len(table.lines), _named_offset_s(re.sub("(?<=[a-z])UTC", " UTC", moment.heading)))
     for column in table.columns:
         if np.isnan(stated_s[0]) and words.ZONE(column.heading) and not column.mostly(has_date):
             stated_s = np.array([_named_offset_s(text) for text in column.distinct.texts])[

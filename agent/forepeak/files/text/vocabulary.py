@@ -142,7 +142,7 @@ _EXPORT = Words(
 )
 _SOLAR = Words(
     r"""solar _pv_ _pv\d _prod_ vyrob proizvod termeles tootmi photovolt fotovolt produ[ck]t(io|jo|ie)
-    produ(ce|z|ca|cc|kc) prodott genera[tcdz] erzeug opwek _zon_ zonne tuotan yield _gg_"""
+    produ(ce|z|ca|cc|kc) produit prodott genera[tcdz] erzeug opwek _zon_ zonne tuotan yield _gg_"""
 )
 _IMPORT = Words(
     r"""import offtake afname bezug bezogen from_grid _grid_ deliver _levering geleverd preliev prelevat
@@ -152,7 +152,7 @@ _IMPORT = Words(
 _NET = Words("_net_ _netto saldo balance bilans")
 _CONSUMPTION = Words(
     """consum conso_ _cons_ potros usage _used?_ verbrauch verbruik forbru kulutus zuzyci spotreb fogyaszt
-    tarbi poraba _load_ _last_ demand controlled _home_ _house_ _gc_ _cl_ потреблен 使用量 用电"""
+    tarbi poraba _load_ _last_ demand controlled _home_ _house_ _gc_ _cl_ consomm потреблен 使用量 用电"""
 )
 ELECTRICITY = Words("_elec elektri elettri _strom stroom")
 ENERGY = Words("energ _elec elektri _strom stroom volum menge quantit amount")
