@@ -101,8 +101,9 @@ def read_layouts(document: object, layouts: Sequence[Layout], window: Window | N
         if periods and not (known and periods[-1].end_s <= known[0].start_s):
             scale = layout.scale * _stated_scale(document, layout) * _stated_factor(document, layout)
             signals[layout.signal] = [Period(a, b, value * scale) for a, b, value in periods]
-    for periods in signals.values() if window is None else ():
-        check_extent(sum(end_s - start_s for start_s, end_s, _ in periods), len(periods))
+    if window is None:
+        for periods in signals.values():
+            check_extent(sum(end_s - start_s for start_s, end_s, _ in periods), len(periods))
     elif any(
         len(periods) > (window.end_s - window.start_s) / _SHORTEST_STEP_S + 1 for periods in signals.values()
     ):
