@@ -5,6 +5,7 @@ from typing import Self
 
 from pydantic import Field, field_validator, model_validator
 
+from forepeak.settings.calendars import known_calendar
 from forepeak.settings.section import Section, Topic
 from forepeak_solver.forecasting import catalog
 from forepeak_solver.measure import Measure
@@ -69,21 +70,4 @@ class ForecastSettings(Section):
     @field_validator("holidays")
     @classmethod
     def _known_calendar(cls, code: str) -> str:
-        try:
-            import holidays
-        except ImportError:
-            raise ValueError(
-                "calendars are an extra: in forepeak's folder, run pip install '.[holidays]'"
-            ) from None
-
-        country, _, region = code.partition("-")
-        try:
-            known = holidays.country_holidays(country.upper()).subdivisions
-        except NotImplementedError:
-            raise ValueError(
-                f'{country!r} is not a country code; write one such as "BE" or "GB-ENG"'
-            ) from None
-        match = next((name for name in known if name.lower() == region.lower()), None)
-        if region and match is None:
-            raise ValueError(f"{country} has no region {region!r}; it has: {', '.join(known) or 'none'}")
-        return f"{country.upper()}-{match}" if region else country.upper()
+        return known_calendar(code)
