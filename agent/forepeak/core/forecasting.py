@@ -12,6 +12,7 @@ from forepeak.history.archive import Archive
 from forepeak.history.series import Series
 from forepeak.messages import Forecast
 from forepeak.quality.dead import dead_slots
+from forepeak.settings.calendars import public_holidays
 from forepeak.settings.forecast import ForecastSettings
 from forepeak.settings.site import SiteSettings
 from forepeak.timeline import ONE_DAY, Timeline
@@ -173,7 +174,7 @@ class ForecastJob:
 
         load_kw = lay(answer.load_kw)
         mean_kw = None if answer.mean_kw is None else lay(answer.mean_kw)
-        without_weather_kw, quantiles_kw = answer.mean_without_weather_kw, None
+        without_weather_kw, step, quantiles_kw = answer.mean_without_weather_kw, answer.step, None
         if answer.quantiles_kw is not None:
             quantiles_kw = {f"{q:g}": lay(row) for q, row in zip(LEVELS, answer.quantiles_kw, strict=True)}
         return Forecast(
@@ -197,6 +198,9 @@ class ForecastJob:
             weather_used=without_weather_kw is not None,
             mean_without_weather_kw=None if without_weather_kw is None else lay(without_weather_kw),
             away=day in self.away,
+            step_since=None if step is None else date.fromordinal(step.first_day),
+            step_kw=None if step is None else round(step.change_kw, DECIMALS),
+            step_chance=None if step is None else round(step.chance, 3),
         )
 
 
@@ -213,10 +217,10 @@ def _fill_unseen_columns(past_kw: NDArray[np.float64]) -> None:
 def _holidays(settings: ForecastSettings, years: range) -> list[date]:
     if settings.holidays is None:
         return settings.extra_holidays
-    import holidays  # only the worker needs its tables
-
-    country, _, region = settings.holidays.partition("-")
-    return [*settings.extra_holidays, *holidays.country_holidays(country, region or None, years)]
+    return [
+        *settings.extra_holidays,
+        *(day for year in years for day in public_holidays(settings.holidays, year)),
+    ]
 
 
 def _restep(profile_kw: list[float], size: int) -> NDArray[np.float64]:

@@ -1,5 +1,6 @@
 """How a site stands to the limits of its connection: now, and on the days that are forecast."""
 
+from datetime import date
 from math import isnan
 
 import numpy as np
@@ -11,7 +12,7 @@ from forepeak.history.archive import Archive
 from forepeak.messages import Forecast, Latest
 from forepeak.settings.site import SiteSettings
 from forepeak.timeline import ONE_DAY
-from forepeak_solver.forecasting.paths import HISTORY_DAYS, draw_paths
+from forepeak_solver.forecasting.paths import HISTORY_DAYS, draw_paths, draw_paths_after_step
 from forepeak_solver.storage.holding import holds
 
 _CHANCE_DECIMALS = 3
@@ -61,10 +62,7 @@ def _with_chance(
 ) -> Forecast:
     """`apart_kw` has recent days of the excluded loads, which are not forecast but do count here."""
     timeline, columns = job.timeline, job.timeline.clock_columns(forecast.day)
-    quantiles = forecast.quantiles_kw
-    band_kw = None if quantiles is None else np.subtract(quantiles["0.95"], quantiles["0.05"])
-    mean_kw = np.array(forecast.mean_kw or forecast.load_kw)
-    paths_kw = draw_paths(past_kw[:, columns], mean_kw, band_kw, (forecast.day - job.day).days + 1)
+    paths_kw = _paths_kw(forecast, job.day, past_kw[:, columns])
     if paths_kw is None:
         return forecast
     paths_kw += np.resize(apart_kw[::-1, columns], paths_kw.shape)
@@ -79,3 +77,15 @@ def _with_chance(
         is_held = holds(Equipment.of(job.settings, timeline).battery, limits, paths_kw, timeline.slot_hours)
         fields["limit_chance_with_battery"] = round(1 - float(is_held.mean()), _CHANCE_DECIMALS)
     return forecast.model_copy(update=fields)
+
+
+def _paths_kw(forecast: Forecast, today: date, past_kw: NDArray[np.float64]) -> NDArray[np.float64] | None:
+    quantiles, lead_days = forecast.quantiles_kw, (forecast.day - today).days + 1
+    band_kw = None if quantiles is None else np.subtract(quantiles["0.95"], quantiles["0.05"])
+    mean_kw = np.array(forecast.mean_kw or forecast.load_kw)
+    if not (forecast.step_since and forecast.step_kw and forecast.step_chance):
+        return draw_paths(past_kw, mean_kw, band_kw, lead_days)
+    days_since = (today - forecast.step_since).days
+    return draw_paths_after_step(
+        past_kw, mean_kw, band_kw, lead_days, days_since, forecast.step_kw, forecast.step_chance
+    )

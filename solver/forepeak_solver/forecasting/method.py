@@ -5,7 +5,7 @@ Everything is on the wall clock: each day has the same columns, whether or not i
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,6 +48,17 @@ class Question:
     """
 
 
+class LevelStep(NamedTuple):
+    """A recent change in the level of the load."""
+
+    first_day: int
+    """As an ordinal."""
+    change_kw: float
+    """Of the day's mean load."""
+    chance: float
+    """That it lasts."""
+
+
 @dataclass(frozen=True)
 class DayForecast:
     load_kw: NDArray[np.float64]
@@ -63,6 +74,7 @@ class DayForecast:
     history_needed_days: int | None = None
     mean_without_weather_kw: NDArray[np.float64] | None = None
     """None unless weather was used."""
+    step: LevelStep | None = None
 
 
 Method = Callable[[Question], list[DayForecast]]

@@ -17,6 +17,7 @@ _HALF_LIFE_DAYS = 10
 _LEAST_COVERED = 0.8
 _NEARBY_HOURS = 2
 _BAND_SIGMAS = 3.29
+_SURE = 0.99
 _BLUR_SHARE = 0.3
 _BLURS = (-1.28, -0.52, 0.0, 0.52, 1.28)
 """The middles of a normal distribution's fifths."""
@@ -41,6 +42,27 @@ def draw_paths(past_kw: Floats, mean_kw: Floats, band_kw: Floats | None, lead_da
         return mean_kw + strays_kw
     floor_kw = 0.1 * own_band_kw.mean() or 1.0  # for slots that have hardly varied
     return mean_kw + strays_kw * (_nearby(band_kw) + floor_kw) / (_nearby(own_band_kw) + floor_kw)
+
+
+def draw_paths_after_step(
+    past_kw: Floats,
+    mean_kw: Floats,
+    band_kw: Floats | None,
+    lead_days: int,
+    days_since: int,
+    step_kw: float,
+    chance: float,
+) -> Floats | None:
+    """The same, where the level stepped so many days before the end of `past_kw`, and stays with `chance`."""
+    change_kw = step_kw * np.abs(mean_kw) / (np.abs(mean_kw).mean() or 1.0)
+    # The step is no surprise that may come again.
+    past_kw = np.vstack([past_kw[:-days_since] + change_kw, past_kw[-days_since:]])
+    # A band that spans two levels says little about how far a day strays from either.
+    paths_kw = draw_paths(past_kw, mean_kw, band_kw if chance > _SURE else None, lead_days)
+    if paths_kw is None:
+        return None
+    stays = np.diff(np.floor(chance * np.arange(len(paths_kw) + 1)))
+    return paths_kw + np.outer(stays - chance, change_kw)
 
 
 def _surprises_kw(past_kw: Floats, lead_days: int) -> Floats:

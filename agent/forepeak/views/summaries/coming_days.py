@@ -10,7 +10,7 @@ from forepeak.messages import Forecast
 from forepeak.studies.coming_days import ComingDays
 from forepeak.views.chart import day_chart
 from forepeak.views.limits import limit_words, risk_words
-from forepeak.views.wording import amount, counted, kilowatts, long_date, printable
+from forepeak.views.wording import amount, counted, kilowatts, long_date, percent, printable
 
 
 def day_views(coming: ComingDays, width: int) -> Iterator[Text]:
@@ -40,6 +40,12 @@ def _sentences(forecast: Forecast, coming: ComingDays) -> Iterator[str]:
         timeline = coming.series.timeline
         time = timeline.local(timeline.slot_starts(forecast.day)[forecast.load_kw.index(lowest_kw)])
         yield f"Export peaks at {kilowatts(-lowest_kw)}, at about {time:%H:%M}."
+    if forecast.step_since and forecast.step_kw and forecast.step_chance:
+        change = f"{kilowatts(abs(forecast.step_kw))} {'higher' if forecast.step_kw > 0 else 'lower'}"
+        yield (
+            f"The load has been {change} since {long_date(forecast.step_since)}. "
+            f"The chance that it stays so is {percent(forecast.step_chance)}."
+        )
     if forecast.away:
         yield "The site is declared to be empty."
     if has_limits(coming.site):

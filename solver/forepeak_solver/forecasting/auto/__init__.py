@@ -1,8 +1,9 @@
 """The default method, which learns from each site's own past errors. docs/auto.md explains it.
 
-`recent` cleans the history, `blend` forecasts its middle, and `scenarios` spreads past days around that. The
-early-biased profile is the one that misses the scenarios least. Where there is weather, `weather` first moves
-each past day into the coming day's. Nothing is kept between forecasts.
+`levelling` brings the history to the level after any step, `recent` cleans it, `blend` forecasts its middle,
+and `scenarios` spreads past days around that. On a smooth load, `network` corrects them. The early-biased
+profile is the one that misses the scenarios least. Where there is weather, `weather` first moves each past
+day into the coming day's. Nothing is kept between forecasts.
 """
 
 from dataclasses import replace
@@ -13,6 +14,8 @@ import numpy as np
 from forepeak_solver.forecasting import early_biased_parts as parts
 from forepeak_solver.forecasting.auto.daylight import past_in_coming_daylight
 from forepeak_solver.forecasting.auto.heeding import weather_shares
+from forepeak_solver.forecasting.auto.levelling import Levelled, levelled
+from forepeak_solver.forecasting.auto.network import corrected
 from forepeak_solver.forecasting.auto.recent import MOST_DAYS, Recent, recent_days
 from forepeak_solver.forecasting.auto.scenarios import Scenarios, scenarios
 from forepeak_solver.forecasting.auto.weather import pasts_in_coming_weather
@@ -28,25 +31,38 @@ _KEPT_SHARE = 0.92
 
 _MOST_DAYS_IN_LIKE_WEATHER = 224
 """Days of another season are worth learning from once they have been moved to the same weather."""
+_NETWORK_BELIEF_IN_WEATHER = 0.75
+"""The weather has already told some of what the network reads from the load."""
 
 
 def forecast(question: Question) -> list[DayForecast]:
     """Each day is fitted on its own, from trials that looked equally far ahead."""
     past_kw = past_in_coming_daylight(question)
-    recent = recent_days(past_kw, question.first_day)
     like_sundays = question.holidays and keeps_holidays_like_sundays(question)
     days_off = question.holidays if like_sundays else frozenset()
+    level = levelled(past_kw, question.first_day, days_off)
+    recent = recent_days(level.past_kw, question.first_day)
     lowest_kw = np.where(recent.load_kw.min(axis=0) < 0, -np.inf, 0)
 
+    def answer_from(
+        level: Levelled, recent: Recent, day: int, belief: float = 1.0
+    ) -> tuple[DayForecast, Floats]:
+        """With how far each recent day was missed."""
+        found = corrected(
+            scenarios(recent, day, days_off), recent, day, days_off, question.clock_changes, belief
+        )
+        answer = _read_off(found, recent, question.measure, lowest_kw)
+        return level.with_doubt(answer, lowest_kw), found.misses_kw
+
     def forecast_day(day: int, moved_kw: Floats | None) -> DayForecast:
-        found = scenarios(recent, day, days_off)
-        plain = _read_off(found, recent, question.measure, lowest_kw)
+        plain, misses_kw = answer_from(level, recent, day)
         if moved_kw is None:
             return plain
-        moved = recent_days(moved_kw, question.first_day, _MOST_DAYS_IN_LIKE_WEATHER)
-        in_weather = scenarios(moved, day, days_off)
-        shares = weather_shares(found.misses_kw, in_weather.misses_kw)
-        return _mixed(plain, _read_off(in_weather, moved, question.measure, lowest_kw), shares)
+        # Steps are sought afresh, since the weather may explain one.
+        moved_level = levelled(moved_kw, question.first_day, days_off)
+        moved = recent_days(moved_level.past_kw, question.first_day, _MOST_DAYS_IN_LIKE_WEATHER)
+        in_weather, misses_in_weather_kw = answer_from(moved_level, moved, day, _NETWORK_BELIEF_IN_WEATHER)
+        return _mixed(plain, in_weather, weather_shares(misses_kw, misses_in_weather_kw))
 
     if "irradiance_w_m2" not in question.weather:  # which tells of the change of clocks itself
         question = replace(question, past_kw=past_kw)
@@ -64,6 +80,7 @@ def _mixed(plain: DayForecast, in_weather: DayForecast, shares: Floats) -> DayFo
         **{name: between(name, shares) for name in ("load_kw", "mean_kw", "quantiles_kw")},
         **{name: between(name, float(shares.mean())) for name in figures},
         mean_without_weather_kw=plain.mean_kw,
+        step=in_weather.step if shares.mean() > 0.5 else plain.step,
     )
 
 

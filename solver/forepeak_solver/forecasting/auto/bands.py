@@ -56,7 +56,7 @@ def fitted_sum_kw(
     return combined_kw(start + change.reshape(start.shape))
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=8)
 def smoother(slots: int, width_hours: float) -> Floats:
     apart = np.abs(np.arange(slots)[:, None] - np.arange(slots))
     widths = np.minimum(apart, slots - apart) * 24 / slots / width_hours

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from forepeak_solver.forecasting.early_biased_parts import Floats
-from forepeak_solver.forecasting.past import SUNDAY, latest_readings, weekday
+from forepeak_solver.forecasting.past import SUNDAY, latest_readings
 
 MOST_DAYS = 112
 LONGEST_BREAK_DAYS = 7
@@ -54,7 +54,10 @@ def recent_days(past_kw: Floats, first_day: int, most_days: int = MOST_DAYS) -> 
 
 def weekdays_of(ordinals: list[int], days_off: frozenset[int]) -> NDArray[np.intp]:
     """Days off count as Sundays."""
-    return np.array([SUNDAY if day in days_off else weekday(day) for day in ordinals])
+    weekdays = (np.array(ordinals) - 1) % 7
+    if days_off:
+        weekdays[[day in days_off for day in ordinals]] = SUNDAY
+    return weekdays
 
 
 def usual_values(days: Floats, ages: Floats, stand_ins: Floats) -> Floats:

@@ -9,6 +9,7 @@ from forepeak_solver.forecasting.auto.recent import recent_days
 from forepeak_solver.forecasting.auto.response import slopes_kw
 from forepeak_solver.forecasting.early_biased_parts import Floats
 from forepeak_solver.forecasting.method import WEATHER_DAYS, Question
+from forepeak_solver.forecasting.weather_faults import sound_weather
 
 _LEAST_DAYS = 5
 _LEAST_KNOWN = 0.75  # of a day to forecast
@@ -17,12 +18,13 @@ _LEAST_KNOWN = 0.75  # of a day to forecast
 def pasts_in_coming_weather(question: Question, days_off: frozenset[int]) -> list[Floats | None]:
     """Up to a year of `past_kw` for each day ahead, or None for a day whose weather is of no use.
 
-    A signal is of use if it covers that day, is not frozen, and has some days of load to learn from.
+    A signal is of use if it is sound on that day, and on some days of load to learn from.
     """
     past_kw = question.past_kw[-WEATHER_DAYS:]
     days, slots = past_kw.shape
     weather = {
-        name: values[-days - question.days_ahead :] for name, values in sorted(question.weather.items())
+        name: sound_weather(name, values[-days - question.days_ahead :], row=days)
+        for name, values in sorted(question.weather.items())
     }
     learnable = [
         name
@@ -43,14 +45,8 @@ def pasts_in_coming_weather(question: Question, days_off: frozenset[int]) -> lis
     parts_kw: dict[tuple[str, ...], Floats] = {}
     moved: list[Floats | None] = []
     for row in range(days, days + question.days_ahead):
-        names = tuple(name for name in learnable if _is_live(weather[name], row))
+        names = tuple(name for name in learnable if np.isfinite(weather[name][row]).mean() >= _LEAST_KNOWN)
         if names and names not in parts_kw:
             parts_kw[names] = weathers_part_kw(names)
         moved.append(past_kw + (parts_kw[names][row] - parts_kw[names][:days]) if names else None)
     return moved
-
-
-def _is_live(values: Floats, row: int) -> bool:
-    """A frozen feed repeats itself. So may a clear sky, but then the last days' load says as much."""
-    is_frozen = (values[row - 2 : row] == values[row]).all()
-    return bool((~np.isnan(values[row])).mean() >= _LEAST_KNOWN and not is_frozen)

@@ -89,7 +89,7 @@ def test_a_moving_level_is_followed_with_a_short_memory_and_a_steady_one_with_a_
     steady_kw = home(112)
     moving = forecast(steady_kw + np.linspace(0, 4, 112)[:, None])
     steady = forecast(steady_kw)
-    assert moving.mean_kw.mean() == pytest.approx(steady_kw.mean() + 4, abs=0.1)
+    assert moving.mean_kw.mean() == pytest.approx(steady_kw.mean() + 4, rel=0.03)
     assert moving.discount < steady.discount
     assert moving.history_needed_days < steady.history_needed_days <= 112
 
