@@ -1,6 +1,5 @@
 """forepeak backtest"""
 
-import math
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from datetime import datetime
@@ -9,8 +8,8 @@ from pathlib import Path
 import click
 from rich.console import Console
 
+from forepeak.cli.battery_options import battery_price_option, sizes_option
 from forepeak.cli.cases import Cases, InputFiles
-from forepeak.cli.costing import read_battery_price
 from forepeak.cli.file_options import file_options
 from forepeak.cli.leave_out import DayRanges, leave_out_option, leaving_out
 from forepeak.cli.meter_files import Reading, paths_argument, sum_option
@@ -20,25 +19,17 @@ from forepeak.errors import InputError
 from forepeak.files import Hints
 from forepeak.files.hints import PriceFile
 from forepeak.settings.loading import load_settings
+from forepeak.settings.site import SiteSettings
 from forepeak.studies.backtest_files import OutFolder
 from forepeak.studies.recordings import meter_files
 from forepeak.studies.study import Study
 from forepeak.studies.workers import Workers
+from forepeak.studies.worth import BatteryPrice
 from forepeak.views.progress import progress_bar
 from forepeak.views.report import render_report
 from forepeak.views.report.summary import Summary
-from forepeak.views.summaries.backtest import BatteryPrice, summarize, tables
+from forepeak.views.summaries.backtest import summarize, tables
 from forepeak_solver.forecasting import catalog
-
-
-def _sizes(_context: click.Context, _option: click.Parameter, text: str | None) -> list[float]:
-    try:
-        sizes_kwh = [float(part) for part in text.split(",")] if text is not None else []
-    except ValueError:
-        sizes_kwh = [math.nan]
-    if not all(0 < size_kwh < math.inf for size_kwh in sizes_kwh):
-        raise click.BadParameter("write capacities in kWh, above zero, such as 2.5,5,10")
-    return list(dict.fromkeys(sizes_kwh))
 
 
 @click.command("backtest")
@@ -55,13 +46,8 @@ def _sizes(_context: click.Context, _option: click.Parameter, text: str | None) 
 )
 @leave_out_option
 @click.option("--method", "methods", metavar="NAME", multiple=True, help="Repeat it to compare methods.")
-@click.option("--sizes", metavar="KWH,...", callback=_sizes, help="Also try batteries of these capacities.")
-@click.option(
-    "--battery-price",
-    metavar="[FIXED+]PER_KWH",
-    callback=read_battery_price,
-    help="What a battery costs, such as 400 or 1500+300, for its payback.",
-)
+@sizes_option
+@battery_price_option
 @click.option(
     "--out",
     type=click.Path(file_okay=False, path_type=Path),
@@ -83,7 +69,7 @@ def command(
     leave_out: DayRanges,
     methods: tuple[str, ...],
     sizes: list[float],
-    battery_price: BatteryPrice | None,
+    battery_price: tuple[float, float] | None,
     out: Path | None,
     prices: PriceFile | None,
     weather: Path | None,
@@ -104,8 +90,10 @@ def command(
     note_unread_config(config)
     settings = load_settings(config) if config else None
     currency = settings.currency if settings else None
+    price = BatteryPrice(*battery_price) if battery_price else None
+    first_day = first.date() if first else None
     study = Study(
-        _checked(methods), sizes, first.date() if first else None, summarize, writes_files=bool(out)
+        _checked(methods), sizes, first_day, summarize, bool(out), weighs_selling=bool(sizes or price)
     )
     files = meter_files(paths, leave_out=(out, prices.path if prices else None, weather, requests))
     cases = Cases(settings, site, InputFiles(prices, weather, requests), files[0], hints)
@@ -119,7 +107,9 @@ def command(
         resized: list[Summary] = []
         with progress_bar("Playing", 1 if summed else len(files)) as show:
             chosen = (
-                case._replace(site=leaving_out(case.site, leave_out))
+                case._replace(
+                    site=leaving_out(_with_a_payback(case.site, sizes) if price else case.site, leave_out)
+                )
                 for case in reading.sound(cases.of(recordings))
             )
             results = study.run(chosen, Workers(jobs, cluster), show)
@@ -127,11 +117,22 @@ def command(
                 (own if result.trial.capacity_kwh is None else resized).append(result.summary)
                 if folder is not None and result.output is not None:
                     folder.add(result.output)
-        for table in tables(own, resized, currency, battery_price) if own else ():
+        for table in tables(own, resized, currency, price) if own else ():
             Console().print("", table, sep="\n")
         if folder and own:
-            _write_report(folder, currency)
+            _write_report(folder, currency, resized or (own if price else []), price)
     reading.finish(has_results=bool(own))
+
+
+def _with_a_payback(site: SiteSettings, sizes_kwh: Sequence[float]) -> SiteSettings:
+    if site.tariff is None:
+        raise InputError(
+            "--battery-price needs a tariff, or a battery saves no money. Give --config with one, or use "
+            "`forepeak tariffs`, which takes prices as flags."
+        )
+    if not (sizes_kwh or site.battery):
+        raise InputError("--battery-price needs a battery to try. Give --sizes, such as --sizes 5,10.")
+    return site
 
 
 def _checked(methods: Sequence[str]) -> list[str]:
@@ -143,9 +144,11 @@ def _checked(methods: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(methods))
 
 
-def _write_report(folder: OutFolder, currency: str | None) -> None:
+def _write_report(
+    folder: OutFolder, currency: str | None, resized: list[Summary], price: BatteryPrice | None
+) -> None:
     path = folder.path / "report.html"
     with progress_bar("Reporting", None):
-        page = render_report(folder.records, currency)
+        page = render_report(folder.records, currency, resized, price)
     path.write_text(page, encoding="utf-8", errors="replace")
     click.echo(f"\nOpen {path} to see more.")

@@ -1,6 +1,4 @@
-"""What a study needs to put a price on things, beside its files."""
-
-import math
+"""The stored prices and weather that a study of a file can use."""
 
 import click
 
@@ -9,22 +7,6 @@ from forepeak.settings.root import Settings
 from forepeak.signals import ANY_PRICE, WEATHER, Signals
 from forepeak.studies.inputs import Inputs
 from forepeak.studies.stored_inputs import stored_inputs
-from forepeak.views.summaries.backtest import BatteryPrice
-
-
-def read_battery_price(
-    _context: click.Context, _option: click.Parameter, text: str | None
-) -> BatteryPrice | None:
-    if text is None:
-        return None
-    fixed, _, per_kwh = text.rpartition("+")
-    try:
-        price = BatteryPrice(float(fixed or 0), float(per_kwh))
-    except ValueError:
-        price = BatteryPrice(math.nan, math.nan)
-    if not (min(price) >= 0 and 0 < sum(price) < math.inf):
-        raise click.BadParameter("write a price per kWh, such as 400, or with a fixed part, such as 1500+300")
-    return price
 
 
 def readable_inputs(settings: Settings, name: str) -> Inputs:

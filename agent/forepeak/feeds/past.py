@@ -1,17 +1,22 @@
 """Fetch the prices and weather that a stored history lacks, while the user waits."""
 
 import time
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from datetime import date
+from pathlib import Path
 
+from forepeak.feeds.feed import Feed
 from forepeak.feeds.layouts import Window
 from forepeak.feeds.site_feeds import SiteFeeds
 from forepeak.feeds.web.asking import Asker, askers, hull, past_windows
 from forepeak.feeds.web.fetch import Fetch, Outcome
+from forepeak.history.archive import MemoryArchive, put_signals
 from forepeak.history.contracts import Term, begin_contract, contract_terms
-from forepeak.history.store import Store, open_store
+from forepeak.history.series import Series
+from forepeak.history.store import open_store
+from forepeak.settings.feeds import PriceFeedSettings
 from forepeak.settings.root import Settings
-from forepeak.signals import Signals
+from forepeak.signals import ANY_PRICE, Signals
 from forepeak.timeline import DAY_S
 
 _LONGEST_WAIT_S = 90
@@ -38,11 +43,31 @@ def fetch_past(settings: Settings, *sites: str, again_from: date | None = None) 
             for asker in askers(feeds, settings.state_dir):
                 alike.setdefault(asker.identity, {})[site] = asker
         for group in alike.values():
-            yield from _complete(store, group, again_s)
+            yield from _complete(store.commit, group, again_s, "`forepeak run` tries again.")
 
 
-def _complete(store: Store, group: dict[str, Asker], again_s: int | None) -> Iterator[str]:
-    """The sites of a group ask for the same, and share each reply."""
+def fetch_prices(
+    source: PriceFeedSettings,
+    series: Series,
+    known: Signals,
+    state_dir: Path,
+    subject: str,
+    say: Callable[[str], None],
+) -> Signals:
+    """`known`, with what a source on the web has for the other days of these readings. Nothing is stored."""
+    archive = MemoryArchive(series)
+    put_signals(archive, known)
+    for asker in askers([Feed(source, series.timeline, archive)], state_dir):
+        asker.allowance = asker.allowance._replace(may_create=False)
+        for line in _complete(lambda: None, {subject: asker}, None, "The rest is missing."):
+            say(line)
+    return {name: periods for name in ANY_PRICE if (periods := archive.read_periods(name))}
+
+
+def _complete(
+    commit: Callable[[], None], group: dict[str, Asker], again_s: int | None, outlook: str
+) -> Iterator[str]:
+    """The sites of a group ask for the same, and share each reply. `outlook` is told after a failure."""
     (site, first), *others = group.items()
     feed, asked_days, days = first.feed, 0.0, 0.0
     subject = (
@@ -52,12 +77,12 @@ def _complete(store: Store, group: dict[str, Asker], again_s: int | None) -> Ite
         outcome = yield from _run(fetch, subject)
         for asker in group.values():
             asker.feed.fill(outcome.signals, replace=replace)
-            store.commit()
+            commit()
         if fetch.can_wait:
             asked_days, days = asked_days + fetch.window.days, days + _days(outcome.signals)
         if outcome.fault or outcome.not_before_s:
             why = outcome.fault or "the service's limit is reached"
-            yield f"{subject}: {days:,.0f} past days fetched, and then {why}. `forepeak run` tries again."
+            yield f"{subject}: {days:,.0f} past days fetched, and then {why}. {outlook}"
             return
     if asked_days:
         lacking = f" It has none for {asked_days - days:,.0f} more." if asked_days - days >= 1 else ""

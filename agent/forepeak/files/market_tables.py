@@ -11,7 +11,7 @@ from forepeak.errors import InputError
 from forepeak.files.hints import NoProfileError, PriceHints
 from forepeak.files.tables.finding import Table
 from forepeak.files.text.cells import Column
-from forepeak.files.text.numbers import holds_numbers
+from forepeak.files.text.numbers import PRICE_UNIT, holds_numbers
 from forepeak.files.text.spellings import has_clock
 from forepeak.files.text.vocabulary import TIME, Role, Words, fold, role_of, units_in
 from forepeak.settings.currencies import currency_in
@@ -94,7 +94,7 @@ def price_scale(column: Column, table: Table) -> float | None:
 
 
 def price_currency(column: Column, table: Table) -> str | None:
-    return next(filter(None, map(currency_in, [*_statements(column, table), column.cells[0]])), None)
+    return next(filter(None, map(currency_in, _statements(column, table))), None)
 
 
 def stated_clock(table: Table) -> ZoneInfo | None:
@@ -116,7 +116,7 @@ def _statements(column: Column, table: Table) -> list[str]:
     """What may say something of a column, the nearest first."""
     constant = [other.distinct.texts for other in table.columns if len(other.distinct.texts) <= 2]
     cells = [text for texts in constant for text in texts if not re.search(r"\d", text)]
-    return [column.heading, *cells, *map(" ".join, table.preamble)]
+    return [column.heading, column.cells[column.filled.argmax()], *cells, *map(" ".join, table.preamble)]
 
 
 def _is_price(column: Column) -> bool:
@@ -125,7 +125,7 @@ def _is_price(column: Column) -> bool:
 
 
 def _has_money(column: Column) -> bool:
-    return column.mostly(lambda shape: "9" in shape and re.search("[$€£]", shape))
+    return column.mostly(lambda shape: "9" in shape and PRICE_UNIT.search(shape))
 
 
 def _named(columns: list[Column], text: str) -> list[Column]:

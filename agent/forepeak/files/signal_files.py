@@ -32,7 +32,7 @@ from forepeak.files.tables.finding import Table
 from forepeak.files.tables.timing import read_times
 from forepeak.files.tables.wide import lengthen
 from forepeak.files.text.cells import Column, Floats, Rows
-from forepeak.files.text.numbers import decimal_mark, is_number, read_numbers
+from forepeak.files.text.numbers import PRICE_UNIT, decimal_mark, is_number, read_numbers
 from forepeak.files.text.stamps import HOUR_S
 from forepeak.files.text.vocabulary import TIME, units_in
 from forepeak.quality.signals import is_possible, weather_doubt
@@ -43,7 +43,7 @@ _LONGEST_WEATHER_S = 6 * 3600
 """Weather does not stand still for longer, so rows that are further apart have a gap between them."""
 _LARGEST_PRICE = 1e9
 _HEAD_BYTES = 4096
-_SYMBOLS = re.compile(" ?(?:[$€£%]|°C) ?")
+_SYMBOLS = re.compile(f"{PRICE_UNIT.pattern}| ?(?:%|°C) ?", re.IGNORECASE)
 """What a spreadsheet adds to the cells of a formatted column."""
 _NO_PRICE_HINTS = PriceHints()
 

@@ -5,7 +5,7 @@ from math import nan
 from typing import Protocol
 
 from forepeak.history.series import Series, Slot
-from forepeak.history.signal_days import Floats, SignalDays, by_slot, changed_days
+from forepeak.history.signal_days import Floats, SignalDays, as_periods, by_slot, changed_days
 from forepeak.signals import MARKET, PRICES, Period, Signals
 
 
@@ -75,6 +75,9 @@ class MemoryArchive:
 
     def read_signal(self, name: str, start_s: int, end_s: int, step_s: int | None = None) -> Floats:
         return by_slot(self._signals.get(name, {}), start_s, end_s, step_s or self._series.timeline.slot_s)
+
+    def read_periods(self, name: str) -> list[Period]:
+        return as_periods(self._signals.get(name, {}))
 
     def save(self, name: str, document: str) -> None:
         self._documents[name] = document

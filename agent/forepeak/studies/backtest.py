@@ -39,6 +39,8 @@ class Outcome:
     """The same for the flexible loads, by name."""
     missed_kwh: float = 0.0
     """Of their requests."""
+    unsold: Record | None = None
+    """The same with a battery that sells nothing, where that was played too."""
 
     @property
     def played(self) -> Series:
@@ -64,6 +66,11 @@ def first_day_of(name: str, series: Series, settings: SiteSettings, wanted: date
     return found
 
 
+def without_selling(site: SiteSettings) -> SiteSettings:
+    battery = site.battery and site.battery.model_copy(update={"export_to_grid": False})
+    return site.model_copy(update={"battery": battery})
+
+
 def play(
     name: str,
     series: Series,
@@ -73,8 +80,13 @@ def play(
     on_day: Callable[[], None] = lambda: None,
     inputs: Inputs | None = None,
     reusable: Reusable | None = None,
+    *,
+    rivals: bool = True,
 ) -> Outcome:
-    """Days before `first_day` are history only. The battery starts there half full, with no peak incurred."""
+    """Days before `first_day` are history only. The battery starts there half full, with no peak incurred.
+
+    Without `rivals`, the scores do not compare the battery with self-consumption or a night timer.
+    """
     heap.keep()
     timeline = series.timeline
     method = method or settings.forecast.method
@@ -85,6 +97,8 @@ def play(
     unknown = np.full(len(series), np.nan)
     archive = MemoryArchive(replace(series, battery_kwh=unknown, soc_kwh=unknown, export_kwh=unknown))
     site = Site(settings, timeline, archive)
+    if site.battery is not None:
+        site.battery.book.has_rivals = rivals
     playback = Playback(site, start_s)
     forecasts: dict[date, Forecast] = {}
     tomorrows: dict[date, Forecast] = {}

@@ -16,10 +16,13 @@ def csv_heading(columns: Sequence[str]) -> str:
     return ",".join(["meter", "method", *columns]) + "\n"
 
 
+def as_text(name: str) -> str:
+    """A spreadsheet would run a name that starts like a formula."""
+    return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name
+
+
 def csv_text(meter: str, method: str, rows: Iterable[Row]) -> str:
-    # A spreadsheet would run a name that starts like a formula.
-    meter = f"'{meter}" if meter.lstrip().startswith(("=", "+", "-", "@")) else meter
-    text = io.StringIO()
+    text, meter = io.StringIO(), as_text(meter)
     csv.writer(text, lineterminator="\n").writerows([meter, method, *row] for row in rows)
     return text.getvalue()
 

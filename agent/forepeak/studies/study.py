@@ -8,14 +8,16 @@ from math import ceil
 from typing import Generic, NamedTuple, TypeVar
 
 from forepeak.errors import InputError
+from forepeak.history.record import Record
 from forepeak.settings.site import SiteSettings
-from forepeak.studies.backtest import Outcome, Reusable, first_day_of, play
+from forepeak.studies.backtest import Outcome, Reusable, first_day_of, play, without_selling
 from forepeak.studies.backtest_files import Output, output_of
 from forepeak.studies.inputs import Inputs
 from forepeak.studies.proving import with_proven_size
 from forepeak.studies.recordings import Failure, Recording
 from forepeak.studies.sizing import with_battery_of
 from forepeak.studies.workers import Workers
+from forepeak.studies.worth import battery_worth, settled_scores
 
 Summary = TypeVar("Summary")
 
@@ -53,6 +55,8 @@ class Study(Generic[Summary]):
     summarize: Callable[[Outcome], Summary]
     """Runs in the worker, and keeps of an outcome only the few numbers that the tables need."""
     writes_files: bool
+    weighs_selling: bool = False
+    """A battery that sells is played again without selling."""
 
     @property
     def trials(self) -> list[Trial]:
@@ -104,13 +108,31 @@ class Study(Generic[Summary]):
         def on_day() -> None:
             on_progress(next(played_days) / days)
 
-        reusable: Reusable | None = {} if len(task.trials) > 1 else None
+        reusable: Reusable | None = {} if len(task.trials) > 1 or self.weighs_selling else None
         results = []
         for trial in task.trials:
             site = own_site if trial.capacity_kwh is None else with_battery_of(own_site, trial.capacity_kwh)
             outcome = play(name, series, site, trial.method, first_day, on_day, inputs, reusable)
             if trial == self.trials[0]:
                 outcome = replace(outcome, record=with_proven_size(outcome.record, inputs, reusable))
+            if self.weighs_selling and (trial.capacity_kwh or not self.sizes_kwh) and _sells(outcome.record):
+                site = without_selling(site)
+                unsold = play(
+                    name,
+                    series,
+                    site,
+                    trial.method,
+                    first_day,
+                    inputs=inputs,
+                    reusable=reusable,
+                    rivals=False,
+                )
+                outcome = replace(outcome, unsold=unsold.record)
             output = output_of(outcome) if self.writes_files and trial.capacity_kwh is None else None
             results.append(Result(trial, self.summarize(outcome), output))
         return results
+
+
+def _sells(record: Record) -> bool:
+    worth = battery_worth(record, settled_scores(record))
+    return worth is not None and worth.selling_kw > 0

@@ -15,10 +15,11 @@ from forepeak.errors import InputError
 from forepeak.history.archive import MemoryArchive
 from forepeak.history.series import Series
 from forepeak.messages import PriceSource
+from forepeak.settings.contract import Contract
 from forepeak.settings.site import SiteSettings
 from forepeak.settings.tariff import DAYS, TariffSettings
-from forepeak.signals import ANY_PRICE
 from forepeak.studies.inputs import Inputs, Newsfeed
+from forepeak.studies.offers import Offer
 from forepeak.timeline import ONE_DAY, Timeline
 from forepeak_solver.forecasting.scenarios import draw_days
 
@@ -41,7 +42,7 @@ def _trial_tariff(day: float, peak: float, night: float, *, cheap_weekends: bool
     return TariffSettings.model_validate({"import_price": night, "rates": rates})
 
 
-EXAMPLE_TARIFFS = {
+_TRIAL_TARIFFS = {
     "E (flat)": TariffSettings(import_price=0.1325),
     "A": _trial_tariff(0.14, 0.20, 0.12),
     "B": _trial_tariff(0.135, 0.26, 0.11),
@@ -49,6 +50,7 @@ EXAMPLE_TARIFFS = {
     "D": _trial_tariff(0.125, 0.38, 0.09),
     "Weekend": _trial_tariff(0.14, 0.38, 0.10, cheap_weekends=True),
 }
+EXAMPLE_TARIFFS = {name: Offer(name, tariff) for name, tariff in _TRIAL_TARIFFS.items()}
 """The paper's flat tariff and its Table 1, from the Irish smart meter trial of 2010, in euros."""
 
 
@@ -58,8 +60,8 @@ class Outlook(NamedTuple):
     first_day: date
     costs: Floats
     """A row for each tariff and a column for each scenario."""
-    sources: list[PriceSource]
-    """Of the site's own tariff's prices, for each slot."""
+    sources: list[list[PriceSource]]
+    """For each tariff, those of each slot's price."""
 
     @property
     def by_criterion(self) -> Floats:
@@ -76,7 +78,7 @@ class PastWeek(NamedTuple):
     outlook: Outlook
     paid: Floats
     """What the week turned out to cost on each tariff."""
-    sources: list[PriceSource]
+    sources: list[list[PriceSource]]
 
 
 @dataclass(frozen=True)
@@ -97,15 +99,14 @@ class Comparison:
 
 
 class _PriceList:
-    """A week's prices on the site's own tariff, as they were known. Ask in time order."""
+    """A week's prices on one tariff, as they were known. Ask in time order."""
 
-    def __init__(self, series: Series, site: SiteSettings, inputs: Inputs, first_day: date) -> None:
+    def __init__(self, series: Series, offer: Offer, first_day: date) -> None:
         self._timeline = series.timeline
         self._archive = MemoryArchive(series.between(0, 0))
-        dynamic = Inputs({name: periods for name, periods in inputs.signals.items() if name in ANY_PRICE})
-        self._newsfeed = Newsfeed(dynamic, series.timeline)
+        self._newsfeed = Newsfeed(Inputs(offer.signals), series.timeline)
         self._newsfeed.news(series.timeline.day_start(first_day - 3 * _WEEK))  # too old to shape an estimate
-        self._prices = Prices(site.contract, series.timeline, self._archive)
+        self._prices = Prices(Contract.of(offer.tariff, offer.prices), series.timeline, self._archive)
 
     def expected(self, first_day: date, now_s: int) -> Quote:
         return self._prices.expected(self._week(first_day, now_s))
@@ -124,40 +125,36 @@ class _PriceList:
         )
 
 
-def compare(
-    series: Series,
-    site: SiteSettings,
-    tariffs: Sequence[TariffSettings],
-    weeks: int,
-    inputs: Inputs | None = None,
-) -> Comparison:
+def compare(series: Series, site: SiteSettings, offers: Sequence[Offer], weeks: int) -> Comparison:
     """Price the seven days after the last whole day, and replay the choice on the last `weeks` Mondays.
 
     The load is what the grid would see with no battery. A past week is left out if it has long gaps, or too
-    little history before it. The dynamic prices of `inputs` hold for the site's own tariff alone.
+    little history before it.
     """
     timeline = series.timeline
     series = replace(series, kwh=series.kwh + series.excluded_kwh)
     first_day = timeline.day_of(series.end_s)
     if (days := _days_before(series, first_day)) < LEAST_DAYS:
         raise InputError(
-            f"Comparing tariffs needs {LEAST_DAYS} days of readings, and there are {days}. "
+            f"Choosing for next week needs {LEAST_DAYS} days of readings, and there are {days}. "
             "Give a longer meter file, or add one to the history with `forepeak import`."
         )
     measured = usable(series)
     job = ForecastJob(timeline, site, series, first_day, days_ahead=7)
     past_weeks = []
     weeks = min(weeks, len(series) // (7 * timeline.slots_per_day))
-    price_list = _PriceList(series, site, inputs or Inputs(), first_day - (weeks + 1) * _WEEK)
+    price_lists = [_PriceList(series, offer, first_day - (weeks + 1) * _WEEK) for offer in offers]
     for weeks_back in range(weeks, 0, -1):
         monday = first_day - first_day.weekday() * ONE_DAY - weeks_back * _WEEK
         week_kw = measured.between(timeline.day_start(monday), timeline.day_start(monday + _WEEK)).load_kw
         if np.mean(~np.isnan(week_kw)) >= _LEAST_COVERED and _days_before(series, monday) >= LEAST_DAYS:
-            quote = price_list.expected(monday, timeline.day_start(monday))
-            outlook, quote = _outlook(replace(job, day=monday), tariffs, quote), price_list.paid(monday)
-            paid = _costs(tariffs, site, quote, measured, monday, week_kw[np.newaxis])[:, 0]
-            past_weeks.append(PastWeek(outlook, paid, quote.sources))
-    return Comparison(_outlook(job, tariffs, price_list.expected(first_day, series.end_s)), past_weeks)
+            quotes = [each.expected(monday, timeline.day_start(monday)) for each in price_lists]
+            outlook = _outlook(replace(job, day=monday), offers, quotes)
+            quotes = [each.paid(monday) for each in price_lists]
+            paid = _costs(offers, quotes, measured, monday, week_kw[np.newaxis])[:, 0]
+            past_weeks.append(PastWeek(outlook, paid, [quote.sources for quote in quotes]))
+    quotes = [each.expected(first_day, series.end_s) for each in price_lists]
+    return Comparison(_outlook(job, offers, quotes), past_weeks)
 
 
 def week_costs(
@@ -173,6 +170,7 @@ def week_costs(
     starts_s = start_s + timeline.slot_s * np.arange(weeks_kw.shape[1])
     prices = pricing.slot_prices(tariff, timeline, starts_s) if quote is None else quote[:2]
     costs = np.array([pricing.energy_cost(week_kw, prices, timeline.slot_hours) for week_kw in weeks_kw])
+    costs += sum(pricing.standing_cost(tariff, day) for day in days_from(first_day, 7))
     if not tariff.charges_peaks:
         return costs
     charge = pricing.peak_charge(tariff)
@@ -197,19 +195,15 @@ def _days_before(series: Series, day: date) -> int:
     return count_days(wall_clock_days(_before(series, day), day))
 
 
-def _outlook(job: ForecastJob, tariffs: Sequence[TariffSettings], quote: Quote) -> Outlook:
+def _outlook(job: ForecastJob, offers: Sequence[Offer], quotes: list[Quote]) -> Outlook:
     days = zip(days_from(job.day, 7), draw_days(job.question(), _SCENARIOS), strict=True)
     weeks_kw = np.hstack([drawn_kw[:, job.timeline.clock_columns(day)] for day, drawn_kw in days])
     measured = usable(_before(job.series, job.day))
-    return Outlook(job.day, _costs(tariffs, job.settings, quote, measured, job.day, weeks_kw), quote.sources)
+    return Outlook(
+        job.day, _costs(offers, quotes, measured, job.day, weeks_kw), [quote.sources for quote in quotes]
+    )
 
 
-def _costs(
-    tariffs: Sequence[TariffSettings],
-    site: SiteSettings,
-    quote: Quote,
-    history: Series,
-    day: date,
-    kw: Floats,
-) -> Floats:
-    return np.array([week_costs(t, history, day, kw, quote if t is site.tariff else None) for t in tariffs])
+def _costs(offers: Sequence[Offer], quotes: list[Quote], history: Series, day: date, kw: Floats) -> Floats:
+    pairs = zip(offers, quotes, strict=True)
+    return np.array([week_costs(offer.tariff, history, day, kw, quote) for offer, quote in pairs])

@@ -4,7 +4,10 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from forepeak.messages import Score
-from forepeak.views.wording import counted, listed, money, more_or_less, percent
+from forepeak.studies.worth import Worth, payback_years
+from forepeak.views.wording import counted, kilowatts, listed, money, more_or_less, percent
+
+PAYBACK_NOTE = "The payback leaves out wear, which the price stands for, and interest."
 
 _NOTABLE_SHARE = 0.005
 
@@ -105,6 +108,39 @@ def stand_in_note(total: Money, *, has_price_feed: bool) -> str | None:
     if (share := 1 - total.published_days / total.billed_days) < _NOTABLE_SHARE:
         return None
     return f"Dynamic prices were missing {percent(share)} of the time; the tariff's fixed prices stood in."
+
+
+def whole_money(amount: float, currency: str | None = None) -> str:
+    """For a year's figure, whose cents mean nothing."""
+    return f"{amount:z,.0f}" + (f"\N{NO-BREAK SPACE}{currency}" if currency else "")
+
+
+def years(payback: float | None) -> str:
+    return "never" if payback is None else f"{payback:.1f}"
+
+
+def scaling_note(worths: Sequence[Worth]) -> str | None:
+    if not (days := [worth.days for worth in worths if worth.yearly_bill.low < worth.yearly_bill.high]):
+        return None
+    return (
+        f"A year is scaled up from {counted(min(days), 'day')}. Other seasons will differ, as the range "
+        "shows, and may change which is best. With a year of readings, there is no such doubt."
+    )
+
+
+def selling_sentence(subject: str, worths: Sequence[Worth], cost: float | None, currency: str | None) -> str:
+    """For batteries of one size that sell. `cost` is that of them all."""
+    export_kw = max(worth.selling_kw for worth in worths)
+    sentence = f"{subject} sells to the grid, and needs up to {kilowatts(export_kw)} of export."
+    if all(worth.yearly_unsold is None for worth in worths):
+        return sentence
+    a_year = sum(worth.yearly_before_wear for worth in worths)
+    unsold = sum(w.yearly_before_wear if w.yearly_unsold is None else w.yearly_unsold for w in worths)
+    sentence += f" Selling adds {whole_money(a_year - unsold, currency)} a year, before wear"
+    if not cost or (payback := payback_years(cost, a_year)) is None:
+        return f"{sentence}."
+    without = payback_years(cost, unsold)
+    return f"{sentence}: the payback is {years(payback)} years with it, and {years(without)} without."
 
 
 def _of_day(score: Score) -> Money:

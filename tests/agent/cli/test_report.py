@@ -95,8 +95,8 @@ def priced(config):
 def test_the_backtest_of_a_report_uses_the_stored_prices_and_says_where_it_had_none(priced):
     kwh = samples.readings(9).kwh
     page = report(priced)
-    assert f"<td>{2.0 * kwh[48:-96].sum() + 0.3 * kwh[-96:].sum():.2f}</td>" in page
-    assert "Dynamic prices were missing 25% of the time" in page
+    assert f"<td>{2.0 * kwh[48:-96].sum():.2f}</td>" in page
+    assert "Dynamic prices were missing on 2 days" in page
 
 
 def test_so_do_sizes_and_tariffs(priced):
@@ -105,10 +105,10 @@ def test_so_do_sizes_and_tariffs(priced):
     flags = ["--from", "2026-03-21", "--sizes", "3", "--battery-price", "100+50", "--jobs", "1"]
     done = CliRunner().invoke(backtest.command, [str(path), "--config", str(priced), *flags])
     text = " ".join(done.output.split())
-    assert f"3 {2.0 * series.kwh[-144:-96].sum() + 0.3 * series.kwh[-96:].sum():.2f} " in text
-    assert all(words in text for words in ("Savings, in GBP", "Pays back", "missing 67% of the time"))
+    assert f"3 {2.0 * series.kwh[-144:-96].sum():.2f} " in text
+    assert all(words in text for words in ("Savings, in GBP", "Pays back", "missing on 2 days"))
     done = CliRunner().invoke(tariffs.command, ["--config", str(priced)])
-    assert "next week: 100% estimated from recent days" in done.output
+    assert "for 25% of the time, so it gets no verdict" in " ".join(done.output.split())
 
 
 @pytest.mark.parametrize("price", ["cheap", "0", "-5+300", "nan", "1+2+3"])

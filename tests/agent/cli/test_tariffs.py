@@ -38,9 +38,11 @@ def run(*arguments):
     return " ".join(result.output.split())
 
 
-def test_a_file_alone_is_priced_on_the_examples_and_says_so(meter):
-    text = run(meter)
-    assert "these are examples" in text
+def test_the_examples_are_used_only_when_asked_for(meter):
+    with pytest.raises(InputError, match=r"no tariff to compare.*--examples"):
+        run(meter)
+    text = run(meter, "--examples")
+    assert "These are examples" in text
     assert "Cost of the week from 23 Feb 2026" in text
     assert f"Stay on E (flat) {WEEKS_KWH[1:].sum() * 0.1325:.2f} 0.00" in text
 

@@ -60,6 +60,7 @@ def in_hours(file, name="market_price"):
         ("HourUTC,Price,Unit\n2026-01-14 00:00,50,DKK/MWh\n2026-01-14 01:00,-20,DKK/MWh\n", {}, "DKK"),
         ("time,price_per_kwh\n2026-01-14T00:00Z,0.05\n2026-01-14T01:00Z,-0.02\n", {}, None),
         (ZONES, {"column": "DE/LU"}, "EUR"),
+        ("time,Spot\n2026-01-14 02:00,50.0 EUR/MWh\n2026-01-14 03:00,-20.0 EUR/MWh\n", {}, "EUR"),
         (ZONES, {"column": "1"}, "EUR"),
         (BARE, {"unit": "cents"}, None),
         (AUCTIONS, {"select": ("sequence 1",)}, "EUR"),

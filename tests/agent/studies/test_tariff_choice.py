@@ -9,7 +9,7 @@ from forepeak.history.series import Series
 from forepeak.settings.site import SiteSettings
 from forepeak.settings.tariff import TariffSettings
 from forepeak.signals import Period
-from forepeak.studies.inputs import Inputs
+from forepeak.studies.offers import Offer
 from forepeak.studies.tariff_choice import EXAMPLE_TARIFFS, compare, week_costs
 from forepeak.timeline import Timeline
 
@@ -23,6 +23,10 @@ def series_of(days_kw, end_day=MONDAY):
     series = Series.blank(TIMELINE, end_s - 3600 * days_kw.size, end_s)
     series.kwh[:] = days_kw.ravel()
     return series
+
+
+def compared(series, site, tariffs, weeks):
+    return compare(series, site, [Offer("", tariff) for tariff in tariffs], weeks)
 
 
 def steady(days):
@@ -44,8 +48,8 @@ def test_the_examples_cost_what_table_1_says():
         "D": 95 * 12.5 + 10 * 38 + 63 * 9,
         "Weekend": 65 * 14 + 10 * 38 + 93 * 10,
     }
-    for name, tariff in EXAMPLE_TARIFFS.items():
-        cost = week_costs(tariff, series_of(steady(1)), MONDAY, np.ones((1, 168)))
+    for name, offer in EXAMPLE_TARIFFS.items():
+        cost = week_costs(offer.tariff, series_of(steady(1)), MONDAY, np.ones((1, 168)))
         assert 100 * cost == pytest.approx([expected_cents[name]])
 
 
@@ -66,7 +70,7 @@ def test_export_is_paid_and_excluded_loads_are_charged():
     series = series_of(days_kw)
     series.excluded_kwh[::24] = 7
     tariff = TariffSettings(import_price=0.2, export_price=0.05)
-    comparison = compare(series, SiteSettings(), [tariff], weeks=1)
+    comparison = compared(series, SiteSettings(), [tariff], weeks=1)
     expected = 7 * (27 * 0.2 - 12 * 0.05)
     assert comparison.next_week.costs.mean() == pytest.approx(expected, rel=0.02)
     assert comparison.paid_by_staying == pytest.approx([expected], rel=0.02)
@@ -75,14 +79,16 @@ def test_export_is_paid_and_excluded_loads_are_charged():
 def test_only_the_very_risk_averse_pay_to_avoid_a_rare_dear_week():
     weeks_kw = steady(16 * 7).reshape(16, 7, 24)
     weeks_kw[[3, 11], :, 17:19] = 6
-    outlook = compare(series_of(weeks_kw), SiteSettings(), [FLAT, evening_rate(0.6, 0.12)], weeks=0).next_week
+    outlook = compared(
+        series_of(weeks_kw), SiteSettings(), [FLAT, evening_rate(0.6, 0.12)], weeks=0
+    ).next_week
     assert outlook.choices == [1, 1, 0]
 
 
 def test_a_past_choice_is_made_without_seeing_its_week():
     days_kw = steady(35)
     days_kw[-7:, 17:19] = 20
-    comparison = compare(series_of(days_kw), SiteSettings(), [FLAT, evening_rate(0.6, 0.12)], weeks=1)
+    comparison = compared(series_of(days_kw), SiteSettings(), [FLAT, evening_rate(0.6, 0.12)], weeks=1)
     flat, by_time = 0.2 * days_kw[-7:].sum(), 0.12 * days_kw[-7:].sum() + 0.48 * 280
     assert comparison.paid_by_staying == pytest.approx([flat, by_time])
     assert comparison.paid_by_switching == pytest.approx([by_time] * 3)
@@ -91,14 +97,14 @@ def test_a_past_choice_is_made_without_seeing_its_week():
 def test_weeks_with_long_gaps_or_nothing_before_them_are_not_replayed():
     days_kw = steady(31)
     days_kw[-16:-13] = np.nan
-    comparison = compare(series_of(days_kw, MONDAY + timedelta(3)), SiteSettings(), [FLAT], weeks=52)
+    comparison = compared(series_of(days_kw, MONDAY + timedelta(3)), SiteSettings(), [FLAT], weeks=52)
     assert comparison.next_week.first_day == MONDAY + timedelta(3)
     assert [(MONDAY - week.outlook.first_day).days for week in comparison.past_weeks] == [21, 7]
 
 
 def test_the_week_in_which_the_clocks_go_forward_is_an_hour_short():
     def mean_cost(first_day):
-        return compare(series_of(steady(21), first_day), SiteSettings(), [FLAT], 0).next_week.costs.mean()
+        return compared(series_of(steady(21), first_day), SiteSettings(), [FLAT], 0).next_week.costs.mean()
 
     assert mean_cost(date(2024, 3, 18)) - mean_cost(date(2024, 3, 25)) == pytest.approx(0.2, abs=0.03)
 
@@ -106,16 +112,16 @@ def test_the_week_in_which_the_clocks_go_forward_is_an_hour_short():
 @pytest.mark.parametrize("days", [0, 6])
 def test_too_little_history_is_explained(days):
     with pytest.raises(InputError, match=f"needs 7 days of readings, and there are {days}"):
-        compare(series_of(steady(days)), SiteSettings(), [FLAT], weeks=4)
+        compared(series_of(steady(days)), SiteSettings(), [FLAT], weeks=4)
 
 
-def test_stored_prices_hold_for_the_sites_own_tariff_and_only_once_they_were_out():
-    site, other = SiteSettings(tariff=FLAT), TariffSettings(import_price=0.2)
+def test_dynamic_prices_hold_for_their_own_tariff_and_only_once_they_were_out():
     days_s = [TIMELINE.day_start(MONDAY - timedelta(back)) for back in (21, 6, 1)]
-    inputs = Inputs({"import_price": [Period(*days_s[:2], 0.1), Period(*days_s[1:], 0.5)]})
-    comparison = compare(series_of(np.ones((28, 24))), site, [site.tariff, other], 1, inputs)
+    signals = {"import_price": [Period(*days_s[:2], 0.1), Period(*days_s[1:], 0.5)]}
+    offers = [Offer("dynamic", FLAT, signals=signals), Offer("flat", FLAT)]
+    comparison = compare(series_of(np.ones((28, 24))), SiteSettings(), offers, 1)
     [week] = comparison.past_weeks
     assert week.outlook.costs.mean(axis=1) == pytest.approx([168 * 0.1, 168 * 0.2], rel=0.05)
     assert week.paid == pytest.approx([24 * (0.1 + 5 * 0.5 + 0.2), 168 * 0.2])
-    assert week.sources == ["published"] * 144 + ["fixed"] * 24
-    assert set(comparison.next_week.sources) == {"estimated"}
+    assert week.sources[0] == ["published"] * 144 + ["fixed"] * 24
+    assert set(comparison.next_week.sources[0]) == {"estimated"}

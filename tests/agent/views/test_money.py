@@ -4,10 +4,11 @@ from dataclasses import replace
 import pytest
 from rich.console import Console
 
+from forepeak.studies.worth import BatteryPrice, Worth, Yearly
 from forepeak.views.money import money_of, savings_sentences, stand_in_note
 from forepeak.views.report.findings import Findings
 from forepeak.views.report.summary import summary_of
-from forepeak.views.summaries.backtest import BatteryPrice, tables
+from forepeak.views.summaries.backtest import tables
 from tests.agent.views.samples import played, score
 
 
@@ -61,13 +62,16 @@ def test_it_is_said_where_a_fixed_price_stood_in(shares, has_price_feed, words):
 
 @pytest.mark.parametrize(("saved", "ending"), [(0.9, "329 5.5"), (-0.2, "-73 never")])
 def test_sizes_give_a_year_and_the_payback_before_wear(saved, ending):
-    total = money_of([score(money_saved=saved)] * 10)
-    summary = replace(summary_of(Findings(played())), money=total, wear=1.0)
+    total, a_year = money_of([score(money_saved=saved)] * 10), 365.25 * saved
+    worth = Worth(10, 50, 10 * saved, Yearly(900, 600, 1300), Yearly(a_year, a_year - 50, a_year + 80), 36.5)
+    summary = replace(summary_of(Findings(played())), money=total, worth=worth)
     console = Console(file=io.StringIO(), width=80)
-    console.print(*tables([summary], [summary], "EUR", BatteryPrice(1000, 200)))
+    console.print(*tables([summary], [summary], "[/b]", BatteryPrice(1000, 200)))
     text = " ".join(console.file.getvalue().split())
     assert f"home auto 5 {10 * saved:.2f} {ending}" in text
+    assert "Savings, in [/b]" in text
     assert "scaled up from 10 days" in text
+    assert f"may be {a_year - 50:.0f} to {a_year + 80:.0f} with 5 kWh" in text
 
 
 def test_a_backtest_says_what_the_car_drew_and_what_it_missed():

@@ -52,7 +52,7 @@ def backtest(method):
 
 
 def test_the_answer_comes_first_and_matches_the_scores():
-    scores = played().scores.values()
+    scores = Findings(played()).scores
     cut = 1 - sum(s.peak_with_battery_kw for s in scores) / sum(s.peak_without_battery_kw for s in scores)
     saved = sum(score.money_saved for score in scores)
     text = words(played(), currency="EUR")
@@ -174,7 +174,7 @@ def test_a_site_with_little_or_nothing_says_what_is_missing():
 def test_a_constant_load_gives_a_page_with_no_broken_number(level_kwh):
     series = readings(10)
     series.kwh[:] = level_kwh
-    page = render_report([replace(played(), series=series)])
+    page = render_report([replace(played(), series=series, import_price=None)])
     assert not re.search(r"\b(nan|inf|None)\b|\d{8}", page)
 
 

@@ -21,6 +21,7 @@ from forepeak.core.battery.pricing import Floats
 from forepeak.core.battery.rivals import Timer, night_timer, play_rival
 from forepeak.history.archive import Archive
 from forepeak.history.series import Series
+from forepeak_solver.storage.battery import Battery, Limits
 
 _KEPT_DAYS = 70  # a day can be corrected for five weeks, and needs the month before it
 
@@ -30,7 +31,7 @@ class Savings(NamedTuple):
 
     peak_without_battery_kw: float
     peak_with_battery_kw: float
-    peak_self_consumption_kw: float
+    peak_self_consumption_kw: float | None
     money_saved: float | None = None
     bill_without_battery: float | None = None
     saved_over_self_consumption: float | None = None
@@ -55,12 +56,17 @@ class SavingsBook:
         """`prices` is None without a tariff."""
         self._equipment, self._prices, self._archive = equipment, prices, archive
         self._outdated: set[date] = set()
+        self.has_rivals = True
+        """A study that wants only the bill spares their time."""
 
     def settle(self, series: Series, day: date, billed_days: Container[date]) -> Savings | None:
         """None if the day has no battery readings. Of the period's earlier days, only `billed_days` count."""
         today = _Day(self._equipment, self._prices, series, day, billed_days)
         if not today.counted.any():
             return None
+        (without_kw, cost_without), (with_kw, cost) = today.without_battery(), today.as_it_was()
+        if not self.has_rivals:
+            return Savings(without_kw, with_kw, None, cost_without - cost, cost_without)
         book = self._load()
         earlier = sorted(other for other in book if other < day)
         plain_past, timer_past = ({other: book[other][rival] for other in earlier} for rival in (0, 1))
@@ -74,7 +80,6 @@ class SavingsBook:
             self._outdated.update(other for other in book if other > day)
             self._save(book | {day: [plain, timed]}, day)
 
-        (without_kw, cost_without), (with_kw, cost) = today.without_battery(), today.as_it_was()
         if self._prices is None:
             return Savings(without_kw, with_kw, plain.peak_kw)
         return Savings(
@@ -99,6 +104,16 @@ class SavingsBook:
     def _save(self, book: _Book, around: date) -> None:
         kept = {str(day): both for day, both in book.items() if abs((day - around).days) <= _KEPT_DAYS}
         self._archive.save("rivals", json.dumps(kept))
+
+
+def bill_without_battery(
+    prices: Prices, series: Series, day: date, billed_days: Container[date]
+) -> tuple[float, float]:
+    """The day's bill and peak, as its score would give them for a site that has a battery."""
+    slots = series.timeline
+    equipment = Equipment(Limits(), prices.tariff_on(day), slots, slots, slots, Battery(0.0, 0.0, 0.0))
+    peak_kw, bill = _Day(equipment, prices, series, day, billed_days).without_battery()
+    return bill, peak_kw
 
 
 class _Day:

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from forepeak.errors import InputError
 from forepeak.files.hints import Context, NoProfileError
 from forepeak.files.text.cells import Column, check_size, columns_of, shape_of
-from forepeak.files.text.numbers import is_number
+from forepeak.files.text.numbers import PRICE_UNIT, is_number
 from forepeak.files.text.spellings import spellings_of
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
@@ -64,7 +64,7 @@ def _is_reading(line: str, separator: str) -> bool:
         cells = next(csv.reader([shape_of(line)], delimiter=separator, skipinitialspace=True), [])
     except csv.Error:
         return False
-    shapes = [" ".join(cell.split()).strip("=\"'") for cell in cells[:40]]
+    shapes = [PRICE_UNIT.sub("", " ".join(cell.split()).strip("=\"'")) for cell in cells[:40]]
     return any(map(is_number, shapes)) and sum(is_number(s) or bool(spellings_of(s)) for s in shapes) > 1
 
 

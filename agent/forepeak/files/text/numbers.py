@@ -28,6 +28,8 @@ _GROUPED = {
     ".": re.compile(r"(\d*|[1-9]\d{0,2}(,\d{2,3})*,\d{3})(\.\d*)?"),
     ",": re.compile(r"(\d*|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?"),
 }
+PRICE_UNIT = re.compile(r" ?[^\s\d]*/[km]wh$| ?[$€£] ?", re.IGNORECASE)
+"""What stands beside the number in a cell of prices."""
 _MARKS = {"point": ".", "comma": ","}
 
 

@@ -17,7 +17,7 @@ PRICE_FLAGS = ("prices_topic", "prices_preset", "area")
 _FORMULA_FLAGS = ("fee", "tax_percent", "factor", "export_fee")
 _PRESETS = {name: preset_table("feeds/prices", name) for name in preset_names("feeds/prices")}
 _ON_BROKER = [name for name, preset in _PRESETS.items() if "topic" in preset["needs"]]
-_MARKET_PRESET = "energy-charts"
+MARKET_PRESET = "energy-charts"
 _SENSOR_KINDS = {
     "y": "Yes, with neither fees nor VAT",
     "vat": "Yes, but with VAT, which Nord Pool's sensor adds unless told not to",
@@ -50,7 +50,7 @@ def _offers(asker: Asker, survey: Survey) -> list[Offer]:
     heard = [Offer(find.table, find.title, find.summary, not has_area) for find in survey.feeds("prices")]
     is_usual = has_area or (asker.has_person and not heard and region_of(survey.zone.key).area is not None)
     return heard + [
-        Offer({"preset": name}, preset["title"], f"preset {name}", is_usual and name == _MARKET_PRESET)
+        Offer({"preset": name}, preset["title"], f"preset {name}", is_usual and name == MARKET_PRESET)
         for name, preset in _PRESETS.items()
         if name not in _ON_BROKER
     ]
@@ -61,7 +61,7 @@ def _completed(asker: Asker, survey: Survey, table: Table, currency: str | None)
     needs, keys = preset["needs"], {}
     if "area" in needs:
         kind = click.Choice(preset["areas"], case_sensitive=False) if "areas" in preset else click.STRING
-        usual = region_of(survey.zone.key).area if table["preset"] == _MARKET_PRESET else None
+        usual = region_of(survey.zone.key).area if table["preset"] == MARKET_PRESET else None
         keys["area"] = asker.ask("area", f"Your area ({needs['area']})", kind, usual)
     if "product" in needs:
         keys["product"] = asker.ask("product", f"Your product ({needs['product']})")
@@ -70,7 +70,7 @@ def _completed(asker: Asker, survey: Survey, table: Table, currency: str | None)
         (is_market, included_percent), keys["import"] = _what_the_sensor_holds(asker, table), {}
     if not (is_market or asker.is_given(*_FORMULA_FLAGS)):
         return table | keys
-    return table | keys | _formulas(asker, currency, preset.get("currency"), included_percent)
+    return table | keys | ask_formulas(asker, currency, preset.get("currency"), included_percent)
 
 
 def _what_the_sensor_holds(asker: Asker, table: Table) -> tuple[bool, float | None]:
@@ -91,12 +91,12 @@ def _what_the_sensor_holds(asker: Asker, table: Table) -> tuple[bool, float | No
     return kind == "y", named_percent
 
 
-def _formulas(
-    asker: Asker, currency: str | None, given_currency: str | None, included_percent: float | None
+def ask_formulas(
+    asker: Asker, currency: str | None, given_currency: str | None, included_percent: float | None = None
 ) -> Table:
     price = answers.price_per_kwh(currency)
     if given_currency and currency not in (given_currency, None):
-        name = {"EUR": "euro", "GBP": "pound"}[given_currency]
+        name = {"EUR": "euro", "GBP": "pound"}.get(given_currency, given_currency)
         question = f"The prices are in {name}s. {currency} for one {name}"
         factor = asker.ask("factor", question, answers.POSITIVE)
     else:

@@ -69,6 +69,11 @@ def equipment_sentences(group: Sequence[Summary], noun: str, currency: str | Non
     simulated = any(each.simulated or each.backtest for each in paying)
     limits = [each.limits for each in group if each.limits]
     sentences = savings_sentences(total, when, loads, currency, simulated=simulated)
+    if not total.days and any(each.unpriced_days for each in group):
+        sentences = [
+            "No saving can be given, because the dynamic prices of these days are missing.",
+            "Add them from a market's download, with --prices on `import` or `backtest`.",
+        ]
     # A fuse that was never in danger is no headline beside the money.
     place = 0 if any(each.before.hours for each in limits) else len(sentences)
     sentences[place:place] = limit_sentences(limits, noun)

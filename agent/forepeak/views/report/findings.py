@@ -16,6 +16,7 @@ from forepeak.core.scoring import average
 from forepeak.history.record import Record
 from forepeak.history.series import Series
 from forepeak.messages import Averages, Score
+from forepeak.studies.worth import settled_scores
 from forepeak.timeline import Timeline
 from forepeak.views.wording import listed
 from forepeak_solver.forecasting.method import DayForecast
@@ -82,7 +83,7 @@ class Findings:
     @cached_property
     def scores(self) -> list[Score]:
         """Oldest first. Flexible loads that never drew are left out, rather than shown as saving nothing."""
-        scores = [score for _, score in sorted(self.record.scores.items())]
+        scores = settled_scores(self.record)
         if any(score.flexible_kwh or score.flexible_saved for score in scores):
             return scores
         untimed = dict.fromkeys(("flexible_kwh", "flexible_saved", "peak_at_once_kw"))
@@ -208,7 +209,7 @@ class Findings:
         return whole.between(self.timeline.day_start(day), self.timeline.day_end(day))
 
     def import_price(self, day: date) -> Floats | None:
-        """As published, or else the tariff's own."""
+        """As paid, or beyond the readings the tariff's own."""
         series, tariff, published = self.record.series, self.record.settings.tariff, self.record.import_price
         if tariff is None:
             return None

@@ -8,11 +8,14 @@ from markupsafe import Markup
 
 from forepeak import __version__
 from forepeak.history.record import Record
+from forepeak.studies.worth import BatteryPrice
 from forepeak.views import wording
+from forepeak.views.choices import Advice
 from forepeak.views.plan import hours
 from forepeak.views.report import day_plots, period_plots
 from forepeak.views.report.answer import fleet_answer, forecast_sentence, site_answer
 from forepeak.views.report.calendar import calendar
+from forepeak.views.report.choices import advice_parts, sizes_section
 from forepeak.views.report.findings import Findings
 from forepeak.views.report.limits import limit_section
 from forepeak.views.report.outlook import outlook
@@ -24,10 +27,16 @@ from forepeak.views.report.tables import Table, comparison, skill_of
 MOST_SITES_CHARTED = 6
 
 
-def render_report(records: Sequence[Record], currency: str | None = None) -> str:
+def render_report(
+    records: Sequence[Record],
+    currency: str | None = None,
+    resized: Sequence[Summary] = (),
+    price: BatteryPrice | None = None,
+) -> str:
     """A page for one record of each meter and method, or of each site. Few are in memory at a time.
 
     Each meter's first record is the one that is charted; its others only appear in the table of methods.
+    `resized` are the batteries whose sizes and price were asked about.
     """
     if not records:
         raise ValueError("a report needs at least one record")
@@ -49,12 +58,17 @@ def render_report(records: Sequence[Record], currency: str | None = None) -> str
         noun=noun,
         meters=None if is_single else comparison(noun.title(), {each.name: [each] for each in fleet}),
         methods=_methods(summaries) if len(summaries) > len(fleet) else None,
+        sizes=sizes_section(resized, price, currency) if resized else None,
         sites=sites,
         is_sample=len(fleet) > MOST_SITES_CHARTED,
         currency=currency,
         credits=dict.fromkeys(credit for each in fleet for credit in each.credits),
-        version=__version__,
     )
+
+
+def render_choices(advice: Advice, title: str, facts: list[str], credits: list[str]) -> str:
+    page = _environment().get_template("choices.html")
+    return page.render(title=title, facts=facts, credits=dict.fromkeys(credits), **advice_parts(advice))
 
 
 def _facts(fleet: list[Summary]) -> list[str]:
@@ -115,7 +129,7 @@ def _environment() -> Environment:
         lstrip_blocks=True,
         finalize=_as_text,
     )
-    environment.globals["side"] = SIDE
+    environment.globals |= {"side": SIDE, "version": __version__}
     filters = (wording.amount, wording.percent, wording.counted, wording.margin, wording.money, hours)
     environment.filters |= {each.__name__: each for each in filters}
     return environment

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from datetime import date
 from statistics import fmean
 
-import numpy as np
-
 from forepeak.messages import Averages
 from forepeak.settings.battery import BatterySettings
 from forepeak.studies.overloads import LimitFigures, limit_figures
+from forepeak.studies.worth import Worth, battery_worth
 from forepeak.views.money import Money, money_of, stand_in_note, summed
 from forepeak.views.report.findings import Findings, Peaks, mean_peaks
+from forepeak.views.wording import counted
 
 
 @dataclass(frozen=True)
@@ -36,8 +36,11 @@ class Summary:
     periods: int
     peaks: Peaks | None
     money: Money
-    wear: float
-    """What has been taken off `money` for it."""
+    worth: Worth | None
+    """Of the battery, in a year."""
+    has_tariff: bool
+    unpriced_days: int
+    """Those of a backtest that claim no money, because their dynamic prices were missing."""
     has_price_feed: bool
     credits: tuple[str, ...]
     limits: LimitFigures | None
@@ -52,7 +55,7 @@ class Summary:
 
 def summary_of(found: Findings) -> Summary:
     record, scores, settings = found.record, found.scores, found.record.settings
-    delivered_kwh = -float(np.nansum(np.minimum(record.series.battery_kwh, 0.0)))
+    money = money_of(scores)
     return Summary(
         name=record.name,
         method=found.method,
@@ -70,8 +73,11 @@ def summary_of(found: Findings) -> Summary:
         periods=len(found.period_peaks),
         peaks=mean_peaks(found.period_peaks),
         flexible_kwh=sum(score.flexible_kwh or 0.0 for score in scores),
-        money=money_of(scores),
-        wear=settings.battery.wear_price * delivered_kwh if settings.battery else 0.0,
+        money=money,
+        worth=battery_worth(record, scores),
+        has_tariff=settings.tariff is not None,
+        unpriced_days=sum(each.bill_without_battery is not None for each in record.scores.values())
+        - money.billed_days,
         has_price_feed="prices" in settings.feeds,
         credits=tuple(settings.credits),
         limits=limit_figures(record),
@@ -99,6 +105,8 @@ def pooled_money(group: Sequence[Summary]) -> Money:
 def money_caveats(group: Sequence[Summary]) -> list[str]:
     note = stand_in_note(pooled_money(group), has_price_feed=any(each.has_price_feed for each in group))
     caveats = [note] if note else []
+    if pooled_money(group).days and (days := max(each.unpriced_days for each in group)):
+        caveats.append(f"Dynamic prices were missing on {counted(days, 'day')}, which the money leaves out.")
     if any(each.money.days and each.peak_period == "month" and _has_part_months(each) for each in group):
         caveats.append("The saving counts a whole month's peak charge, even for part of a month.")
     return caveats

@@ -2,15 +2,17 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 from rich.console import RenderableType
 from rich.table import Table
 from rich.text import Text
 
 from forepeak.studies.backtest import Outcome
+from forepeak.studies.worth import BatteryPrice, battery_worth, settled_scores
+from forepeak.views.money import PAYBACK_NOTE, scaling_note, whole_money
 from forepeak.views.report.answer import equipment_sentences
 from forepeak.views.report.findings import Findings
+from forepeak.views.report.sizes import by_size, payback_of, selling_notes, yearly_saved
 from forepeak.views.report.summary import (
     Summary,
     money_caveats,
@@ -21,22 +23,19 @@ from forepeak.views.report.summary import (
 )
 from forepeak.views.summaries.limits import limit_tables
 from forepeak.views.summaries.table import blank_table, figure, label
-from forepeak.views.wording import counted, margin, money, printable
+from forepeak.views.wording import listed, margin, money, printable
 
 _ERRORS = ("adjusted_error", "biased_error", "mae_kw", "rmse_kw", "crps_kw", "marpe_percent")
-_YEAR_DAYS = 365.25
-_ALL_SEASONS_DAYS = 330
 
 _Group = Sequence[Summary]
 
 
-class BatteryPrice(NamedTuple):
-    fixed: float
-    per_kwh: float
-
-
 def summarize(outcome: Outcome) -> Summary:
-    return replace(summary_of(Findings(outcome.record)), missed_kwh=outcome.missed_kwh)
+    summary = replace(summary_of(Findings(outcome.record)), missed_kwh=outcome.missed_kwh)
+    unsold = battery_worth(outcome.unsold, settled_scores(outcome.unsold)) if outcome.unsold else None
+    if summary.worth is None or unsold is None:
+        return summary
+    return replace(summary, worth=summary.worth._replace(yearly_unsold=unsold.yearly_before_wear))
 
 
 def tables(
@@ -50,6 +49,8 @@ def tables(
     trials = resized or own
     if paying := [each for each in trials if each.money.days]:
         yield _money_table(paying, currency, price, yearly=bool(resized or price))
+        if (resized or price) and (notes := [*_range_notes(paying), *selling_notes(paying, price, currency)]):
+            yield Text("\n".join(map(printable, notes)))
     if with_battery := [each for each in trials if each.battery]:
         yield _peak_table(with_battery)
     if any(each.flexible_kwh or each.missed_kwh for each in own):
@@ -76,8 +77,16 @@ def _money_table(
         (total.compared_days, "Over\nplain", lambda group: money(pooled_money(group).over_self_consumption)),
         (total.timer_days, "Over\ntimer", lambda group: money(pooled_money(group).over_night_timer)),
         (total.flexible_days, "Timing\nsaved", lambda group: money(pooled_money(group).flexible)),
-        (yearly and total.battery_days, "Battery\na year", lambda group: f"{_a_year(group):z,.0f}"),
-        (price and total.battery_days, "Pays back\nin years", lambda group: _payback(group, price)),
+        (
+            yearly and total.battery_days,
+            "Battery\na year",
+            lambda group: whole_money(yearly_saved(group).likely),
+        ),
+        (
+            price and total.battery_days,
+            "Pays back\nin years",
+            lambda group: payback_of(group, price) if price else "",
+        ),
     ]
     shown = {heading: cell for is_shown, heading, cell in columns if is_shown}
     notes = ["Over the days played."]
@@ -85,10 +94,8 @@ def _money_table(
         notes.append("Savings are after wear. Over plain: beyond what the battery saves in self-consumption.")
     if total.timer_days:
         notes.append("Over timer: beyond charging it in the cheap hours too.")
-    if yearly and (days := min(each.money.days for each in summaries)) < _ALL_SEASONS_DAYS:
-        notes.append(f"A year is scaled up from {counted(days, 'day')}; other seasons will differ.")
     if price:
-        notes.append("The payback leaves out wear, which the price stands for, and interest.")
+        notes.append(PAYBACK_NOTE)
     title = f"Savings, in {printable(currency)}" if currency else "Savings"
     table = blank_table(title, " ".join(notes + money_caveats(summaries)), "Meter, method", list(shown))
     for name, group in _by_size(summaries):
@@ -96,17 +103,15 @@ def _money_table(
     return table
 
 
-def _a_year(group: _Group, *, before_wear: bool = False) -> float:
-    return sum(
-        (each.money.battery + before_wear * each.wear) * _YEAR_DAYS / each.money.days for each in group
+def _range_notes(summaries: _Group) -> list[str]:
+    if (note := scaling_note([each.worth for each in summaries if each.worth])) is None:
+        return []
+    groups = by_size([each for each in summaries if each.method == summaries[0].method])
+    ranges = (
+        f"{' to '.join(map(whole_money, yearly_saved(group)[1:]))} with {kwh:g} kWh"
+        for kwh, group in groups.items()
     )
-
-
-def _payback(group: _Group, price: BatteryPrice | None) -> str:
-    if price is None or (a_year := _a_year(group, before_wear=True)) <= 0:
-        return "never"
-    years = sum(price.fixed + price.per_kwh * _size(each)[0] for each in group) / a_year
-    return f"{years:.1f}" if years < 100 else "never"
+    return [note, f"The saving in a year may be {listed(list(ranges))}."]
 
 
 def _peak_table(summaries: _Group) -> Table:
