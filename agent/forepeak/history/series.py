@@ -33,6 +33,12 @@ class Slot(NamedTuple):
     """What flowed out to the grid, positive. The grid's import was its net energy plus this."""
 
 
+class Retraction(Slot):
+    """An estimated slot that replaces even a measured one, which has turned out to be only part of a sum."""
+
+    __slots__ = ()
+
+
 COLUMNS = Slot._fields[1:]
 
 

@@ -20,7 +20,7 @@ from forepeak.history import database
 from forepeak.history.folder import DATABASE_NAME
 from forepeak.history.migrations import pack_day, unpack_day
 from forepeak.history.regrid import LONGEST_ROW_S, ROW, lay_rows
-from forepeak.history.series import COLUMNS, Series, Slot
+from forepeak.history.series import COLUMNS, Retraction, Series, Slot
 from forepeak.history.signal_days import Floats, SignalDays, as_periods, by_slot, changed_days, days_between
 from forepeak.signals import Period
 from forepeak.timeline import DAY_S, Timeline
@@ -31,7 +31,7 @@ ON CONFLICT DO UPDATE SET
     kwh = excluded.kwh, estimated = excluded.estimated, excluded_kwh = excluded.excluded_kwh,
     pv_kwh = coalesce(excluded.pv_kwh, pv_kwh), battery_kwh = coalesce(excluded.battery_kwh, battery_kwh),
     soc_kwh = coalesce(excluded.soc_kwh, soc_kwh), export_kwh = excluded.export_kwh
-WHERE estimated OR NOT excluded.estimated
+WHERE estimated OR NOT excluded.estimated OR ?
 """
 _DATED_DOCUMENTS = ("forecast", "score")
 _SIGNAL_DAYS_AHEAD = 16
@@ -58,7 +58,8 @@ class Store:
         slot_s = self.timeline.slot_s
         with self.connection:
             for site, slots in self.new_slots.items():
-                self.connection.executemany(_UPSERT, ((site, slot_s, *slot) for slot in slots.values()))
+                rows = ((site, slot_s, *slot, isinstance(slot, Retraction)) for slot in slots.values())
+                self.connection.executemany(_UPSERT, rows)
             self.connection.executemany(
                 "INSERT INTO documents VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET body = excluded.body",
                 ((*key, zlib.compress(text.encode())) for key, text in self.new_documents.items()),
@@ -115,7 +116,7 @@ class Store:
 
 
 class StoredArchive:
-    """One site's part of the store. An estimated slot never replaces a measured one."""
+    """One site's part of the store. No estimated slot but a `Retraction` replaces a measured one."""
 
     def __init__(self, store: Store, site: str) -> None:
         self._store, self._site = store, site
@@ -207,7 +208,9 @@ def _merge(old: Slot | None, new: Slot) -> Slot | None:
     """What `_UPSERT` does, for slots that are still in memory. None if the old slot stands."""
     if old is None:
         return new
-    if new.estimated and not old.estimated:
+    if new.estimated and isinstance(old, Retraction):
+        new = Retraction(*new)
+    if new.estimated and not old.estimated and not isinstance(new, Retraction):
         return None
     unknown = [name for name in ("pv_kwh", "battery_kwh", "soc_kwh") if isnan(getattr(new, name))]
     return new._replace(**{name: getattr(old, name) for name in unknown})
