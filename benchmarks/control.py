@@ -104,7 +104,7 @@ def play(case: str, timeline: Timeline, start_s: int, load_kw: Floats, days: int
             decision = home.site.battery.planner.decision
             grid_kw += home.play(part_kw)
             least_percent = min(least_percent, plant.soc_percent)
-            alarms += [problem for problem in home.problems() if problem not in alarms]
+            alarms += [each.sentence for each in home.problems() if each.sentence not in alarms]
         imports_kw.append(np.maximum(grid_kw, 0).mean())
         cap_kw = (
             decision.state.banked_kw + decision.state.open_share * decision.rule.grid_max_kw
@@ -115,7 +115,8 @@ def play(case: str, timeline: Timeline, start_s: int, load_kw: Floats, days: int
         if 0 < cap_kw < quarter_kw.mean() and could_hold:
             over_caps.append((imports_kw[-1] / cap_kw - 1, quarter_kw.max() - BATTERY["power_kw"] <= cap_kw))
     home.play([load_kw[-1]] * 60)
-    slots = [home.slots.get(start_s + QUARTER_S * place) for place in range(len(quarters_kw))]
+    stored = home.slots
+    slots = [stored.get(start_s + QUARTER_S * place) for place in range(len(quarters_kw))]
     learnt_kwh = np.array([np.nan if slot is None or slot.estimated else slot.kwh for slot in slots])
     before_kw, after_kw = (
         np.reshape(kw, (-1, 96)).max(axis=1).mean() for kw in (quarters_kw.mean(axis=1), imports_kw)

@@ -1,7 +1,7 @@
 """Kill the daemon and restart its broker at random moments, under a stream of readings, and count the damage.
 
 Readings are ten minutes long, so that most kills fall inside a half-hour slot. Each slot's price and weather
-are sent once, not retained, and a car's request is changed just before a fault. Needs Mosquitto.
+are sent once, not retained, and a car's request is accepted just before a fault. Needs Mosquitto.
 """
 
 import argparse
@@ -27,6 +27,7 @@ from tests.homes import LONDON, readings, spiky
 
 READINGS_PER_SLOT = 3
 PAUSE_S = 0.02
+ANSWERS = "forepeak/garage/answer"
 # The car has a site of its own, where its draw is not taken off the readings.
 SITES = f"""
 [sites.home]
@@ -72,7 +73,16 @@ class Driver:
         self.check()
         self.sent += 1
         self._asked = kwh, by_s = 10 + self.sent / 8, int(time.time()) + DAY_S
-        self._watcher.publish("forepeak/garage/flexible/car/request/set", {"kwh": kwh, "by": by_s})
+        while not self._is_accepted({"kwh": kwh, "by": by_s, "id": str(self.sent)}):
+            pass  # one that has waited for the daemon is refused, so its sender tries again
+
+    def _is_accepted(self, command: dict[str, Any]) -> bool:
+        self._watcher.publish("forepeak/garage/flexible/car/request/set", command)
+        with suppress(AssertionError):
+            return bool(
+                self._watcher.wait_for(ANSWERS, lambda a: a["accepted"] and a["id"] == command["id"], 1)
+            )
+        return False
 
     def check(self) -> None:
         try:
@@ -124,7 +134,7 @@ def run_trial(folder: Path, kills: int, broker_restarts: int, seed: int) -> Tall
 
     with (
         Mosquitto(folder / "broker", persistence=True) as broker,
-        Watcher(broker.port, "forepeak/status") as watcher,
+        Watcher(broker.port, "forepeak/status", ANSWERS) as watcher,
     ):
         config = write_settings(folder, broker.port, SITES)
         daemon, driver = Daemon(config), Driver(watcher, config)

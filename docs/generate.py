@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from forepeak import messages
+from forepeak.core.one_offs import OneOffPrices
 from forepeak.settings.root import Settings
 
 FOLDER = Path(__file__).parent
@@ -21,6 +22,10 @@ TOPICS = {
     "health": messages.Health,
     "today": messages.Today,
     "away": messages.Away,
+    "override": messages.Overrides,
+    "limits": messages.LimitsInForce,
+    "prices": OneOffPrices,
+    "answer": messages.Answer,
 }
 
 Schema = dict[str, Any]

@@ -3,17 +3,38 @@
 from datetime import date
 from typing import Literal
 
-from pydantic import AwareDatetime, BaseModel, ConfigDict
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
 from forepeak.problems import Severity
 from forepeak.timeline import Timeline
 
 PriceSource = Literal["published", "estimated", "fixed"]
 Action = Literal["charge", "store", "cover", "shave", "sell", "keep", "export", "full", "empty"]
+OverrideAction = Literal["charge", "reserve", "hold", "export", "pause", "auto"]
+Decider = Literal[
+    "fuse",
+    "import_limit",
+    "export_limit",
+    "lowered_limit",
+    "network",
+    "unknown_load",
+    "reserve",
+    "settings",
+    "override",
+    "deadline",
+    "plan",
+    "probe",
+]
 
 
 class Message(BaseModel):
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
+    model_config = ConfigDict(
+        frozen=True,
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        validate_by_name=True,
+        serialize_by_alias=True,
+    )
 
 
 class Forecast(Message):
@@ -188,6 +209,8 @@ class Command(Message):
     """The battery power that this rule gives for the latest reading."""
     expires: AwareDatetime
     """After this, the battery should return to its own control."""
+    decided_by: Decider = "plan"
+    """The bound that set `setpoint_kw`, or `plan` if none did."""
 
 
 class FlexibleCommand(Message):
@@ -201,6 +224,85 @@ class FlexibleCommand(Message):
     """The power that this rule gives for the latest reading, in steps that the charger can take."""
     expires: AwareDatetime
     """After this, the load should return to its own control."""
+    decided_by: Decider = "plan"
+    """The bound that set `setpoint_kw`, or `deadline` or `plan` if none did."""
+
+
+class Override(Message):
+    """An override that is to come."""
+
+    action: OverrideAction
+    """As it was sent."""
+    percent: float | None
+    """The charge that it aims at. Null for `hold` and `pause`."""
+    start: AwareDatetime = Field(alias="from")
+    """When it begins."""
+    until: AwareDatetime
+    """When it ends."""
+
+
+class Overrides(Message):
+    """What the owner has told the battery to do instead of the plan. Change it on `<site>/override/set`."""
+
+    action: OverrideAction = "auto"
+    """The one in force, or `auto`."""
+    percent: float | None = None
+    """The charge that it aims at. Null for `hold`, `pause` and `auto`."""
+    until: AwareDatetime | None = None
+    """When it ends. Null for `auto`."""
+    coming: list[Override] = []
+    """In time order."""
+
+
+class Limit(Message):
+    """One limit. What it does not limit is null."""
+
+    source: Decider
+    """`fuse`, `import_limit` and `export_limit` are the settings'. The others are from outside."""
+    import_kw: float | None = None
+    """For all phases together."""
+    export_kw: float | None = None
+    """As a positive number."""
+    phase_amps: float | None = None
+    """On each phase."""
+    devices_kw: float | None = None
+    """What the battery and the flexible loads may draw from the grid together."""
+    start: AwareDatetime | None = Field(default=None, alias="from")
+    """When it begins, if it is to come."""
+    until: AwareDatetime | None = None
+    """When a lowered limit ends."""
+
+
+class LimitsInForce(Message):
+    """The lowest limits that hold now, and why. Lower them on `<site>/limits/set`. Null is no limit."""
+
+    import_kw: float | None
+    """For all phases together."""
+    export_kw: float | None
+    """As a positive number."""
+    phase_amps: float | None
+    """On each phase."""
+    devices_kw: float | None
+    """What the network lets the battery and the flexible loads draw from the grid together."""
+    until: AwareDatetime | None
+    """When the first lowered limit that is in force ends."""
+    reasons: list[Limit]
+    """Each limit that is in force."""
+    coming: list[Limit]
+    """Lowered limits that have yet to begin, in time order."""
+
+
+class Answer(Message):
+    """Whether a command on one of the site's `set` topics was taken. It is not retained."""
+
+    topic: str
+    """Where the command was sent, below the site's topic."""
+    id: str | None
+    """The command's own `id`, if it had one."""
+    accepted: bool
+    """If false, nothing has changed."""
+    reason: str | None
+    """Why it was refused."""
 
 
 class Averages(Message):

@@ -1,4 +1,4 @@
-"""One message on its way to the broker."""
+"""One message on its way to the broker, or from it."""
 
 from typing import NamedTuple
 
@@ -9,3 +9,13 @@ class Publication(NamedTuple):
     topic: str
     payload: str
     retain: bool = False
+
+
+class Delivery(NamedTuple):
+    topic: str
+    payload: bytes
+    retained: bool
+    backlog: bool
+    """It waited at the broker while we were away, so its age is unknown."""
+    receipt: tuple[int, int] | None
+    """The connection and packet to acknowledge; None at QoS 0."""

@@ -28,11 +28,19 @@ class Received(NamedTuple):
     retained: bool
 
 
-def make_client(mqtt: MqttSettings, session_id: str | None = None, *, version_5: bool = False) -> Client:
+def make_client(
+    mqtt: MqttSettings,
+    session_id: str | None = None,
+    *,
+    version_5: bool = False,
+    client_id: str | None = None,
+) -> Client:
     """With `session_id`, the broker keeps the session and the caller acknowledges each message."""
     lasting = session_id is not None
     protocol, clean = (MQTTv5, None) if version_5 else (MQTTv311, not lasting)
-    client = Client(CallbackAPIVersion.VERSION2, session_id, clean, protocol=protocol, manual_ack=lasting)
+    client = Client(
+        CallbackAPIVersion.VERSION2, session_id or client_id, clean, protocol=protocol, manual_ack=lasting
+    )
     password = _password(mqtt)
     if mqtt.username is not None:
         client.username_pw_set(mqtt.username, password)

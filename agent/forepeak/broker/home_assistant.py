@@ -13,7 +13,10 @@ from typing import Any
 from forepeak import __version__
 from forepeak.broker import away_switch
 from forepeak.broker.flexible_entities import flexible_entities
+from forepeak.broker.override_entities import limit_entities, override_entities
+from forepeak.broker.price_entities import price_entities
 from forepeak.publication import Publication
+from forepeak.runtime.topics import LIMITS, OVERRIDE, PRICES, retained_topics
 from forepeak.settings.mqtt import MqttSettings
 from forepeak.settings.root import Settings
 from forepeak.settings.site import SiteSettings
@@ -72,8 +75,12 @@ def _announce(settings: Settings, name: str) -> Publication:
     entities.append(away_switch.entity(f"{prefix}/{name}"))
     for load_name, load in settings.sites[name].flexible.items():
         entities += flexible_entities(f"{prefix}/{name}", load_name, load.power_kw)
+    topics = retained_topics(settings.sites[name], f"{prefix}/{name}")
+    for topic, make in ((OVERRIDE, override_entities), (LIMITS, limit_entities), (PRICES, price_entities)):
+        entities += make(f"{prefix}/{name}") if topic in topics else ()
     for entity in entities:
-        entity["state_topic"] = f"{prefix}/{name}/{entity['state_topic']}"
+        if "state_topic" in entity:  # a button has none
+            entity["state_topic"] = f"{prefix}/{name}/{entity['state_topic']}"
         entity["availability_topic"] = status_topic
         if "json_attributes_template" in entity:
             entity["json_attributes_topic"] = entity["state_topic"]
@@ -195,6 +202,7 @@ def _battery_entities(slots_per_day: int) -> Iterator[Entity]:
     yield _sensor("Battery setpoint", "command", "value_json.setpoint_kw | round(2)", _POWER | _FLEETING)
     cap = "None if value_json.grid_max_kw is none else value_json.grid_max_kw | round(2)"
     yield _sensor("Grid cap", "command", cap, _POWER | _FLEETING)
+    yield _sensor("Decided by", "command", "value_json.decided_by", _FLEETING | {"icon": "mdi:gavel"})
     yield _sensor("Period peak", "schedule", "value_json.period_peak_kw", _POWER | _MEASURED)
     # Two days of 5-minute slots would pass the 16 kB of attributes that the recorder keeps.
     lists = ["battery_kw", "grid_min_kw", "grid_max_kw", "soc_kwh"]

@@ -12,7 +12,7 @@ import time
 from collections import deque
 from collections.abc import Iterable, Mapping
 from math import inf
-from typing import Any, NamedTuple
+from typing import Any
 
 from paho.mqtt.client import Client, ConnectFlags, MQTTMessage
 from paho.mqtt.properties import Properties
@@ -30,7 +30,7 @@ from forepeak.broker.client import (
 from forepeak.broker.refusals import Refusals
 from forepeak.errors import InputError
 from forepeak.problems import Problem
-from forepeak.publication import Publication
+from forepeak.publication import Delivery, Publication
 from forepeak.settings.mqtt import MqttSettings
 
 log = logging.getLogger(__name__)
@@ -40,16 +40,6 @@ _MOST_QUEUED = 200
 _LONGEST_READ_S = 0.02
 _LONGEST_BACKLOG_S = 30
 _VERSION_5_ANSWER_S = 3
-
-
-class Delivery(NamedTuple):
-    topic: str
-    payload: bytes
-    retained: bool
-    backlog: bool
-    """It waited at the broker while we were away, so its age is unknown."""
-    receipt: tuple[int, int] | None
-    """The connection and packet to acknowledge; None at QoS 0."""
 
 
 class Link:

@@ -4,6 +4,7 @@ Each command is a module that is loaded only when asked for, to keep `run` small
 """
 
 import importlib
+import io
 import os
 import sys
 
@@ -20,6 +21,8 @@ COMMANDS = (
     "import-statistics",
     "run",
     "status",
+    "override",
+    "limit",
     "report",
     "export",
     "forecast",
@@ -59,6 +62,8 @@ def main() -> None:
     """Exit with 0 on success, 2 for bad settings or input, and 1 otherwise."""
     # Our matrices are tiny, and each idle BLAS thread costs memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a terminal may take only ASCII
     try:
         group(prog_name="forepeak")
     except (InputError, OSError) as error:

@@ -5,14 +5,17 @@ from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
 from itertools import dropwhile, groupby, takewhile
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
 
 from forepeak.core.battery.pricing import Floats
+from forepeak.core.bounds.lowered_limits import grid_limits_kw
+from forepeak.core.bounds.site_bounds import SiteBounds
 from forepeak.messages import Action, Phase, Schedule
 from forepeak.settings.site import SiteSettings
-from forepeak.timeline import Timeline
+from forepeak.timeline import DAY_S, Timeline
 
 _MOST_PHASES = 8
 _LEAST_SHARE = 0.04  # of the capacity: a stretch that moves less is told as part of a neighbour
@@ -20,6 +23,13 @@ _RESTING_SHARE = 0.03  # what an hour counts for beside that, so that a long res
 _NEAR_SHARE = 0.03  # this close to full or empty counts as that
 _WIDE_SPREAD = 0.6  # of the mean price
 _USES = ("cover", "shave", "sell")
+_OVERRIDES = {
+    "charge": "charge to {:.0f}%",
+    "reserve": "keep at least {:.0f}%",
+    "hold": "hold",
+    "export": "export down to {:.0f}%",
+    "pause": "paused, so this is its own doing",
+}
 _PARTS_OF_DAY = ((5, "night"), (11, "morning"), (14, "middle of the day"), (17, "afternoon"), (23, "evening"))
 
 
@@ -27,19 +37,26 @@ class _Run(NamedTuple):
     action: Action
     first: int
     end: int
+    reason: str = ""
+    """What the owner or the network has asked of that time."""
 
     @property
     def slots(self) -> slice:
         return slice(self.first, self.end)
 
 
-def phases(schedule: Schedule, settings: SiteSettings, timeline: Timeline) -> list[Phase]:
+def phases(schedule: Schedule, settings: SiteSettings, timeline: Timeline, bounds: SiteBounds) -> list[Phase]:
     """For the next 24 hours: the battery's, which leave no gap, then one for each load that will draw."""
     if schedule.load_kw is None or schedule.grid_kw is None:
         return []
     count = timeline.slots_per_day
     day = _Day(
-        schedule, settings, timeline, np.array(schedule.load_kw[:count]), np.array(schedule.grid_kw[:count])
+        schedule,
+        settings,
+        timeline,
+        bounds,
+        np.array(schedule.load_kw[:count]),
+        np.array(schedule.grid_kw[:count]),
     )
     return [*day.battery_phases(), *day.flexible_phases()]
 
@@ -49,6 +66,7 @@ class _Day:
     schedule: Schedule
     settings: SiteSettings
     timeline: Timeline
+    bounds: SiteBounds
     load_kw: Floats
     grid_kw: Floats
 
@@ -60,7 +78,7 @@ class _Day:
         actions = self._actions(empty_kwh, battery.capacity_kwh - near_kwh)
         runs = self._smoothed(actions, battery.capacity_kwh)
         for index, run in enumerate(runs):
-            yield self._phase(run, self._kwh(run), self._words(run, runs[index + 1 :]))
+            yield self._phase(run, self._kwh(run), self._words(run, runs[index + 1 :]) + run.reason)
 
     def flexible_phases(self) -> Iterator[Phase]:
         for name, plan in self.schedule.flexible.items():
@@ -71,6 +89,7 @@ class _Day:
                 words = f"Charge {_figure(kwh, 1)} kWh{self._at(run, self._paid(power_kw), power_kw)}"
                 if plan.request.by is not None:
                     words += f", for {plan.request.by:%H:%M}"
+                words += next(filter(None, map(self._limit_words, range(run.first, run.end))), "")
                 yield self._phase(run, kwh, words, name)
 
     # What happens
@@ -106,15 +125,24 @@ class _Day:
             hours = (run.end - run.first) * self.timeline.slot_hours
             return self._kwh(run) / capacity_kwh + _RESTING_SHARE * hours
 
-        while len(runs := _runs(actions)) > 1:
-            weights = list(map(weight, runs))
-            least = weights.index(min(weights))
-            if len(runs) <= _MOST_PHASES and weights[least] >= _LEAST_SHARE:
-                break
-            run, neighbours = runs[least], [runs[at] for at in (least - 1, least + 1) if 0 <= at < len(runs)]
-            host = min(neighbours, key=lambda other: (_direction(other) * _direction(run) < 0, weight(other)))
+        reasons = [self._override_words(slot) + self._limit_words(slot) for slot in range(len(actions))]
+        while True:
+            runs = _runs(actions, reasons)
+            neighbours = {
+                run: [
+                    other
+                    for other in runs[max(at - 1, 0) : at + 2]
+                    if other != run and other.reason == run.reason
+                ]
+                for at, run in enumerate(runs)
+            }
+            run = min(filter(neighbours.get, runs), key=weight, default=None)
+            if run is None or (len(runs) <= _MOST_PHASES and weight(run) >= _LEAST_SHARE):
+                return runs
+            host = min(
+                neighbours[run], key=lambda other: (_direction(other) * _direction(run) < 0, weight(other))
+            )
             actions[run.slots] = [host.action] * (run.end - run.first)
-        return runs
 
     def _moved_kw(self, run: _Run) -> Floats:
         """The battery's power in the run's own direction."""
@@ -148,8 +176,28 @@ class _Day:
             case "empty":
                 return f"Empty: the grid supplies the load{at}"
 
+    def _override_words(self, slot: int) -> str:
+        if (override := self.bounds.override_at(self._moment_s(slot))) is None:
+            return ""
+        return f" (your override: {_OVERRIDES[override.action].format(override.percent)})"
+
+    def _limit_words(self, slot: int) -> str:
+        bounds = [each for each in self.bounds.at(self._moment_s(slot)) if each.until_s < inf]
+        limits_kw = dict(zip(("import", "export"), grid_limits_kw(bounds), strict=True))
+        limits_kw["charging"] = min((each.high for each in bounds if each.target == "devices"), default=inf)
+        lowered = [f"{name} limited to {_figure(kw, 1)} kW" for name, kw in limits_kw.items() if kw < inf]
+        return f" ({', '.join(lowered)})" if lowered else ""
+
+    def _moment_s(self, slot: int) -> float:
+        return max(self._time(slot).timestamp(), self.schedule.issued.timestamp() + 1)
+
     def _purpose(self, run: _Run, later: list[_Run]) -> str:
         """The next use that pays best, if it pays more than this run's price; or else the peak."""
+        start_s = self._moment_s(run.first)
+        for bound in self.bounds.from_now(start_s):
+            if bound.is_prepared and start_s < bound.from_s < start_s + DAY_S and self.settings.battery:
+                percent = 100 * bound.low / self.settings.battery.capacity_kwh
+                return f"to have {percent:.0f}% by {self.timeline.local(bound.from_s):%H:%M}"
         ahead = dropwhile(lambda other: _direction(other) >= 0, later)
         uses = [
             other for other in takewhile(lambda other: _direction(other) <= 0, ahead) if other.action in _USES
@@ -217,10 +265,10 @@ class _Day:
         return Phase(start=start, end=end, load=load, action=run.action, kwh=round(kwh, 3), words=words)
 
 
-def _runs(actions: list[Action]) -> list[_Run]:
+def _runs(actions: list[Action], reasons: list[str]) -> list[_Run]:
     runs, first = [], 0
-    for action, alike in groupby(actions):
-        runs.append(_Run(action, first, first := first + len(list(alike))))
+    for (action, reason), alike in groupby(zip(actions, reasons, strict=True)):
+        runs.append(_Run(action, first, first := first + len(list(alike)), reason))
     return runs
 
 

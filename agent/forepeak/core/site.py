@@ -15,6 +15,7 @@ from forepeak.core.battery.dispatcher import Dispatcher
 from forepeak.core.battery.planner import HISTORY_DAYS
 from forepeak.core.battery.planning import PlanJob
 from forepeak.core.battery.prices import Prices
+from forepeak.core.bounds.site_bounds import SiteBounds
 from forepeak.core.days import Days, Outbox
 from forepeak.core.forecasting import DECIMALS, ForecastJob, usable
 from forepeak.core.limits import latest_slot, with_limit_chances
@@ -47,7 +48,8 @@ class Site:
         self.settings, self.timeline, self.archive = settings, timeline, archive
         self.outbox: Outbox = []
         self.days = Days(settings, timeline, archive, self.outbox, patience_s)
-        self.battery = Dispatcher(settings, timeline, archive) if settings.battery is not None else None
+        self.bounds = SiteBounds(settings, timeline, archive)
+        self.battery = Dispatcher(settings, timeline, archive, self.bounds) if settings.battery else None
         self._battery_state = archive.load("battery")
         if self.battery is not None and self._battery_state is not None:
             self.battery.restore(json.loads(self._battery_state))
@@ -101,13 +103,19 @@ class Site:
     def finish(self, job: Job, result: Any) -> None:
         if isinstance(job, ForecastJob):
             if self.days.take_forecasts(with_limit_chances(result, job)):
-                self._outdate_plans()
+                self.outdate_plans()
         elif isinstance(job, ScoreJob):
             self.days.take_score(self._with_savings(result, job))
         elif self.battery is not None and isinstance(job, PlanJob):
             self.battery.planner.adopt(result)
         elif self.flexible is not None:
             self.flexible.adopt(result)
+
+    def outdate_plans(self) -> None:
+        if self.flexible is not None:
+            self.flexible.outdate()
+        if self.battery is not None:
+            self.battery.planner.outdate()
 
     def abandon(self, job: Job) -> None:
         """Drop a job on a past day that keeps failing, so that it cannot hold up today's."""
@@ -135,7 +143,9 @@ class Site:
             schedule = self.flexible.schedule(now_s, schedule)
         if schedule is None:
             return None
-        schedule = schedule.model_copy(update={"phases": phases(schedule, self.settings, self.timeline)})
+        schedule = schedule.model_copy(
+            update={"phases": phases(schedule, self.settings, self.timeline, self.bounds)}
+        )
         self.archive.save("schedule", schedule.model_dump_json())
         return schedule
 
@@ -159,13 +169,7 @@ class Site:
     def _flexible_loads(self) -> "FlexibleLoads":
         from forepeak.core.flexible.loads import FlexibleLoads  # only a site that has one needs its memory
 
-        return FlexibleLoads(self.settings, self.timeline, self.archive, self.battery)
-
-    def _outdate_plans(self) -> None:
-        if self.flexible is not None:
-            self.flexible.planner.outdate()
-        if self.battery is not None:
-            self.battery.planner.outdate()
+        return FlexibleLoads(self.settings, self.timeline, self.archive, self.battery, self.bounds)
 
     def _plan_job(self, now_s: float) -> Job | None:
         """Flexible loads are planned first, and the battery around them."""

@@ -5,9 +5,9 @@ import os
 from collections.abc import Mapping
 
 from forepeak.broker import home_assistant
-from forepeak.daemon.live_site import retained_topics
 from forepeak.history.archive import Archive
 from forepeak.publication import Publication
+from forepeak.runtime.topics import retained_topics
 from forepeak.settings.root import Settings
 
 
@@ -47,5 +47,5 @@ class BrokerState:
         return [
             f"{self._settings.mqtt.prefix}/{name}/{leaf}"
             for name, site in self._settings.sites.items()
-            for leaf in retained_topics(site)
+            for leaf in retained_topics(site, f"{self._settings.mqtt.prefix}/{name}")
         ]

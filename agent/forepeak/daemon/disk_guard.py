@@ -8,10 +8,10 @@ import time
 from pathlib import Path
 
 from forepeak import heap
-from forepeak.daemon.notices import Notices
 from forepeak.history import backups, database, folder
 from forepeak.history.store import Store
 from forepeak.problems import Problem
+from forepeak.runtime.notices import Notices
 from forepeak.settings.root import Settings
 from forepeak.timeline import DAY_S
 

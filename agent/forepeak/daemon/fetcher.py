@@ -9,11 +9,11 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-from forepeak.daemon.live_site import LiveSite
 from forepeak.daemon.worker import Worker
 from forepeak.feeds.web.asking import askers
 from forepeak.feeds.web.fetch import TIMEOUT_S, Fetch, Outcome
 from forepeak.feeds.web.timetable import Customer, Timetable
+from forepeak.runtime.site import SiteRuntime
 
 _WORK_S = 0.02
 _LONGEST_WAIT_S = 30
@@ -24,7 +24,7 @@ _MOST_WORKERS = 4
 
 
 class Fetcher:
-    def __init__(self, live_sites: Sequence[LiveSite], state_dir: Path) -> None:
+    def __init__(self, live_sites: Sequence[SiteRuntime], state_dir: Path) -> None:
         self.first_site = live_sites[0]
         """It reports an internal error on behalf of all."""
         self._timetable = Timetable(

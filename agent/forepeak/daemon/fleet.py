@@ -5,11 +5,7 @@ import re
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 
-from forepeak.broker.link import Delivery
 from forepeak.daemon.intake import MAX_PAYLOAD_BYTES
-from forepeak.daemon.live_site import LiveSite
-from forepeak.daemon.notices import Notices
-from forepeak.daemon.throttle import Throttle
 from forepeak.errors import InputError, RejectedError
 from forepeak.history.archive import Archive, MemoryArchive
 from forepeak.history.roster import enrol
@@ -18,6 +14,10 @@ from forepeak.history.store import Store
 from forepeak.meters.decoding.topics import levels, passes
 from forepeak.meters.site_meters import SiteMeters
 from forepeak.problems import Problem
+from forepeak.publication import Delivery
+from forepeak.runtime.notices import Notices
+from forepeak.runtime.site import SiteRuntime
+from forepeak.runtime.throttle import Throttle
 from forepeak.settings.fleet import ANY_SITE
 from forepeak.settings.root import Settings
 from forepeak.settings.site import SiteSettings
@@ -30,10 +30,10 @@ _TRIES_PER_SECOND, _TRY_BURST = 20, 12_000
 
 class Fleet:
     def __init__(
-        self, settings: Settings, notices: Notices, make: Callable[[str, Settings, Archive], LiveSite]
+        self, settings: Settings, notices: Notices, make: Callable[[str, Settings, Archive], SiteRuntime]
     ) -> None:
         self._settings, self._notices, self._make = settings, notices, make
-        self._has_grown, self._welcomes = False, Throttle(1 / _WELCOME_S, burst=1)
+        self._has_grown, self._welcomes = False, Throttle(1 / _WELCOME_S, burst=1, steady_s=time.monotonic)
         alone = settings.model_copy(update={"sites": {ANY_SITE: settings.site_from_defaults(ANY_SITE)}})
         model = make(ANY_SITE, alone, MemoryArchive(Series.blank(settings.timeline, 0, 0)))
         self._filters: dict[str, int] = {}
@@ -41,7 +41,10 @@ class Fleet:
             wide = "/".join("+" if ANY_SITE in level else level for level in levels(topic))
             self._filters[wide] = max(qos, self._filters.get(wide, 0))
         self._patterns = [_pattern(t) for t in self._main_meter(ANY_SITE).subscriptions if ANY_SITE in t]
-        self._tries, self._complaints = Throttle(_TRIES_PER_SECOND, _TRY_BURST), Throttle(1 / 60, burst=3)
+        self._tries, self._complaints = (
+            Throttle(_TRIES_PER_SECOND, _TRY_BURST, steady_s=time.monotonic),
+            Throttle(1 / 60, burst=3, steady_s=time.monotonic),
+        )
 
     def widened(self, subscriptions: Mapping[str, int]) -> dict[str, int]:
         """Filters for any site that may come, in place of those they take in: else messages come twice."""
@@ -51,7 +54,7 @@ class Fleet:
             widened[wide] = max(qos, widened.get(wide, 0))
         return widened
 
-    def newcomers(self, deliveries: Iterable[Delivery], store: Store) -> Iterator[LiveSite]:
+    def newcomers(self, deliveries: Iterable[Delivery], store: Store) -> Iterator[SiteRuntime]:
         """Adds each to the settings. It takes a message that its meter can read."""
         for delivery in deliveries:
             matches = (pattern.fullmatch(delivery.topic) for pattern in self._patterns)

@@ -14,10 +14,11 @@ from math import inf
 from paho.mqtt.matcher import MQTTMatcher
 
 from forepeak.broker.client import MOST_UNACKNOWLEDGED
-from forepeak.broker.link import Delivery
-from forepeak.daemon.live_site import RETAINED_TOPICS, Handler, LiveSite
-from forepeak.daemon.throttle import Throttle
 from forepeak.errors import RejectedError
+from forepeak.publication import Delivery
+from forepeak.runtime.site import Handler, SiteRuntime
+from forepeak.runtime.throttle import Throttle
+from forepeak.runtime.topics import published_topics
 
 MAX_PAYLOAD_BYTES = 256 << 10
 # QoS 1 is paced by our acknowledgements. Nothing paces QoS 0, so each site's is limited.
@@ -28,28 +29,28 @@ MOST_WAITING_BYTES = 8 << 20
 _MOST_TOPICS_REMEMBERED = 10_000
 _BYTES_AROUND_A_MESSAGE = 300
 
-_Route = tuple[LiveSite, Handler]
+_Route = tuple[SiteRuntime, Handler]
 
 
 class Intake:
     def __init__(
         self,
-        live_sites: Iterable[LiveSite],
+        runtimes: Iterable[SiteRuntime],
         prefix: str,
-        guard: Callable[[LiveSite], AbstractContextManager[None]],
+        guard: Callable[[SiteRuntime], AbstractContextManager[None]],
         *,
         is_live: bool,
     ) -> None:
         """A recording is not live: all of it is taken at once, in the order in which it came."""
         self.subscriptions: dict[str, int] = {}
-        self.touched: dict[LiveSite, None] = {}
+        self.touched: dict[SiteRuntime, None] = {}
         """Sites that have had a message since the caller last cleared this."""
-        self.unsaved: set[LiveSite] = set()
+        self.unsaved: set[SiteRuntime] = set()
         """Sites whose state must be stored before `receipts` are acknowledged."""
         self.receipts: deque[tuple[int, int]] = deque(maxlen=MOST_UNACKNOWLEDGED)
         self._guard = guard
         self._matcher = MQTTMatcher()  # type: ignore[no-untyped-call]
-        self._throttles: dict[LiveSite, Throttle] = {}
+        self._throttles: dict[SiteRuntime, Throttle] = {}
         self._own_topics = {f"{prefix}/status"}
         self._routes: dict[str, list[_Route]] = {}
         self._prefix, self._is_live = prefix, is_live
@@ -59,23 +60,18 @@ class Intake:
         self._waiting_bytes: dict[_Route, int] = {}
         self._count = 0
         self._waiting_receipts: deque[tuple[int, tuple[int, int]]] = deque(maxlen=MOST_UNACKNOWLEDGED)
-        for live_site in live_sites:
-            self.add(live_site)
+        for runtime in runtimes:
+            self.add(runtime)
 
-    def add(self, live_site: LiveSite) -> None:
+    def add(self, runtime: SiteRuntime) -> None:
         self._routes.clear()
-        loads = live_site.site.settings.flexible
-        leaves = [
-            *RETAINED_TOPICS,
-            "command",
-            *(f"flexible/{n}/{x}" for n in loads for x in ("request", "command")),
-        ]
-        self._own_topics.update(f"{self._prefix}/{live_site.name}/{leaf}" for leaf in leaves)
+        leaves = published_topics(runtime.site.settings, f"{self._prefix}/{runtime.name}")
+        self._own_topics.update(f"{self._prefix}/{runtime.name}/{leaf}" for leaf in leaves)
         if self._is_live:
-            self._throttles[live_site] = Throttle(MESSAGES_PER_SECOND, MESSAGE_BURST)
-        for topic, qos, handler in live_site.routes():
+            self._throttles[runtime] = Throttle(MESSAGES_PER_SECOND, MESSAGE_BURST, steady_s=time.monotonic)
+        for topic, qos, handler in runtime.routes():
             self.subscriptions[topic] = max(qos, self.subscriptions.get(topic, 0))
-            self._by_filter.setdefault(topic, []).append((live_site, handler))
+            self._by_filter.setdefault(topic, []).append((runtime, handler))
             self._matcher[topic] = self._by_filter[topic]
 
     @property
@@ -102,15 +98,22 @@ class Intake:
         while self._waiting_receipts and self._waiting_receipts[0][0] < first_waiting:
             self.receipts.append(self._waiting_receipts.popleft()[1])
 
+    def take_without_clock(self, deliveries: list[Delivery]) -> None:
+        """Hand out only what devices say of themselves. The rest is left for the broker to send again."""
+        for delivery in deliveries:
+            for route in self._routes_for(delivery.topic):
+                if route[0].needs_no_clock(route[1]):
+                    self._deliver(delivery, route)
+
     def _admit(self, delivery: Delivery, route: _Route) -> None:
-        live_site = route[0]
+        runtime = route[0]
         if len(delivery.payload) > MAX_PAYLOAD_BYTES:
-            live_site.reporter.reject(delivery.topic, f"it is over {MAX_PAYLOAD_BYTES >> 10} KiB")
+            runtime.reporter.reject(delivery.topic, f"it is over {MAX_PAYLOAD_BYTES >> 10} KiB")
         elif not self._is_live:
             self._deliver(delivery, route)
-        elif delivery.receipt is None and not self._throttles[live_site].allows():
+        elif delivery.receipt is None and not self._throttles[runtime].allows():
             reason = f"the site gets over {MESSAGES_PER_SECOND} messages a second; narrow its topics"
-            live_site.reporter.reject(delivery.topic, reason)
+            runtime.reporter.reject(delivery.topic, reason)
         else:
             self._queues.setdefault(route, deque()).append((self._count, delivery))
             self._waiting_bytes[route] = self._waiting_bytes.get(route, 0) + _size_bytes(delivery)
@@ -131,12 +134,12 @@ class Intake:
         """What may not be lost is handled now, however long it takes, while the broker keeps the rest."""
         excess_bytes = sum(self._waiting_bytes.values()) - MOST_WAITING_BYTES
         while excess_bytes > 0:
-            live_site, handler = route = max(self._waiting_bytes, key=self._waiting_bytes.__getitem__)
+            runtime, handler = route = max(self._waiting_bytes, key=self._waiting_bytes.__getitem__)
             delivery = self._pop(route)
             excess_bytes -= _size_bytes(delivery)
-            if live_site.may_shed(handler):
+            if runtime.may_shed(handler):
                 reason = f"over {MOST_WAITING_BYTES >> 20} MiB of messages wait to be read; send fewer"
-                live_site.reporter.reject(delivery.topic, reason)
+                runtime.reporter.reject(delivery.topic, reason)
             else:
                 self._deliver(delivery, route)
 
@@ -148,14 +151,14 @@ class Intake:
         return delivery
 
     def _deliver(self, delivery: Delivery, route: _Route) -> None:
-        live_site, handler = route
-        self.touched[live_site] = None
-        with self._guard(live_site):
+        runtime, handler = route
+        self.touched[runtime] = None
+        with self._guard(runtime):
             try:
                 if handler(delivery):
-                    self.unsaved.add(live_site)
+                    self.unsaved.add(runtime)
             except RejectedError as error:
-                live_site.reporter.reject(delivery.topic, str(error))
+                runtime.reporter.reject(delivery.topic, str(error))
 
     def _routes_for(self, topic: str) -> list[_Route]:
         if (routes := self._routes.get(topic)) is None:

@@ -10,26 +10,28 @@ import time
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
 from typing import TYPE_CHECKING
 
 from forepeak import heap
-from forepeak.broker.link import Delivery, Link
+from forepeak.broker.link import Link
+from forepeak.broker.wills import Wills
+from forepeak.control.host import Host
 from forepeak.core.site import Job
 from forepeak.daemon.broker_state import BrokerState
 from forepeak.daemon.clock import Clock
 from forepeak.daemon.disk_guard import DiskGuard
 from forepeak.daemon.intake import Intake
-from forepeak.daemon.live_site import LiveSite
-from forepeak.daemon.notices import Notices
-from forepeak.daemon.readings_clock_site import ReadingsClockSite
 from forepeak.daemon.systemd import Notifier
-from forepeak.daemon.throttle import Throttle
-from forepeak.daemon.wall_clock_site import WallClockSite
 from forepeak.daemon.worker import Worker
 from forepeak.errors import InputError
+from forepeak.history.archive import Archive
 from forepeak.problems import Problem
-from forepeak.publication import Publication
+from forepeak.publication import Delivery, Publication
+from forepeak.runtime.notices import Notices
+from forepeak.runtime.readings_clock import ReadingsClockRuntime
+from forepeak.runtime.site import SiteRuntime
+from forepeak.runtime.throttle import Throttle
+from forepeak.runtime.wall_clock import WallClockRuntime
 from forepeak.settings.fleet import ANY_SITE
 from forepeak.settings.root import Settings
 from forepeak_solver.forecasting import catalog
@@ -50,9 +52,9 @@ class Service:
         _require_runnable(settings)
         heap.share()
         self._settings, self._stopping = settings, False
-        self._notices, self._notifier, self._worker = Notices(), Notifier(), Worker()
+        self._notices, self._notifier, self._worker = Notices(time.monotonic, _warn), Notifier(), Worker()
         self._disk_guard = DiskGuard(settings, self._notices)
-        self._traceback_throttle = Throttle(per_second=1 / 600, burst=3)
+        self._traceback_throttle = Throttle(per_second=1 / 600, burst=3, steady_s=time.monotonic)
         try:
             self._load(settings, readings_clock)
         except sqlite3.Error as error:
@@ -65,13 +67,14 @@ class Service:
             broker_state.subscriptions,
             broker_state.earlier_subscriptions,
         )
-        self._queue: dict[LiveSite, None] = {}
+        self._wills = Wills(settings.mqtt, broker_state.session_id)
+        self._queue: dict[SiteRuntime, None] = {}
         """An ordered set of the sites that may have work."""
-        self._asking = deque(self._live_sites)
+        self._asking = deque(self._runtimes)
         """Every site, in the order in which they are offered the worker."""
         self._has_offered = False
-        self._running: tuple[LiveSite, Job] | None = None
-        self._unflushed: set[LiveSite] = set()
+        self._running: tuple[SiteRuntime, Job] | None = None
+        self._unflushed: set[SiteRuntime] = set()
         self._cache_problem: Problem | None = None
         self._doubt: Problem | None = None
         self._connections, self._outage = 0, ""
@@ -97,21 +100,32 @@ class Service:
         self._stopping = True
 
     def _load(self, settings: Settings, readings_clock: bool) -> None:
-        store, kind = self._disk_guard.store, ReadingsClockSite if readings_clock else WallClockSite
+        store = self._disk_guard.store
         self._own = store.site("")
         self._clock = None if readings_clock else Clock(float(self._own.load("clock") or 0))
-        self._live_sites: list[LiveSite] = [
-            kind(n, settings, store.site(n), self._publish) for n in settings.sites
-        ]
-        self._intake = Intake(self._live_sites, settings.mqtt.prefix, self._guard, is_live=not readings_clock)
+        self._runtimes = [self._make_runtime(name, settings, store.site(name)) for name in settings.sites]
+        self._intake = Intake(self._runtimes, settings.mqtt.prefix, self._guard, is_live=not readings_clock)
         self._fleet, subscriptions = None, self._intake.subscriptions
         if settings.fleet is not None:
             from forepeak.daemon.fleet import Fleet
 
-            self._fleet = Fleet(settings, self._notices, partial(kind, publish=self._publish))
+            self._fleet = Fleet(settings, self._notices, self._make_runtime)
             subscriptions = self._fleet.widened(subscriptions)
         self._broker_state = BrokerState(settings, self._own, subscriptions)
-        self._fetcher = None if readings_clock else _fetcher_for(self._live_sites, settings)
+        self._fetcher = None if readings_clock else _fetcher_for(self._runtimes, settings)
+
+    def _make_runtime(self, name: str, settings: Settings, archive: Archive) -> SiteRuntime:
+        host = Host(
+            time.time,
+            time.monotonic,
+            self._publish,
+            lambda: self._link.connected,
+            lambda document: (name, document) not in self._disk_guard.store.new_documents,
+            _warn,
+        )
+        kind = ReadingsClockRuntime if self._clock is None else WallClockRuntime
+        site, prefix = settings.sites[name], settings.mqtt.prefix
+        return kind(name, site, settings.timeline, archive, host, prefix=prefix, currency=settings.currency)
 
     def _turn(self) -> None:
         has_work = self._queue or self._intake.is_behind or (not self._has_offered and self._may_start_job())
@@ -126,6 +140,8 @@ class Service:
         elif self._doubt is None:
             self._grow_fleet(deliveries)
             self._intake.take(deliveries)
+        else:
+            self._intake.take_without_clock(deliveries)
         self._collect_reply()
         if time.monotonic() >= self._tick_at:
             self._tick()
@@ -136,17 +152,17 @@ class Service:
     def _grow_fleet(self, deliveries: list[Delivery]) -> None:
         if self._fleet is None:
             return
-        for live_site in self._fleet.newcomers(deliveries, self._disk_guard.store):
-            self._live_sites.append(live_site)
-            self._asking.append(live_site)
-            self._intake.add(live_site)
+        for runtime in self._fleet.newcomers(deliveries, self._disk_guard.store):
+            self._runtimes.append(runtime)
+            self._asking.append(runtime)
+            self._intake.add(runtime)
         if self._link.connected and self._fleet.take_growth():
             self._link.subscribe_again()
             for publication in self._broker_state.arrive():
                 self._publish(publication)
             if self._fetcher is not None:
                 self._fetcher.stop()
-            self._fetcher = None if self._clock is None else _fetcher_for(self._live_sites, self._settings)
+            self._fetcher = None if self._clock is None else _fetcher_for(self._runtimes, self._settings)
 
     def _watch_connection(self, deliveries: list[Delivery]) -> None:
         link = self._link
@@ -157,8 +173,8 @@ class Service:
                 self._notices.add(Problem("broker.recovered", "mqtt", sentence, "note"))
             announcements = [] if self._connections else self._broker_state.arrive()
             self._connections, self._outage = link.connections, ""
-            for live_site in self._live_sites:
-                live_site.reconnected()
+            for runtime in self._runtimes:
+                runtime.reconnected()
         elif any(d.topic == self._broker_state.birth_topic and d.payload == b"online" for d in deliveries):
             announcements = self._broker_state.announcements()
         else:
@@ -169,59 +185,71 @@ class Service:
     def _watch_clock(self) -> None:
         if self._clock is None:
             return
-        self._doubt = self._clock.doubt()
+        before, self._doubt = self._doubt, self._clock.doubt()
         if jump_s := self._clock.jump_s():
             direction = "forward" if jump_s > 0 else "back"
             sentence = f"The clock jumped {direction} by {abs(jump_s):.0f} s."
             self._notices.add(Problem("clock.jumped", "clock", sentence, "note"))
-            for live_site in self._live_sites:
-                with self._guard(live_site):
-                    live_site.meters.clock_jumped(jump_s)
+            for runtime in self._runtimes:
+                with self._guard(runtime):
+                    runtime.clock_jumped(jump_s)
+        for runtime in self._runtimes if self._doubt != before else ():
+            runtime.is_clock_doubted = self._doubt is not None
 
     def _collect_reply(self) -> None:
         if (reply := self._worker.poll()) is None or self._running is None:
             return
-        (live_site, job), self._running, self._has_offered = self._running, None, False
+        (runtime, job), self._running, self._has_offered = self._running, None, False
         uncached = reply.cache_problem
         self._cache_problem = Problem("worker.no_cache", "worker", uncached) if uncached else None
-        self._intake.touched[live_site] = None
-        self._unflushed.add(live_site)
-        with self._guard(live_site):
-            live_site.finish(job, reply)
+        self._intake.touched[runtime] = None
+        self._unflushed.add(runtime)
+        with self._guard(runtime):
+            if reply.error is None:
+                runtime.finish(job, reply.result)
+            else:
+                runtime.fail(job, reply.error)
 
     def _tick(self) -> None:
         now = time.monotonic()
         self._tick_at, self._has_offered = now + TICK_S, False
         was_imported = self._disk_guard.was_changed_elsewhere()
-        for live_site in self._live_sites:
-            self._queue[live_site] = self._intake.touched[live_site] = None
-            with self._guard(live_site):
+        for runtime in self._runtimes:
+            self._queue[runtime] = self._intake.touched[runtime] = None
+            with self._guard(runtime):
                 if was_imported:
-                    live_site.take_import()
-                if self._doubt is None and live_site.tick():
-                    self._intake.unsaved.add(live_site)
-                live_site.settle_feeds()
+                    runtime.take_import()
+                if self._doubt is None and runtime.tick():
+                    self._intake.unsaved.add(runtime)
+                runtime.settle_feeds()
         if self._fetcher is not None and self._doubt is None:
             with self._guard(self._fetcher.first_site):
                 self._fetcher.tick(was_imported=was_imported, is_planning=self._worker.age_s is not None)
+        self._keep_wills()
         if now >= self._checkpoint_at:
             self._checkpoint_at = now + CHECKPOINT_S
             self._checkpoint()
             self._disk_guard.look_after()
 
+    def _keep_wills(self) -> None:
+        owners = {will: runtime for runtime in self._runtimes for will in runtime.control.last_wills}
+        for will in self._wills.keep(owners, may_connect=self._link.connected and not self._stopping):
+            owners[will].reconnected()
+
     def _checkpoint(self) -> None:
-        for live_site in self._live_sites:
-            with self._guard(live_site):
-                live_site.save()
+        for runtime in self._runtimes:
+            with self._guard(runtime):
+                runtime.save()
         if self._clock is not None and self._doubt is None:
             self._own.save("clock", str(int(time.time())))
 
     def _steer(self) -> None:
-        for live_site in self._intake.touched:
-            with self._guard(live_site):
-                live_site.steer(connected=self._link.connected)
+        for runtime in self._intake.touched:
+            with self._guard(runtime):
+                runtime.steer()
         if self._clock is None and self._intake.touched:
             self._has_offered = False  # each reading moves the clock
+        self._unflushed.update(self._intake.touched)
         self._intake.touched.clear()
 
     def _work(self) -> None:
@@ -229,16 +257,16 @@ class Service:
         if not self._has_offered and self._may_start_job():
             self._offer_worker(deadline)
         problems = [p for p in (self._doubt, self._disk_guard.problem, self._cache_problem) if p is not None]
-        problems += self._link.refusals() + self._notices.current()
+        problems += self._link.refusals() + self._wills.problems() + self._notices.current()
         while self._queue:
-            live_site = next(iter(self._queue))
-            del self._queue[live_site]
-            self._unflushed.add(live_site)
-            with self._guard(live_site):
+            runtime = next(iter(self._queue))
+            del self._queue[runtime]
+            self._unflushed.add(runtime)
+            with self._guard(runtime):
                 if self._doubt is None:
-                    live_site.work(may_start_job=False, deadline=deadline)
-            with self._guard(live_site):
-                live_site.report_health(problems)
+                    runtime.work(may_start_job=False, deadline=deadline)
+            with self._guard(runtime):
+                runtime.report_health(problems)
             if time.monotonic() > deadline:
                 break
 
@@ -257,27 +285,27 @@ class Service:
     def _offer_worker(self, deadline: float) -> None:
         """Offer it to each site in turn, until one has a job."""
         is_anyone_behind = False
-        for _ in self._live_sites:
-            live_site = self._asking[0]
+        for _ in self._runtimes:
+            runtime = self._asking[0]
             self._asking.rotate(-1)
-            with self._guard(live_site):
-                job = live_site.work(may_start_job=True, deadline=deadline)
-                if live_site.site.outbox:
-                    self._unflushed.add(live_site)
+            with self._guard(runtime):
+                job = runtime.work(may_start_job=True, deadline=deadline)
+                if runtime.site.outbox:
+                    self._unflushed.add(runtime)
                 if job is not None:
                     self._worker.submit(job)
-                    self._running = (live_site, job)
+                    self._running = (runtime, job)
                     return
-                is_anyone_behind |= live_site.is_behind
+                is_anyone_behind |= runtime.is_behind
             if time.monotonic() > deadline:
                 return
         self._has_offered = not is_anyone_behind
 
     def _commit(self) -> None:
         intake, disk_guard = self._intake, self._disk_guard
-        for live_site in intake.unsaved:
-            with self._guard(live_site):
-                live_site.save()
+        for runtime in intake.unsaved:
+            with self._guard(runtime):
+                runtime.save()
         has_work = disk_guard.store.uncommitted or disk_guard.problem is not None
         is_stored = disk_guard.commit() if has_work else True
         if is_stored:
@@ -285,29 +313,31 @@ class Service:
         if intake.receipts and not intake.unsaved:
             self._link.acknowledge(intake.receipts)
             intake.receipts.clear()
-        for live_site in self._unflushed:
-            with self._guard(live_site):
-                live_site.flush()
+        for runtime in self._unflushed:
+            with self._guard(runtime):
+                runtime.flush()
         self._unflushed.clear()
 
     def _shut_down(self) -> None:
         self._notifier.send("STOPPING=1")
-        for live_site in self._live_sites:
-            with self._guard(live_site):
-                live_site.release()
+        for runtime in self._runtimes:
+            with self._guard(runtime):
+                runtime.stop()
         self._worker.stop()
         if self._fetcher is not None:
             self._fetcher.stop()
         self._checkpoint()
         self._commit()
         self._link.close()
+        # Those of devices that could not be reached stay, and are sent as the process ends.
+        self._keep_wills()
         self._disk_guard.close()
 
     def _publish(self, publication: Publication) -> None:
         self._link.publish(publication)
 
     @contextmanager
-    def _guard(self, live_site: LiveSite) -> Iterator[None]:
+    def _guard(self, runtime: SiteRuntime) -> Iterator[None]:
         """Keep one site's trouble from the others."""
         try:
             yield
@@ -315,14 +345,16 @@ class Service:
             self._disk_guard.recover(error)
         except Exception as error:
             if self._traceback_throttle.allows():
-                log.exception("%s: internal error", live_site.name)
-            live_site.fault(
-                f"Internal error ({type(error).__name__}); the log has details. Please report it."
-            )
+                log.exception("%s: internal error", runtime.name)
+            runtime.fault(f"Internal error ({type(error).__name__}); the log has details. Please report it.")
 
 
-def _fetcher_for(live_sites: list[LiveSite], settings: Settings) -> "Fetcher | None":
-    if not (asking := [each for each in live_sites if any(feed.preset.web for feed in each.feeds.feeds)]):
+def _warn(sentence: str) -> None:
+    log.warning("%s", sentence)
+
+
+def _fetcher_for(runtimes: list[SiteRuntime], settings: Settings) -> "Fetcher | None":
+    if not (asking := [each for each in runtimes if any(feed.preset.web for feed in each.feeds.feeds)]):
         return None
     from forepeak.daemon.fetcher import Fetcher  # only a feed on the web needs its memory
 

@@ -3,14 +3,14 @@
 from dataclasses import replace
 from math import inf, sqrt
 
-from forepeak.control.regulator import Regulator
-from forepeak.control.response import Response
-from forepeak.control.steering import steer
+from forepeak.control.battery.regulator import Regulator
+from forepeak.control.battery.response import Response
+from forepeak.control.battery.steering import steer
 from forepeak.core.battery.dispatcher import Aim
 from forepeak.messages import Command
 from forepeak.settings.battery import BatterySettings
 from forepeak.simulation.plant import TYPICAL, Plant
-from forepeak_solver.storage.battery import Battery, Limits, Rule
+from forepeak_solver.storage.battery import Battery, Rule
 
 # The demo's load is level within a slot, so five days can be played in seconds with longer steps.
 _STEP_S = 2
@@ -54,7 +54,7 @@ class SimulatedBattery:
     def _regulate(self, grid_kw: float, aim: Aim) -> None:
         plant, regulator = self._plant, self._regulator
         regulator.read(plant.now_s, grid_kw)
-        rule = steer(aim, regulator.load_kw, self._response, self._model, Limits())
+        rule = steer(aim, regulator.load_kw, self._response, self._model, inf)
         wanted_kw = rule.wanted_kw(regulator.load_kw)
         power_kw = float(self._model.deliverable(wanted_kw, plant.charge_kwh, _SHORTEST_RUN_HOURS))
         regulator.sent(plant.now_s, power_kw)

@@ -1,11 +1,13 @@
-"""The battery, and the limits of the grid connection."""
+"""The battery."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
 from forepeak.presets import preset_table
 from forepeak.settings.controller import ControllerSettings
+from forepeak.settings.limits import FROM_DIGITS
+from forepeak.settings.limits import LimitSettings as LimitSettings
 from forepeak.settings.meter import PowerValue, SourceSettings
 from forepeak.settings.section import Section, TopicFilter
 
@@ -21,12 +23,14 @@ class BatterySettings(Section):
     """Replaces `power_kw` for discharging."""
     inverter_kw: float | None = Field(default=None, gt=0)
     """For a hybrid inverter: the most that the panels and the battery can deliver together."""
+    phases: Annotated[Literal[1, 3] | None, FROM_DIGITS] = None
+    """How many it is wired to. Unless set or learnt: 1 if `power_kw` is at most 7.4, else 3."""
     standby_kw: float = Field(default=0.0, ge=0)
     """What the battery's own electronics take from its charge, whatever it is doing."""
     round_trip_efficiency: float = Field(default=0.9, gt=0, le=1)
     """Its square root applies each way."""
     reserve_percent: float = Field(default=0.0, ge=0, lt=100)
-    """Charge that is never used, and is refilled if the battery is found below it."""
+    """Charge that is used only to keep a limit, and is refilled if the battery is found below it."""
     wear_price: float = Field(default=0.0, ge=0)
     """The cost of each kWh that the battery delivers. It counts only under a tariff."""
     peak_worth: float | None = Field(default=None, ge=0)
@@ -73,14 +77,3 @@ class BatterySettings(Section):
     @property
     def is_driven(self) -> bool:
         return self.controller is not None and self.controller.enabled
-
-
-class LimitSettings(Section):
-    import_kw: float | None = Field(default=None, gt=0)
-    """A fuse or transformer rating, kept ahead of every other aim."""
-    export_kw: float | None = Field(default=None, ge=0)
-    """The most that may be exported, as a positive number."""
-    phase_amps: float | None = Field(default=None, gt=0)
-    """The main fuse, on each phase."""
-    phases: Literal[1, 3] | None = None
-    """Of the connection."""

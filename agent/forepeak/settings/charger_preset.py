@@ -1,4 +1,4 @@
-"""The form of a charger's preset. Its topics are endings, which follow the charger's base topic."""
+"""The form of a charger's preset. Its topics follow the charger's base topic, and `..` goes up a level."""
 
 import re
 from functools import cache
@@ -6,8 +6,9 @@ from functools import cache
 from pydantic import Field
 
 from forepeak.presets import preset_table
-from forepeak.settings.flexible import FlexibleSettings, Tells
-from forepeak.settings.meter import PowerValue, Value
+from forepeak.settings.flexible import CarValues, FlexibleSettings
+from forepeak.settings.meter import EnergyValue, PowerValue, Value
+from forepeak.settings.place import Flag, Place
 from forepeak.settings.section import Section
 
 _ONE_PHASE_KW = 7.7
@@ -22,20 +23,18 @@ class Setter(Section):
     """
 
     topic: str = ""
-    state: str | None = None
+    state: Place | None = None
     """Where the charger shows the value that it holds."""
     run: str
     pause: str | None = None
     """None leaves it as it is."""
     release: str | None = None
     otherwise: str | None = None
-    is_volatile: bool = False
-    """The charger forgets it on a restart, without a word. So it is repeated."""
     is_ceiling: bool = False
     """The user's own value is a current that must not be passed."""
 
 
-class ChargerPreset(Tells):
+class ChargerPreset(CarValues):
     title: str
     heard: str | None = None
     """A regular expression for a topic that gives such a charger away. Its group is the base topic."""
@@ -49,12 +48,30 @@ class ChargerPreset(Tells):
     """False if it is either off or at full power."""
     advice: str = "Check its topic, and that the broker lets forepeak write there."
     """What to try if it does not follow."""
+    forgets: bool = False
+    """It drops what it was sent, without a word, when it restarts or the car is unplugged."""
     power: PowerValue | None = None
+    power_is_from_one_phase: bool = False
+    """It multiplies one phase's power by a setting, so the site's meter has to say how many are in use."""
     phases: Value | None = None
+    switches_phases: Flag | None = None
+    """Whether it goes to three phases by itself when told to charge."""
+    min_amps: Value | None = None
+    """The least current that it accepts."""
+    limit_percent: Value | None = None
+    """The charge up to which `needed` counts."""
+    due_percent: Value | None = None
+    """The charge that is wanted by `due`, if that is less."""
+    due_energy: EnergyValue | None = None
+    """Or the energy that is wanted by then, counted like `charged`."""
+    charged: EnergyValue | None = None
+    """What the car has had in this stay."""
+    holds_battery: Flag | None = None
+    """Whether it stops the home battery from discharging while the car charges."""
     max_amps: Value | None = None
     """The highest current that it allows."""
     setters: list[Setter]
-    """Written in this order."""
+    """Written in this order. To run, each waits until the charger shows the one before it."""
 
     def base_topic(self, heard_topic: str) -> str | None:
         match = re.match(self.heard, heard_topic) if self.heard else None

@@ -30,6 +30,7 @@ _FLASH_TOPICS = (
 )
 _VOLATILE_TOPICS = ("powerlimiter/cmd/mode",)
 _FLASH_WRITES_PER_DAY = 300  # a million writes in ten years
+_USUAL_WRITES_PER_DAY = 24  # under 100,000 in ten years
 
 
 class ControllerSettings(Section):
@@ -38,9 +39,10 @@ class ControllerSettings(Section):
     enabled: bool = False
     """Nothing is sent to the hardware until this is true."""
     min_interval_seconds: float | None = Field(default=None, ge=0, le=3600)
-    """The least time between changes: 1 unless set, or 600 for evcc, whose cuts in import are exempt."""
+    """The least time between changes: 1 unless set, or 600 for evcc. A stop for a limit does not wait."""
     writes_per_day: int | None = Field(default=None, ge=24)
-    """A budget, for a device that stores each write. Small changes are then passed over."""
+    """A budget, for a device that stores each write. Small changes are then passed over. Unless set: 24 for a
+    `custom` device that is not declared `volatile`, and otherwise none."""
     topic: Topic | None = None
     """For `number`: where to send it."""
     unit: Literal["W", "kW"] | None = None
@@ -64,6 +66,7 @@ class ControllerSettings(Section):
             topic, release = (text.replace("$", "$$") for text in (str(self.topic), self.release_payload))
             table: dict[str, Any] = {
                 "takes": self.positive,
+                "volatile": True,
                 "send": {"topic": topic, "payload": "$watts" if self.unit == "W" else "$kilowatts"},
                 "release": {"topic": topic, "payload": release},
             }
@@ -79,6 +82,11 @@ class ControllerSettings(Section):
     def interval_s(self) -> float:
         chosen_s = self.min_interval_seconds
         return self.description.min_interval_seconds if chosen_s is None else chosen_s
+
+    @property
+    def daily_writes(self) -> int | None:
+        """None for no budget."""
+        return self.writes_per_day or (None if self.description.is_volatile else _USUAL_WRITES_PER_DAY)
 
     def fill(self, text: str, **powers: object) -> str:
         """A topic or payload of the description, for this device."""
@@ -123,7 +131,7 @@ class ControllerSettings(Section):
 
     @model_validator(mode="after")
     def _spares_the_flash(self) -> Self:
-        most_writes = min(self.writes_per_day or DAY_S, DAY_S / max(self.interval_s, 1))
+        most_writes = min(self.daily_writes or DAY_S, DAY_S / max(self.interval_s, 1))
         for topic in (self.fill(write.topic) for write in self.description.commands):
             is_stored = any(part in topic for part in _FLASH_TOPICS) and not topic.endswith(_VOLATILE_TOPICS)
             if is_stored and most_writes > _FLASH_WRITES_PER_DAY:

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from forepeak.settings.place import Place
 from forepeak.settings.section import Section, Topic
 
 _PLACES = {"watts", "kilowatts", "prefix", "portal_id"}
@@ -28,18 +29,19 @@ class Write(Section):
     """It may hold `$prefix`."""
     payload: Annotated[str, AfterValidator(_check_places)] = ""
     """`$watts` and `$kilowatts` stand for the power: with its sign in `send`, and without elsewhere."""
+    state: Place | None = None
+    """Where the device shows this setting. It is then written only when it differs, and your own value is
+    put back on a release, unless `release` writes the same topic."""
 
 
 Writes = Annotated[list[Write], BeforeValidator(_listed)]
 
 
-class ReadBack(Section):
+class ReadBack(Place):
     """One value that the device publishes. Give one of `echoes`, `good`, `bad` and `gives`."""
 
     topic: Annotated[Topic, AfterValidator(_check_places)]
     """It may hold `$prefix`."""
-    field: str = ""
-    """A path such as "properties.limit". Unless set, the payload is the value."""
     echoes: Literal["send", "charge", "discharge", "mode"] | None = None
     """It repeats the watts or kilowatts of that write, or the payload of a mode."""
     also: dict[str, list[str]] = Field(default_factory=dict)
@@ -86,6 +88,9 @@ class DeviceSettings(Section):
     """False if the device retains nothing, so that a retained value is a leftover."""
     min_interval_seconds: float = Field(default=1.0, ge=0, le=3600)
     """The default for the controller's key of this name."""
+    volatile: bool = False
+    """It keeps what it is sent in memory. Otherwise each write is taken to wear its flash: nothing is
+    repeated, and `writes_per_day` is 24 unless set. A device that `lapses` is volatile."""
     lapses: bool = False
     """It returns to its own control after a minute's silence, so repeats ignore the interval and budget."""
     delay_seconds: float = Field(default=0.0, ge=0, le=600)
@@ -95,6 +100,10 @@ class DeviceSettings(Section):
     def sets_battery_power(self) -> bool:
         """False where the hardware chooses the power, so that it cannot be inferred from what was sent."""
         return self.takes in ("charge", "discharge")
+
+    @property
+    def is_volatile(self) -> bool:
+        return self.volatile or self.lapses
 
     @property
     def commands(self) -> list[Write]:

@@ -6,7 +6,9 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from forepeak.presets import check_preset
+from forepeak.settings.limits import FROM_DIGITS
 from forepeak.settings.meter import EnergyValue, SourceSettings, Value
+from forepeak.settings.place import Flag
 from forepeak.settings.section import Section, Topic
 from forepeak.settings.tariff import Clock
 
@@ -29,20 +31,7 @@ def _check_name(name: str) -> str:
 LoadName = Annotated[str, AfterValidator(_check_name)]
 
 
-class Flag(Section):
-    """Where to find a yes or a no."""
-
-    topic: Topic
-    """Its topic."""
-    field: str = ""
-    """A path such as "car.plugged". Unless set, the payload is the answer."""
-    yes: list[str] = Field(default=["true", "on", "1"], min_length=1)
-    """The texts that mean yes, in any case."""
-    no: list[str] = Field(default=["false", "off", "0"], min_length=1)
-    """The texts that mean no. Any other text says nothing."""
-
-
-class Tells(Section):
+class CarValues(Section):
     """What a charger or a car says of a stay. Each replaces the preset's."""
 
     plugged: Flag | None = None
@@ -55,19 +44,19 @@ class Tells(Section):
     """The car's charge. With `capacity_kwh`, it gives the energy needed."""
 
 
-class ChargerSettings(Tells):
+class ChargerSettings(CarValues):
     preset: str
     """The kind of device: "evcc", "openevse", "go-e", "number" or "switch"."""
     topic: Topic
     """Its base topic, such as "evcc/loadpoints/1". For `number` and `switch`, the topic to write to."""
     enabled: bool = False
     """Nothing is sent to it until this is true."""
-    phases: Literal[1, 2, 3] | None = None
+    phases: Annotated[Literal[1, 2, 3] | None, FROM_DIGITS] = None
     """How many the car charges on. Unless set or reported: 1 if `power_kw` is at most 7.7, else 3."""
     volts: float = Field(default=230.0, ge=90, le=280)
     """Of each phase."""
     min_amps: int = Field(default=6, ge=1, le=80)
-    """The least current at which the car charges."""
+    """The least current at which the car charges, unless the charger reports a higher one."""
     unit: Literal["A", "W", "kW"] = "A"
     """For `number`: its unit. Zero pauses the charging."""
     on_payload: str = "ON"
@@ -83,11 +72,6 @@ class ChargerSettings(Tells):
     @classmethod
     def _known_preset(cls, name: str) -> str:
         return check_preset("chargers", name)
-
-    @field_validator("phases", mode="before")
-    @classmethod
-    def _number_from_environment(cls, value: object) -> object:
-        return int(value) if isinstance(value, str) and value.isdecimal() else value
 
     @model_validator(mode="after")
     def _keys_fit_the_preset(self) -> Self:

@@ -7,10 +7,13 @@ from datetime import UTC, datetime
 from typing import NamedTuple
 
 from forepeak.broker.session import Session, open_session
-from forepeak.control.devices import Controller
-from forepeak.control.faults import Fault
-from forepeak.control.move import Move
+from forepeak.control.battery.driver import DOCUMENT, BatteryDriver
+from forepeak.control.battery.faults import Fault
+from forepeak.control.battery.move import Move
+from forepeak.control.devices.device import Record
 from forepeak.errors import RejectedError
+from forepeak.history.archive import MemoryArchive
+from forepeak.history.series import Series
 from forepeak.messages import Command
 from forepeak.meters.site_meters import SiteMeters
 from forepeak.settings.battery import BatterySettings
@@ -45,14 +48,15 @@ def drive_trial(settings: Settings, name: str, patience_s: float) -> Generator[F
     if site.battery is None or site.battery.controller is None:
         raise ValueError("the site has no controller")
     unhurried = site.battery.controller.model_copy(update={"min_interval_seconds": 0, "writes_per_day": None})
-    controller = Controller(unhurried, site.battery.model_copy(update={"charge_from_grid": True}))
+    record = Record(MemoryArchive(Series.blank(settings.timeline, 0, 0)), DOCUMENT)
+    driver = BatteryDriver(unhurried, site.battery.model_copy(update={"charge_from_grid": True}), record)
     with open_session(settings.mqtt) as session:
-        trial = _Trial(session, controller, SiteMeters(site, settings.timeline), patience_s)
+        trial = _Trial(session, driver, SiteMeters(site, settings.timeline), patience_s)
         try:
             for verdict, text in trial.run(step_kw(site.battery)):
                 yield Finding(verdict, f"{name}.battery", text)
         finally:
-            for topic, payload, _ in controller.release():
+            for topic, payload, _ in driver.last_words():
                 session.publish(topic, payload, qos=0)
             session.flush()
     yield Finding("ok", f"{name}.battery", "released")
@@ -60,14 +64,14 @@ def drive_trial(settings: Settings, name: str, patience_s: float) -> Generator[F
 
 class _Trial:
     def __init__(
-        self, session: Session, controller: Controller, meters: SiteMeters, patience_s: float
+        self, session: Session, driver: BatteryDriver, meters: SiteMeters, patience_s: float
     ) -> None:
-        self._session, self._controller, self._meters = session, controller, meters
-        self._patience_s = patience_s + 2 * controller.device.delay_seconds
+        self._session, self._driver, self._meters = session, driver, meters
+        self._patience_s = patience_s + 2 * driver.description.delay_seconds
         self._values_kw: dict[str, float] = {}
         self._soc_percent: float | None = None
         self._load_kw = 0.0
-        session.subscribe(*meters.subscriptions, *controller.topics)
+        session.subscribe(*meters.subscriptions, *driver.device.readings.topics)
 
     def run(self, size_kw: float) -> Iterator[tuple[str, str]]:
         for topic, payload, _ in self._meters.keepalives():
@@ -88,14 +92,14 @@ class _Trial:
         )
         self._hold(0.0, self._patience_s / 2)
         for power_kw in (size_kw, -size_kw):
-            if self._controller.device.takes == "mode" and power_kw < 0:
+            if self._driver.description.takes == "mode" and power_kw < 0:
                 power_kw = -min(self._load_kw, size_kw)  # it covers the load, and no more
                 if power_kw > -_LEAST_STEP_KW / 2:
                     yield "note", "The load is too small to try a discharge. Turn on a kettle, and try again."
                     continue
             yield self._judge(power_kw, self._step(0.0, power_kw))
             self._step(power_kw, 0.0)
-        yield from (("FAIL", problem) for problem in self._controller.problems(time.monotonic()))
+        yield from (("FAIL", problem.sentence) for problem in self._driver.problems(time.monotonic()))
 
     def _step(self, from_kw: float, to_kw: float) -> dict[str, Seen]:
         """Until each witness that should show it has, or patience ends."""
@@ -123,8 +127,9 @@ class _Trial:
             expires=datetime.now(UTC),
         )
         until_s = time.monotonic() + seconds
+        self._driver.hurry()
         while True:
-            for topic, payload, _ in self._controller.drive(command, self._load_kw, time.monotonic()):
+            for topic, payload, _ in self._driver.drive(command, self._load_kw, time.monotonic()):
                 self._session.publish(topic, payload, qos=0)
             self._listen()
             if time.monotonic() >= until_s:
@@ -132,7 +137,7 @@ class _Trial:
 
     def _listen(self) -> None:
         for topic, payload, retained in self._session.messages(_TICK_S):
-            self._controller.receive(topic, payload, retained)
+            self._driver.receive(time.monotonic(), topic, payload, retained=retained)
             with suppress(RejectedError):  # `check` itself explains those
                 self._meters.receive(topic, payload, time.time(), retained=retained)
         if (sample := self._meters.sample) is not None:

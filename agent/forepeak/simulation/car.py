@@ -74,10 +74,10 @@ class Garage:
 
     def step(self, home: SimulatedHome, load_kw: float, step_s: float = 1.0) -> float:
         """`load_kw` is without the car. Returns the grid's true power."""
-        wallbox, flexible, now_s = self.wallbox, home.control.flexible, home.plant.now_s
-        wallbox.advance(now_s, step_s)
+        wallbox = self.wallbox
+        wallbox.advance(home.plant.now_s, step_s)
         while wallbox.outbox:
             topic, payload, _ = wallbox.outbox.pop(0)
-            if flexible is not None and topic in flexible.subscriptions and not home.plant.loses_message():
-                flexible.receive(now_s, topic, payload.encode(), retained=False)
+            if not home.plant.loses_message():
+                home.send(topic, payload)
         return home.step(load_kw + wallbox.car.power_kw, step_s)

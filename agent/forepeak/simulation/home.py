@@ -1,20 +1,25 @@
-"""A plant wired to the real meters, core and control loop, as the daemon wires them, on a virtual clock."""
+"""A plant wired to the runtime that the daemon runs, on a virtual clock."""
 
 import json
 from collections.abc import Callable, Iterable
 from typing import Protocol
 
-from forepeak.control.site_control import SiteControl
-from forepeak.core.site import Site
+from forepeak.control.host import Host
+from forepeak.errors import RejectedError
 from forepeak.history.archive import Archive
 from forepeak.history.series import Slot
-from forepeak.meters.site_meters import SiteMeters
-from forepeak.publication import Publication
+from forepeak.meters.decoding.topics import levels, passes
+from forepeak.problems import Problem
+from forepeak.publication import Delivery, Publication
+from forepeak.runtime.site import Handler
+from forepeak.runtime.wall_clock import WallClockRuntime
 from forepeak.settings.site import SiteSettings
 from forepeak.simulation.plant import Plant, Report
 from forepeak.timeline import Timeline
 
 METER_TOPIC, BATTERY_TOPIC, SITE_TOPIC = "meter", "battery", "forepeak/home"
+
+_TICK_S, _WORK_S = 10, 60  # less often than the daemon, so that weeks can be played
 
 
 class Hardware(Protocol):
@@ -54,18 +59,69 @@ class SimulatedHome:
     def __init__(
         self, settings: SiteSettings, timeline: Timeline, archive: Archive, plant: Plant, hardware: Hardware
     ) -> None:
-        self.plant, self.hardware = plant, hardware
-        self.site = Site(settings, timeline, archive)
-        self.meters = SiteMeters(settings, timeline, self.site.slot_at)
-        self.control = SiteControl(self.site, self.meters, SITE_TOPIC, self._publish)
-        self.slots: dict[int, Slot] = {}
+        self.plant, self.hardware, self.archive = plant, hardware, archive
+        self._settings, self._timeline = settings, timeline
+        self.published: dict[str, str] = {}
+        """The newest payload on each of the site's own topics, by the rest of its name."""
         self.distort_reading: Callable[[float], float | None] = lambda power_kw: power_kw
-        """For faults, as is the next."""
+        """For faults, as are the next three."""
         self.distort_report: Callable[[dict[str, float]], dict[str, float]] = lambda report: report
+        self.is_on_disk: Callable[[str], bool] = lambda _: True
+        self.currents_a: Callable[[], tuple[float, ...] | None] = lambda: None
+        self.is_running = self._is_connected = True
         self._sees_battery = settings.meter is not None and settings.meter.measures == "grid"
-        self._asked_kw = 0.0
-        self._worked_minute: int | None = None
-        self.site.recall_peaks(plant.now_s)
+        self._asked_kw = self._clock_error_s = 0.0
+        self._started_s = plant.now_s
+        self.start()
+
+    @property
+    def slots(self) -> dict[int, Slot]:
+        """Those that have been stored since it was first started."""
+        floor = self._timeline.floor
+        return {
+            slot.start_s: slot
+            for slot in self.archive.read(floor(self._started_s), floor(self.plant.now_s)).slots()
+        }
+
+    def start(self) -> None:
+        """A new daemon, with nothing but what is in the archive."""
+        plant = self.plant
+        host = Host(
+            lambda: plant.now_s + self._clock_error_s,
+            lambda: plant.now_s,
+            self._publish,
+            lambda: self._is_connected,
+            lambda name: self.is_on_disk(name),
+        )
+        self.runtime = runtime = WallClockRuntime("home", self._settings, self._timeline, self.archive, host)
+        self.site, self.meters, self.control = runtime.site, runtime.meters, runtime.control
+        self._routes = [(levels(topic), handler) for topic, _, handler in runtime.routes()]
+        self._handlers: dict[str, list[Handler]] = {}
+        self._ticked: float | None = None
+        self._worked: float | None = None
+        self.is_running = True
+
+    def stop(self) -> None:
+        self.runtime.stop()
+        self.runtime.save()
+        self.is_running = False
+
+    def kill(self) -> None:
+        self._send_wills()
+        self.is_running = False
+
+    def connect(self, *, is_connected: bool) -> None:
+        """The gateway loses the broker, which the devices still reach; or finds it again."""
+        if self.is_running and is_connected and not self._is_connected:
+            self.runtime.reconnected()
+        elif not is_connected:
+            self._send_wills()
+        self._is_connected = is_connected
+
+    def jump_clock(self, by_s: float) -> None:
+        self._clock_error_s += by_s
+        if self.is_running:
+            self.runtime.clock_jumped(by_s)
 
     def play(self, loads_kw: Iterable[float], step_s: float = 1.0) -> list[float]:
         """Returns the grid's true power in each step."""
@@ -82,46 +138,58 @@ class SimulatedHome:
             self.send(BATTERY_TOPIC, json.dumps(self.distort_report(self._fields(report))))
         if (reading_kw := plant.reading_kw()) is not None:
             reading_kw = self.distort_reading(reading_kw if self._sees_battery else load_kw)
+            currents = "" if (amps := self.currents_a()) is None else f', "currents_a": {list(amps)}'
             if reading_kw is not None:
-                self.send(METER_TOPIC, f'{{"power_kw": {reading_kw}}}')
+                self.send(METER_TOPIC, f'{{"power_kw": {reading_kw}{currents}}}')
         while hardware.outbox:
-            topic, payload, _ = hardware.outbox.pop(0)
-            if topic in self.control.topics:
-                self.control.receive(topic, payload.encode(), retained=False)
-        self._work()
-        self.control.step(plant.now_s)
+            self.send(*hardware.outbox.pop(0)[:2])
+        if self.is_running:
+            self._work()
+            self.runtime.steer()
         return plant.grid_kw
 
-    def send(self, topic: str, payload: str) -> None:
-        self._observe(self.meters.receive(topic, payload.encode(), self.plant.now_s).slots)
-        self.control.hear(self.plant.now_s)
+    def send(self, topic: str, payload: str, *, retained: bool = False, backlog: bool = False) -> None:
+        """To forepeak, from a device or a person."""
+        if topic not in self._handlers:
+            self._handlers[topic] = [
+                handler for wanted, handler in self._routes if passes(wanted, levels(topic))
+            ]
+        for handler in self._handlers[topic] if self.is_running and self._is_connected else ():
+            try:
+                if handler(Delivery(topic, payload.encode(), retained, backlog, None)):
+                    self.runtime.save()
+                    self._worked = None
+            except RejectedError as error:
+                self.runtime.reporter.reject(topic, str(error))
+            self.runtime.flush()
 
-    def problems(self) -> list[str]:
-        """What would turn `health.ok` false, of all that concerns the meter and the battery."""
-        now_s, battery = self.plant.now_s, self.site.battery
-        return (
-            self.control.problems(now_s)
-            + [problem.sentence for problem in self.meters.problems(now_s)]
-            + (battery.problems(now_s) if battery else [])
-        )
+    def problems(self) -> list[Problem]:
+        """What would turn `health.ok` false, of all that concerns the meter and the devices."""
+        return [problem for problem in self.runtime.equipment_problems() if problem.severity == "fault"]
 
     def _fields(self, report: Report) -> dict[str, float]:
         return report._asdict() if self.plant.traits.reports_power else {"soc_percent": report.soc_percent}
 
     def _work(self) -> None:
-        """Jobs take no time here, and are looked for once a minute."""
-        now_s, site = self.plant.now_s, self.site
-        if (minute := int(now_s // 60)) != self._worked_minute:
-            self._worked_minute = minute
-            self._observe(self.meters.advance(now_s))
-            while job := site.next_job(now_s):
-                site.finish(job, job.run())
-            site.outbox.clear()
+        """Jobs take no time here."""
+        runtime, now_s = self.runtime, self.plant.now_s
+        if now_s // _TICK_S != self._ticked or now_s // _WORK_S != self._worked:
+            self._ticked = now_s // _TICK_S
+            runtime.tick()
+        if now_s // _WORK_S != self._worked:
+            self._worked = now_s // _WORK_S
+            while job := runtime.next_job():
+                runtime.finish(job, job.run())
+            runtime.site.save()
+        runtime.flush()
 
-    def _observe(self, slots: list[Slot]) -> None:
-        for slot in slots:
-            self.slots[slot.start_s] = self.site.observe(slot)
+    def _send_wills(self) -> None:
+        for topic, payload, _ in self.control.last_wills if self.is_running and self._is_connected else ():
+            self.hardware.receive(topic, payload)
 
     def _publish(self, publication: Publication) -> None:
-        if not self.plant.loses_message():
-            self.hardware.receive(publication.topic, publication.payload)
+        topic, payload, retain = publication
+        if topic.startswith(SITE_TOPIC):
+            self.published[topic[len(SITE_TOPIC) + 1 :]] = payload
+        if self._is_connected and (retain or not self.plant.loses_message()):
+            self.hardware.receive(topic, payload)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from forepeak.core.flexible.habits import Stay
 from forepeak.core.flexible.loads import FlexibleLoads
-from forepeak.core.flexible.requests import Wish
+from forepeak.core.flexible.requests import Change
 from forepeak.files.request_file import FiledRequest
 
 
@@ -27,7 +27,7 @@ class Arrivals:
         while self._coming and self._coming[0].start_s <= now_s:
             start_s, by_s, name, kwh, _ = self._coming.popleft()
             self._loads[name].begin(start_s)
-            self._loads[name].change(start_s, Wish(kwh, by_s), "user")
+            self._loads[name].change(start_s, Change(kwh, by_s), "user")
             self._leaving_s[name] = by_s
             self._leave(now_s)
 

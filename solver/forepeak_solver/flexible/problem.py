@@ -96,7 +96,12 @@ class Problem:
     peaks: Sequence[PeakCost] = ()
     """No step is in two of them."""
     aid: Aid = NO_AID
-    limit_kw: float = inf
+    limit_kw: float | Floats = inf
+    """On the site's load: one for all steps, or one for each."""
+
+    @cached_property
+    def limits_kw(self) -> Floats:
+        return self.limit_kw + np.zeros(len(self.hours))
 
     @cached_property
     def hours(self) -> Floats:

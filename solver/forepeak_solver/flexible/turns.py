@@ -118,7 +118,7 @@ class _Search:
         singly = np.eye(len(peaks), dtype=bool)
         for moved in singly if len(peaks) < 2 else (singly.any(axis=0), *singly):
             low_kw = float(free_kw[moved].min())
-            high_kw = max(min(self._top_kw, self._problem.limit_kw), low_kw)
+            high_kw = max(min(self._top_kw, float(self._problem.limits_kw.max())), low_kw)
             edges_kw = [edge for peak in peaks for edge in peak.edges_kw if low_kw < edge < high_kw]
             tried_kw = np.unique([*(low_kw + (high_kw - low_kw) * _CAP_SHARES), *edges_kw, *best_kw[moved]])
             for _ in range(1 + _REFINEMENTS):
@@ -187,7 +187,7 @@ class _Search:
         result = outcome(later, kwh[:, None, None], self._lots, setting, problem.aid)
         bounds_kw, rise_kw = np.array([cap_kw + lent_kw, 0.0]), result.rise_kw
         if least_kw:  # only a hard limit may then stand in the way
-            bounds_kw = np.array([problem.limit_kw + lent_kw])
+            bounds_kw = problem.limits_kw[:1] + lent_kw
             rise_kw = np.maximum(rise_kw, now_kw + powers_kw[:, None] - lent_kw - cap_kw)
         later_cost = (self._energy_cost(result) + self._peak_cost(peaks_kw, rise_kw)).mean(axis=-1)
 

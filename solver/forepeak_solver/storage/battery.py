@@ -74,14 +74,6 @@ class Battery(NamedTuple):
             wanted_kw = np.maximum(wanted_kw, np.minimum(-load_kw, 0.0))
         return wanted_kw
 
-    def keeping_reserve(self, rule: "Rule", charge_kwh: float, load_kw: float) -> "Rule":
-        """At or below a reserve, a rule that charges alike at this load and discharges at none."""
-        if not self.reserve_kwh or charge_kwh > self.reserve_kwh + 1e-9 * self.capacity_kwh:
-            return rule
-        if rule.battery_kw > 0 and rule.grid_max_kw < inf:
-            return Rule(0.0, max(rule.grid_min_kw, min(load_kw + rule.battery_kw, rule.grid_max_kw)), inf)
-        return Rule(max(rule.battery_kw, 0.0), rule.grid_min_kw, inf)
-
 
 class Limits(NamedTuple):
     import_kw: float = inf

@@ -26,6 +26,29 @@ def holds(battery: Battery, limits: Limits, load_kw: Floats, hours: float) -> ND
     return ~lacks_power & (np.maximum(drained_kwh, filled_kwh) <= usable_kwh)
 
 
+def charges_needed_kwh(
+    battery: Battery, import_kw: Floats, export_kw: Floats, load_kw: tuple[Floats, Floats], hours: float
+) -> tuple[Floats, Floats]:
+    """The least and the most charge at each slot's end that can still hold the limits after it.
+
+    The first is for the higher of the two loads, and the second for the lower.
+    """
+    gained_kwh = battery.stored_kwh(
+        np.clip(import_kw - load_kw[1], -battery.discharge_kw, battery.charge_kw) * hours
+    )
+    lost_kwh = -battery.stored_kwh(
+        np.clip(-export_kw - load_kw[0], -battery.discharge_kw, battery.charge_kw) * hours
+    )
+    usable_kwh, (kept_kwh, room_kwh) = (
+        battery.capacity_kwh - battery.reserve_kwh,
+        np.zeros((2, len(gained_kwh))),
+    )
+    for slot in range(len(gained_kwh) - 1, 0, -1):
+        kept_kwh[slot - 1] = min(max(kept_kwh[slot] - gained_kwh[slot], 0.0), usable_kwh)
+        room_kwh[slot - 1] = min(max(room_kwh[slot] - lost_kwh[slot], 0.0), usable_kwh)
+    return battery.reserve_kwh + kept_kwh, battery.capacity_kwh - room_kwh
+
+
 def _worst_stretch(changes_kwh: Floats) -> Floats:
     """The greatest sum of consecutive changes, or zero."""
     sums_kwh = np.nancumsum(changes_kwh, axis=-1)

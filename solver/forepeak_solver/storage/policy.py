@@ -102,18 +102,19 @@ class Policy:
         # But where energy costs money, do not buy it to refill under a load that was not foreseen.
         tie = _TIE * problem.worth * problem.battery.capacity_kwh
         marks = tie * _untidiness(len(bounds_kw), 1 if problem.energy_price else held, held)
-        self._forbid(marks[0], marks[1], powers_kw[:, None], bounds_kw)
+        self._forbid(state.step, marks[0], marks[1], powers_kw[:, None], bounds_kw)
         power, lower, upper = self._best(costs, load_kw[:, 0], powers_kw, bounds_kw, marks)
         return Rule(float(powers_kw[power]), float(bounds_kw[lower]), float(bounds_kw[upper]))
 
     def breaches(self, state: State, steps: Sequence[int]) -> NDArray[np.bool_]:
         """Whether a hard limit is passed, in each of these steps (rows) of many futures (columns)."""
-        problem, battery, limits = self.problem, self.problem.battery, self.problem.limits
+        problem = self.problem
         load_kw, levels = (values[..., None] for values in problem.loads.futures(steps, state.level))
         load_kw = problem.served_kw(np.array(steps)[:, None, None], load_kw)
         charge_kwh, peak_kw = (np.full_like(load_kw[0], value) for value in (state.charge_kwh, state.peak_kw))
         passed = np.empty(load_kw.shape[:2], dtype=np.bool_)
         for row, step in enumerate(steps):
+            battery, limits = problem.battery_in(step), problem.limits_in(step)
             if problem.day[step] != problem.day[state.step]:
                 peak_kw = np.full_like(peak_kw, problem.peaks_kw[problem.day[step]][0])
             state = State(step, problem.step_hours if row else state.hours, 0.0, 0.0, 0.0)
@@ -150,7 +151,7 @@ class Policy:
 
     def _bounds_kw(self, state: State) -> tuple[Floats, int]:
         """The grid bounds worth trying, rising, and the place of the one that holds the present peak."""
-        problem, limits = self.problem, self.problem.limits
+        problem, limits = self.problem, self.problem.limits_in(state.step)
         if not (weight := float(problem.peak_weights[state.step])):
             return np.array([-limits.export_kw, 0.0, limits.import_kw]), 1
         higher_kw = (kw for kw in problem.peaks_kw[problem.day[state.step]].tolist() if kw > state.peak_kw)
@@ -159,9 +160,9 @@ class Policy:
         caps_kw = [kw for kw in caps_kw if kw < limits.import_kw]
         return np.array([-limits.export_kw, 0.0, *caps_kw, limits.import_kw]), 2
 
-    def _forbid(self, lower: Floats, upper: Floats, powers_kw: Floats, bounds_kw: Floats) -> None:
+    def _forbid(self, step: int, lower: Floats, upper: Floats, powers_kw: Floats, bounds_kw: Floats) -> None:
         """Rule out bounds that mean nothing, or that would break a switch at some load."""
-        battery = self.problem.battery
+        battery = self.problem.battery_in(step)
         lower[:, -1] = upper[:, 0] = inf
         if not battery.charge_from_grid:
             lower[:, bounds_kw > 0] = inf
@@ -181,8 +182,7 @@ class Policy:
             problem.plain_price,
             weight * state.banked_kw,
             weight * state.open_share,
-            problem.limits.import_kw,
-            problem.limits.export_kw,
+            *problem.limits_in(state.step),
             problem.limit_price,
             battery.capacity_kwh,
             battery.charge_kw,

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from math import inf
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -19,6 +18,9 @@ _LEAST_WEAR = 2e-3
 # Two more shares settle ties. This one is under the least wear, or it would pay to cycle.
 _PLAINNESS = 1.5e-3
 _READINESS = 5e-4  # each hour
+_WITHIN_REACH = 1.25  # of the highest load that is foreseen: a limit beyond that needs no charge kept for it
+# For each kWh and hour that a charge is outside its bounds: so many times the worth of a kWh, and of a kW.
+_STRAY_KWH, _STRAY_KW = 8.0, 2.0
 
 
 class Draw(NamedTuple):
@@ -29,6 +31,20 @@ class Draw(NamedTuple):
 
     def added_to(self, load_kw: Amount) -> Amount:
         return cast(Amount, np.maximum(np.minimum(load_kw + self.power_kw, self.load_max_kw), load_kw))
+
+
+class Restrictions(NamedTuple):
+    """What holds in each step, beside the battery's and the connection's own limits."""
+
+    import_kw: Floats
+    export_kw: Floats
+    charge_kw: Floats
+    may_discharge: NDArray[np.bool_]
+    may_trade: NDArray[np.bool_]
+    """Whether it may charge from the grid, and sell."""
+    floor_kwh: Floats
+    """At the step's end, as is the next."""
+    ceiling_kwh: Floats
 
 
 @dataclass(frozen=True)
@@ -54,9 +70,34 @@ class Problem:
     """For each step."""
     readiness: Floats | None = None
     """A row for each step: what the charge earns by being there at its end, from empty to full."""
+    restrictions: Restrictions | None = None
 
     def battery_in(self, step: int) -> Battery:
-        return self.battery if self.solar_kw is None else self.battery.beside(float(self.solar_kw[step]))
+        battery = self.battery if self.solar_kw is None else self.battery.beside(float(self.solar_kw[step]))
+        if (then := self.restrictions) is None:
+            return battery
+        return battery._replace(
+            charge_kw=min(battery.charge_kw, float(then.charge_kw[step])),
+            discharge_kw=battery.discharge_kw * bool(then.may_discharge[step]),
+            charge_from_grid=battery.charge_from_grid and bool(then.may_trade[step]),
+            export_to_grid=battery.export_to_grid and bool(then.may_trade[step]),
+        )
+
+    def limits_in(self, step: int) -> Limits:
+        if (then := self.restrictions) is None:
+            return self.limits
+        return Limits(*map(min, self.limits, (float(then.import_kw[step]), float(then.export_kw[step]))))
+
+    def stray_costs(self, steps: NDArray[np.intp], charges_kwh: Floats) -> Floats | float:
+        """A row for each step: what it costs to end it on each charge, for the floor and the ceiling."""
+        if (then := self.restrictions) is None:
+            return 0.0
+        under_kwh, over_kwh = (
+            then.floor_kwh[steps, None] - charges_kwh,
+            charges_kwh - then.ceiling_kwh[steps, None],
+        )
+        price = self.step_hours * (_STRAY_KWH * self.worth + _STRAY_KW * self.peak_price)
+        return price * np.maximum(np.maximum(under_kwh, over_kwh), 0.0)
 
     def served_kw(self, step: int | NDArray[np.intp], load_kw: Amount) -> Amount:
         """The load with the step's draw, which is what the battery meets."""
@@ -94,7 +135,8 @@ class Problem:
     def ready_price(self) -> Floats:
         """For each step, what a kWh in hand earns in an hour, so that charging is not put off for nothing."""
         cheapest = self.import_price.min()
-        guards = not self.energy_price or min(self.limits) < inf
+        highest_kw = self.served_kw(np.arange(len(self.day)), self.loads.by_score_kw[:, -1]).max()
+        guards = not self.energy_price or _WITHIN_REACH * highest_kw > self.limits.import_kw
         buys = self.battery.gains_by_buying(cheapest, max(self.import_price.max(), self.export_price.max()))
         return _READINESS * self.worth * (guards | (buys & (self.import_price == cheapest)))
 

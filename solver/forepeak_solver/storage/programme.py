@@ -45,6 +45,8 @@ class _Steps(NamedTuple):
     ready: Floats
     """What each charge earns by being there at the step's end, along a further axis."""
     peak_weights: Floats
+    allowed: Floats
+    """Columns: the import limit, the export limit, and 1 if it may buy, and if it may sell."""
 
 
 class _Site(NamedTuple):
@@ -54,11 +56,10 @@ class _Site(NamedTuple):
     drain: float
     """In spacings, lost in each step."""
     wear: float
-    import_kw: float
-    export_kw: float
     breach: float
-    charge_from_grid: bool
-    export_to_grid: bool
+    import_kw: float = 0.0
+    """In the present step, as is the next."""
+    export_kw: float = 0.0
 
 
 def solve(problem: Problem) -> Policy:
@@ -92,6 +93,7 @@ def steps_back(problem: Problem, rows: NDArray[np.intp], levels: Floats, last: F
     if (readiness := problem.readiness) is not None:
         shares, knots = (np.linspace(0, 1, count) for count in (last.shape[1], readiness.shape[1]))
         ready += [np.interp(shares, knots, row) for row in readiness[rows]]
+    ready -= problem.stray_costs(rows, battery.reserve_kwh + spacing_kwh * np.arange(last.shape[1]))
     steps = _Steps(
         problem.served_kw(by_row, load_kw),
         np.interp(loads.next_level(by_row, levels[:, None], scores), levels, np.arange(len(levels))),
@@ -101,17 +103,20 @@ def steps_back(problem: Problem, rows: NDArray[np.intp], levels: Floats, last: F
         hours * problem.export_price[rows],
         ready,
         problem.peak_weights[rows].astype(np.float64),
+        np.array(
+            [
+                (*problem.limits_in(row), each.charge_from_grid, each.export_to_grid)
+                for row, each in zip(rows, batteries, strict=True)
+            ],
+            np.float64,
+        ),
     )
     site = _Site(
         hours * battery.efficiency / spacing_kwh,
         hours / battery.efficiency / spacing_kwh,
         hours * battery.standby_kw / spacing_kwh,
         hours * problem.wear_price,
-        float(problem.limits.import_kw),
-        float(problem.limits.export_kw),
         hours * problem.limit_price,
-        battery.charge_from_grid,
-        battery.export_to_grid,
     )
     values = np.zeros((len(rows) + 1, len(levels), last[0].size))
     values[-1] = last.reshape(len(levels), -1)
@@ -150,7 +155,10 @@ def _fill(
     for row in range(len(values) - 2, -1, -1):
         before, after = values[row], values[row + 1]
         _hold(after, peaks, steps.ready[row], site.drain)
-        trades = _trades(after, peaks, steps.buy[row], steps.sell[row], site)
+        allowed = steps.allowed[row]
+        site = _Site(site.up, site.down, site.drain, site.wear, site.breach, allowed[0], allowed[1])
+        buys, sells = _trades(after, peaks, steps.buy[row], steps.sell[row], site)
+        trades = (buys and allowed[2] > 0, sells and allowed[3] > 0)
         for level in range(len(before)):
             for outcome in range(len(weights)):
                 _between_levels(after, steps.places[row, level, outcome], ahead, best)
@@ -180,8 +188,7 @@ def _trades(after: Floats, peaks: int, buy: float, sell: float, site: _Site) -> 
         for state in range(np.uint64(after.shape[1] - peaks)):
             worth = after[level, state] - after[level, state + np.uint64(peaks)]
             least, most = min(least, worth), max(most, worth)
-    buys, sells = most * site.up > buy, least * site.down < sell - site.wear
-    return buys and site.charge_from_grid, sells and site.export_to_grid
+    return most * site.up > buy, least * site.down < sell - site.wear
 
 
 @step

@@ -138,6 +138,18 @@ def test_states_on_full_payloads():
         "limit_risk_tomorrow": "25.0",
         "headroom": "7.8",
         "away": "ON",
+        "decided_by": "plan",
+        "override": "charge",
+        "override_until": "09:00",
+        "override_charge": "80.0",
+        "reserve_ahead": "17:00-22:00 100",
+        "import_limit": "4.2",
+        "lower_import_limit": "4.2 19:00",
+        "export_limit": "3.0",
+        "lower_export_limit": "",
+        "one_off_price": "",
+        "saving_session": "",
+        "next_one_off_price": "None",
     }
     assert rendered("last_reset_value_template", samples.full_messages()) == dict.fromkeys(
         SAVINGS, "2026-03-01T00:00:00+00:00"
@@ -147,7 +159,11 @@ def test_states_on_full_payloads():
 def test_a_null_makes_its_state_unknown():
     states = rendered("value_template", samples.sparse_messages())
     unknown = {key for key, state in states.items() if state == "None"}
-    assert unknown == {"load", "skill", "grid_cap", "peak_cut", "plan", "planned_grid"} | PRICED | LIMITED
+    unheard = {"override", "override_charge", "import_limit", "export_limit", "next_one_off_price"}
+    assert (
+        unknown - unheard
+        == {"load", "skill", "grid_cap", "peak_cut", "plan", "planned_grid"} | PRICED | LIMITED
+    )
     assert states["problem"] == "OFF"
     assert attributes(samples.sparse_messages())["expected_peak"]["high_kw"] == []
 
@@ -159,7 +175,7 @@ def test_messages_that_the_first_release_retained_break_no_template():
         (topic, entity)
         for topic in ("forecast", "forecast/tomorrow", "today", "schedule", "score", "health")
         for entity in entities().values()
-        if entity["state_topic"] == f"forepeak/home/{topic}"
+        if entity.get("state_topic") == f"forepeak/home/{topic}"
     ]
     assert len(readers) > 20
     for topic, entity in readers:
@@ -171,7 +187,8 @@ def test_messages_that_the_first_release_retained_break_no_template():
 
 
 def test_a_cleared_topic_leaves_no_state_and_no_attributes():
-    assert set(rendered("value_template", {}).values()) == {"None"}
+    for key, state in rendered("value_template", {}).items():
+        assert state == ("" if entities()[key]["platform"] == "text" else "None")
     assert list(attributes({}).values()) == [{}] * len(attributes(samples.full_messages()))
 
 
@@ -216,7 +233,9 @@ def test_what_is_no_longer_configured_is_removed():
     current = discovery(settings({"home": {"battery": samples.BATTERY}}))
     home, barn = removals(before, current)
     assert barn == ("homeassistant/device/forepeak_barn/config", "", True)
-    gone = {key: {"platform": "sensor"} for key in PRICED | LIMITED}
+    gone = {key: {"platform": "sensor"} for key in PRICED | LIMITED | {"next_one_off_price"}}
+    gone |= {key: {"platform": "text"} for key in ("one_off_price", "saving_session")}
+    gone["cancel_one_off_prices"] = {"platform": "button"}
     assert json.loads(home.payload)["components"] == json.loads(current[0].payload)["components"] | gone
     assert removals({message.topic: message.payload for message in current}, current) == []
 

@@ -73,8 +73,12 @@ def until_flagged(simulated, load_kw, most_s=120):
         simulated.step(load_kw)
         greatest_kw = max(greatest_kw, abs(simulated.plant.battery_kw))
         if problems := simulated.problems():
-            return " ".join(problems), greatest_kw
+            return words(problems), greatest_kw
     return "", greatest_kw
+
+
+def words(problems):
+    return " ".join(problem.sentence for problem in problems)
 
 
 def but(traits, **changes):

@@ -1,8 +1,8 @@
 import pytest
 
-from forepeak.control.meter_check import MeterCheck, Sign
-from forepeak.control.regulator import Regulator
-from forepeak.control.response import Response
+from forepeak.control.battery.meter_check import MeterCheck, Sign
+from forepeak.control.battery.regulator import Regulator
+from forepeak.control.battery.response import Response
 from forepeak_solver.storage.battery import Battery
 
 

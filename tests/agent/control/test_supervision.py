@@ -4,11 +4,11 @@ from math import inf
 import numpy as np
 import pytest
 
-from forepeak.control.faults import Fault
+from forepeak.control.battery.faults import Fault
 from forepeak.simulation.plant import PROMPT, SLOW, TYPICAL
 from forepeak_solver.storage.battery import Rule
 from tests.agent.control.devices.hardware import PORTAL, EvccSite, NumberInverter, VictronGx
-from tests.agent.control.homes import NUMBER, QUARTERS, START_S, but, follow, home, run, until_flagged
+from tests.agent.control.homes import NUMBER, QUARTERS, but, follow, home, run, until_flagged, words
 from tests.homes import MONDAY, steady
 
 SILENT = but(TYPICAL, report_period_s=None)
@@ -34,7 +34,7 @@ def test_a_battery_that_does_nothing_is_flagged_and_no_load_is_invented(traits, 
     simulated.plant.gain = 0
     assert "does not follow" in until_flagged(simulated, 1)[0]
     run(simulated, 1, 2700)
-    assert "does not follow" in simulated.problems()[0]
+    assert "does not follow" in words(simulated.problems())
     assert learnt_kw(simulated)[-2:] == (pytest.approx([1, 1], abs=0.03) if reports else [])
     assert all(abs(slot.battery_kwh) < 0.01 for slot in simulated.slots.values() if not slot.estimated)
 
@@ -89,7 +89,10 @@ def test_a_meter_without_a_sign_does_not_empty_the_battery_into_the_grid(traits,
     problems, greatest_kw = until_flagged(simulated, -1)
     assert ("sign is wrong" in problems, greatest_kw < 3) == (True, True)
     run(simulated, -1, 3600)
-    assert (simulated.plant.soc_percent > 47.5, "sign is wrong" in simulated.problems()[0]) == (True, True)
+    assert (simulated.plant.soc_percent > 47.5, "sign is wrong" in words(simulated.problems())) == (
+        True,
+        True,
+    )
 
 
 @each_plant
@@ -176,7 +179,8 @@ def test_victron_that_echoes_its_setpoint_but_ignores_it_is_flagged():
         TYPICAL, rule=None, controller=controller, hardware=VictronGx(), limits={"import_kw": 1}
     )
     simulated.plant.gain = 0
-    assert Fault.NOT_FOLLOWING.value in until_flagged(simulated, 2)[0]
+    run(simulated, 2, 120)
+    assert Fault.NOT_FOLLOWING.value in words(simulated.problems())
 
 
 @pytest.mark.parametrize(
@@ -275,7 +279,8 @@ def test_a_released_battery_that_reports_only_its_charge_is_still_taken_out_of_t
 def test_a_clock_that_steps_back_does_not_stall_the_loop():
     simulated = at_rest(TYPICAL)
     run(simulated, 1, 5)
-    simulated.control.step(START_S + 3600)
-    simulated.control.step(simulated.plant.now_s)
+    simulated.jump_clock(3600)
+    run(simulated, 1, 1)
+    simulated.jump_clock(-3600)
     follow(simulated, Rule(0, -inf, 0.5))
     assert run(simulated, 2, 90)[-1] == pytest.approx(0.5, abs=0.1)

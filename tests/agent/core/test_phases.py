@@ -5,7 +5,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from forepeak.core.phases import phases
+from forepeak.core.bounds.site_bounds import SiteBounds
+from forepeak.core.phases import phases as phases_under
+from forepeak.history.archive import MemoryArchive
+from forepeak.history.series import Series
 from forepeak.messages import FlexiblePlan, Request, Schedule
 from forepeak.settings.site import SiteSettings
 from forepeak.timeline import Timeline
@@ -14,6 +17,11 @@ HOURS = Timeline(ZoneInfo("Europe/Amsterdam"), 60)
 DAY = date(2026, 3, 2)
 BATTERY = {"capacity_kwh": 10, "power_kw": 5}
 PRICED = SiteSettings.model_validate({"battery": BATTERY, "tariff": {}})
+
+
+def phases(schedule, site, timeline):
+    bounds = SiteBounds(site, timeline, MemoryArchive(Series.blank(timeline, 0, 0)))
+    return phases_under(schedule, site, timeline, bounds)
 
 
 def hourly(otherwise, *stretches):

@@ -1,11 +1,12 @@
 import errno
+import time
 
 import pytest
 
 from forepeak.daemon import disk_guard as keeper_module
 from forepeak.daemon.disk_guard import DiskGuard
-from forepeak.daemon.notices import Notices
 from forepeak.history import backups, database
+from forepeak.runtime.notices import Notices
 from forepeak.settings.loading import load_settings
 from tests.daemons import eventually, store, stored, write_settings
 from tests.homes import day, spiky
@@ -40,7 +41,7 @@ def test_a_disk_that_is_read_only_at_start_is_read_and_then_written(config, monk
     monkeypatch.setattr(keeper_module, "RETRY_S", 0)
     with monkeypatch.context() as read_only:
         read_only.setattr(database, "open_for_writing", refuse)
-        disk_guard = DiskGuard(load_settings(config), Notices())
+        disk_guard = DiskGuard(load_settings(config), Notices(time.monotonic, print))
         add_a_day(disk_guard)
         assert not disk_guard.commit()
         assert "Read-only" in disk_guard.problem.sentence
@@ -54,7 +55,7 @@ def test_a_disk_that_is_read_only_at_start_is_read_and_then_written(config, monk
 @pytest.mark.parametrize("damage", [scribble, lambda path: path.write_bytes(b"")])
 def test_damage_is_found_at_start(config, path, damage):
     damage(path)
-    notices = Notices()
+    notices = Notices(time.monotonic, print)
     DiskGuard(load_settings(config), notices).close()
     assert "corrupt-1" in notices.current()[0].sentence
     assert len(stored(config)) == 20 * 48
@@ -64,7 +65,7 @@ def test_a_damaged_backup_is_passed_over_for_the_older_one(config, path):
     store(config, spiky(1, day(20)))
     for victim in (path, backups.backups_of(path)[0]):
         scribble(victim)
-    DiskGuard(load_settings(config), Notices()).close()
+    DiskGuard(load_settings(config), Notices(time.monotonic, print)).close()
     assert len(stored(config)) == 20 * 48
 
 
@@ -72,7 +73,7 @@ def test_without_a_backup_it_starts_empty_and_deletes_nothing(config, path):
     backups.backups_of(path)[0].unlink()
     for text in ("first", "second"):
         path.write_text(text * 1000)
-        DiskGuard(load_settings(config), Notices()).close()
+        DiskGuard(load_settings(config), Notices(time.monotonic, print)).close()
     assert [p.read_text()[:5] for p in sorted(path.parent.glob("*.corrupt-?"))] == ["first", "secon"]
     assert len(stored(config)) == 0
 
@@ -86,7 +87,7 @@ def test_a_damaged_database_never_replaces_a_good_backup(config, path):
 
 
 def test_a_file_deleted_under_the_daemon_is_restored(config, path):
-    disk_guard = DiskGuard(load_settings(config), Notices())
+    disk_guard = DiskGuard(load_settings(config), Notices(time.monotonic, print))
     path.unlink()
     add_a_day(disk_guard)
     disk_guard.look_after()
@@ -97,7 +98,7 @@ def test_a_file_deleted_under_the_daemon_is_restored(config, path):
 def test_the_daemon_backs_up_by_itself(config, path):
     newest = backups.backups_of(path)[0]
     newest.unlink()
-    disk_guard = DiskGuard(load_settings(config), Notices())
+    disk_guard = DiskGuard(load_settings(config), Notices(time.monotonic, print))
     disk_guard.look_after()
     eventually(newest.exists)
     disk_guard.close()

@@ -163,8 +163,8 @@ def test_one_sites_trouble_does_not_stop_another(tmp_path, broker, watcher):
     for site in ("home", "shed"):
         store(config, spiky(2), site)
     prelude = (
-        "from forepeak.daemon.live_site import LiveSite; real = LiveSite._next_job\n"
-        "LiveSite._next_job = lambda self, now_s: 1 / 0 if self.name == 'home' else real(self, now_s)"
+        "from forepeak.runtime.site import SiteRuntime; real = SiteRuntime.next_job\n"
+        "SiteRuntime.next_job = lambda self: 1 / 0 if self.name == 'home' else real(self)"
     )
     with Daemon(config, prelude=prelude):
         assert not watcher.wait_for(HEALTH, says("Internal error"))["ok"]

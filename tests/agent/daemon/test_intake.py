@@ -6,11 +6,11 @@ from types import SimpleNamespace
 
 import pytest
 
-from forepeak.broker.link import Delivery
 from forepeak.daemon import intake as intake_module
 from forepeak.daemon.intake import MAX_PAYLOAD_BYTES, MOST_WAITING_BYTES, TURN_S, Intake
 from forepeak.errors import RejectedError
 from forepeak.feeds import own_format
+from forepeak.publication import Delivery
 from forepeak.settings.site import SiteSettings
 
 COSTS_S = {"prices": 0.005, "meter": 0.0001, "charger": 0.0001}

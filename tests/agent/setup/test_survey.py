@@ -103,3 +103,8 @@ def test_a_running_daemons_commands_are_not_offered_as_meters():
 )
 def test_a_price_or_a_forecast_whose_name_suggests_a_unit_is_no_meter(name):
     assert survey([(f"ha/sensor/{name}/state", "0.1")]).meters() == []
+
+
+def test_an_idle_openevse_is_known_by_the_claim_that_it_retains():
+    heard = survey([("openevse-7a3c/claim", '{"state":"null"}')], retained=True)
+    assert heard.chargers() == [("openevse", "openevse-7a3c")]

@@ -14,6 +14,10 @@ from forepeak.messages import (
     FlexiblePlan,
     Forecast,
     Health,
+    Limit,
+    LimitsInForce,
+    Override,
+    Overrides,
     Phase,
     Request,
     Schedule,
@@ -136,6 +140,10 @@ def full_messages():
     }
     sources = {"currency": "EUR", "credits": ["Weather data by a service."]}
     expires = START.replace(year=2999)
+    evening = {"from": START.replace(hour=17), "until": START.replace(hour=22)}
+    reserve = Override(action="reserve", percent=100, **evening)
+    lowered = Limit(source="lowered_limit", import_kw=4.2, until=START.replace(hour=19))
+    unset = {"phase_amps": None, "devices_kw": None, "coming": []}
     return {
         "forecast": forecast(weather_used=True),
         "forecast/tomorrow": forecast(day=DAY + timedelta(1), start=START + timedelta(1), energy_kwh=12.0),
@@ -144,6 +152,10 @@ def full_messages():
         "schedule": schedule(limit_chance=0.05, limit_time=START.replace(hour=18), **priced),
         "command": Command(
             battery_kw=0, grid_min_kw=1.2, grid_max_kw=1.2, setpoint_kw=-0.756, expires=expires
+        ),
+        "override": Overrides(action="charge", percent=80, until=START.replace(hour=9), coming=[reserve]),
+        "limits": LimitsInForce(
+            import_kw=4.2, export_kw=3, reasons=[lowered], **unset | {"until": lowered.until}
         ),
         "score": score(skill=-0.1, last_28_days=averages, **battery),
         "health": Health(

@@ -1,15 +1,10 @@
-"""In: commands, and what the hardware echoes. Out: publications in the hardware's own words.
+"""What batteries and chargers have in common: writing to a device, and handing it back as it was found.
 
-Each device is data: see `settings.device`, and `presets/batteries`. Imports `meters` and below. No I/O.
+    readings  the values that a device has published
+    attempt   one value on its way: when to send it again, and whether it has arrived
+    budget    a day's writes, for a device that stores each one
+    device    orders in, publications out; the owner's settings, and the release
+
+What a device can do is data: see `settings.device`, `settings.charger_preset` and `presets`. The drivers in
+`control.battery` and `control.flexible` turn a power, a mode or a current into an order. No I/O.
 """
-
-from forepeak.control.devices.controller import Controller
-from forepeak.settings.battery import BatterySettings
-
-__all__ = ["Controller", "make_controller"]
-
-
-def make_controller(battery: BatterySettings) -> Controller | None:
-    """None unless the user has enabled one."""
-    settings = battery.controller
-    return Controller(settings, battery) if settings is not None and settings.enabled else None

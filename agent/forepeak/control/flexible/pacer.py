@@ -84,15 +84,33 @@ class Pacer:
         self._spike_kw, self._crowded_s = 0.0, -inf
         self._started_s = self._started_s if draw_kw else -inf
 
-    def pace(self, now_s: float, turn: Turn, steps: Steps, interval: Interval, limit_kw: float) -> float:
-        """`limit_kw` is a bound on the site's load at every moment."""
-        room_kw = limit_kw - self._other_kw
+    def hurry(self) -> None:
+        """Its next change need not wait for the one before it."""
+        self._changed_s = -inf
+
+    def pace(
+        self,
+        now_s: float,
+        turn: Turn,
+        steps: Steps,
+        interval: Interval,
+        room_kw: float,
+        free_kw: float,
+        *,
+        is_bound_hard: bool,
+    ) -> float:
+        """It is cut to `room_kw` at once, and raised no further than `free_kw`.
+
+        `is_bound_hard`: the turn's bound holds at every moment, and not just for the interval's mean.
+        """
+        room_kw = min(room_kw, turn.load_max_kw - self._other_kw if is_bound_hard else inf)
+        limit_kw = room_kw + self._other_kw
         if not turn.power_kw:
             self._crowded_s = -inf
             return self._set(now_s, 0.0)
         allowed_kw, most_kw = self._allowed_kw(turn, steps, interval), min(turn.load_max_kw, limit_kw)
         may_stop = steps.least_kw and not turn.least_kw and not (self.power_kw and now_s < self._clear_s)
-        if room_kw < max(steps.least_kw, _STEP_SLACK) or (
+        if room_kw < max(steps.least_kw - _STEP_SLACK, _STEP_SLACK) or (
             may_stop and not self._may_run(turn, steps, interval)
         ):
             if self.power_kw and now_s < self._clear_s:
@@ -103,8 +121,10 @@ class Pacer:
         if not self.power_kw and steps.least_kw and not self._may_start(now_s, turn, steps, limit_kw):
             return 0.0
         power_kw = min(steps.up(turn.power_kw), steps.down(min(allowed_kw - self._quick_kw, room_kw)))
+        if power_kw > max(self.power_kw, free_kw + _STEP_SLACK):
+            power_kw = max(self.power_kw, steps.down(free_kw) * (free_kw > steps.least_kw - _STEP_SLACK))
         wait_s = self._raise_s if power_kw > self.power_kw else _LOWER_AFTER_S * bool(steps.step_kw)
-        is_due = now_s - self._changed_s >= wait_s or not 0 < self.power_kw <= room_kw
+        is_due = now_s - self._changed_s >= wait_s or not 0 < self.power_kw <= room_kw + _STEP_SLACK
         return self._set(now_s, max(power_kw, 0.0)) if is_due else self.power_kw
 
     def _allowed_kw(self, turn: Turn, steps: Steps, interval: Interval) -> float:

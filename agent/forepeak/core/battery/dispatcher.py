@@ -4,16 +4,19 @@ from datetime import date
 from typing import Any, NamedTuple
 
 from forepeak.core.battery.charge_reports import ChargeReports
-from forepeak.core.battery.draw import keeping_out
 from forepeak.core.battery.equipment import Equipment
 from forepeak.core.battery.incurred_peaks import PeakLedger
 from forepeak.core.battery.planner import DECIMALS, Decision, Planner, bound_or_none, rounded
 from forepeak.core.battery.savings import Savings, SavingsBook
 from forepeak.core.battery.tracking import ChargeTracker, Order
+from forepeak.core.bounds.bound import Bound, Rank
+from forepeak.core.bounds.rules import within_bounds
+from forepeak.core.bounds.site_bounds import SiteBounds
 from forepeak.history.archive import Archive
 from forepeak.history.series import Series, Slot
 from forepeak.live import Live
-from forepeak.messages import Command, Schedule
+from forepeak.messages import Command, Decider, Schedule
+from forepeak.problems import Problem
 from forepeak.settings.site import SiteSettings
 from forepeak.timeline import Timeline
 from forepeak_solver.storage.battery import Rule
@@ -33,14 +36,16 @@ class Aim(NamedTuple):
 
 
 class Dispatcher:
-    def __init__(self, settings: SiteSettings, timeline: Timeline, archive: Archive) -> None:
+    def __init__(
+        self, settings: SiteSettings, timeline: Timeline, archive: Archive, bounds: SiteBounds
+    ) -> None:
         self._timeline = timeline
         self._equipment = equipment = Equipment.of(settings, timeline)
         self._tracker = ChargeTracker(equipment.battery, timeline)
         self.ledger = PeakLedger(equipment)
         self._charges = ChargeReports()
-        self.battery, self.limits = equipment.battery, equipment.limits
-        self.planner = Planner(settings, equipment, archive, self.ledger)
+        self.battery, self.bounds = equipment.battery, bounds
+        self.planner = Planner(settings, equipment, archive, self.ledger, bounds)
         self.book = SavingsBook(equipment, self.planner.prices if settings.tariff else None, archive)
         self.barred_kw = 0.0
         """Of the load: what flexible loads draw that may not come from the battery."""
@@ -106,19 +111,24 @@ class Dispatcher:
 
     # What to do
 
+    def bounds_at(self, now_s: float) -> list[Bound]:
+        """All that bound the battery, in their order of precedence."""
+        bounds = self.planner.bounds_at(now_s)
+        if not self.barred_kw:
+            return bounds
+        barred = Bound("settings", Rank.OWNER, "grid", low=self.barred_kw, only_restrains=True)
+        return sorted([barred, *bounds], key=lambda bound: bound.rank)
+
     def command(self, now_s: float, live: Live | None, expires_s: float, rule: Rule | None = None) -> Command:
         """A rule for the slot's mean, which its reading will settle. Without `rule`, it needs a plan."""
         tracker, battery, load_kw = self._tracker, self.battery, 0.0 if live is None else live.load_kw
         if rule is None:
             decision = self._decide(now_s)
             rule, load_kw = decision.rule, decision.usual_kw if live is None else load_kw
-        rule = rounded(
-            battery.keeping_reserve(keeping_out(rule, self.barred_kw), tracker.charge_kwh, load_kw)
-        )
-        tracker.give(now_s, Order(rule, expires_s))
-        valid_hours = max(expires_s - now_s, 1.0) / 3600
-        setpoint_kw = battery.deliverable(rule.wanted_kw(load_kw), tracker.charge_kwh, valid_hours)
-        return self.message(rule, float(setpoint_kw), expires_s)
+        bounds, hours = self.bounds_at(now_s), max(expires_s - now_s, 1.0) / 3600
+        rule, grant = within_bounds(rounded(rule), bounds, battery, tracker.charge_kwh, load_kw, hours)
+        tracker.give(now_s, Order(rounded(rule), expires_s, bounds))
+        return self.message(rule, grant.power_kw, expires_s, grant.source)
 
     def aim(self, now_s: float) -> Aim:
         """For a loop that follows each reading. Needs a plan."""
@@ -133,7 +143,7 @@ class Dispatcher:
             left_s,
         )
 
-    def message(self, rule: Rule, setpoint_kw: float, expires_s: float) -> Command:
+    def message(self, rule: Rule, setpoint_kw: float, expires_s: float, source: Decider) -> Command:
         rule = rounded(rule)
         return Command(
             battery_kw=rule.battery_kw,
@@ -141,6 +151,7 @@ class Dispatcher:
             grid_max_kw=bound_or_none(rule.grid_max_kw),
             setpoint_kw=round(setpoint_kw, DECIMALS) + 0.0,
             expires=self._timeline.local(expires_s),
+            decided_by=source,
         )
 
     def release(self, now_s: float) -> None:
@@ -155,16 +166,18 @@ class Dispatcher:
     def savings(self, series: Series, day: date) -> Savings | None:
         return self.book.settle(series, day, self.ledger.peaks_kw)
 
-    def problems(self, now_s: float) -> list[str]:
+    def problems(self, now_s: float) -> list[Problem]:
         problems = []
         shortfall_kwh = self._equipment.battery.reserve_kwh - self._tracker.charge_kwh
         if shortfall_kwh > _SURPRISE_SHARE * self._equipment.battery.capacity_kwh:
-            problems.append(
-                f"The battery is {shortfall_kwh:.1f} kWh short of its reserve, and will not discharge "
-                "until that is made up."
+            sentence = (
+                f"The battery is {shortfall_kwh:.1f} kWh short of its reserve. "
+                "Until that is made up, it will not "
+                "discharge except to keep a limit."
             )
+            problems.append(Problem("battery.below_reserve", "battery", sentence))
         if stale := self._charges.problem(now_s, self._moved_percent):
-            problems.append(stale)
+            problems.append(Problem("battery.charge_stale", "battery", stale))
         return problems
 
     # Across restarts

@@ -7,7 +7,7 @@ from math import inf
 import numpy as np
 from numpy.typing import NDArray
 
-from forepeak_solver.storage.battery import Floats, Rule
+from forepeak_solver.storage.battery import Floats
 
 
 @dataclass(frozen=True)
@@ -38,14 +38,3 @@ class ExpectedDraw:
             laid(self.load_max_kw, inf),
             np.array([laid(column, 0.0) for column in self.readiness.T]),
         )
-
-
-def keeping_out(rule: Rule, barred_kw: float) -> Rule:
-    """A rule under which the battery leaves so much of the load to the grid, and otherwise does alike."""
-    if not barred_kw:
-        return rule
-    if rule.battery_kw > 0 and rule.grid_max_kw < barred_kw:
-        return Rule(0.0, rule.grid_max_kw, barred_kw)
-    if rule.battery_kw < 0:
-        return Rule(0.0, min(rule.grid_min_kw, barred_kw), barred_kw)
-    return rule._replace(grid_max_kw=max(rule.grid_max_kw, barred_kw))

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 from forepeak.core.battery.equipment import Equipment
 from forepeak.core.battery.plan import Plan
+from forepeak.core.bounds.bound import Bound
+from forepeak.core.bounds.rules import within_bounds
 from forepeak.timeline import DAY_S
 from forepeak_solver.storage.battery import Rule
 from forepeak_solver.storage.policy import State
@@ -29,9 +31,15 @@ class Expected(NamedTuple):
 
 
 class Outlook:
-    def __init__(self, equipment: Equipment, plan: Plan, free_kw: Callable[[date, float], float]) -> None:
+    def __init__(
+        self,
+        equipment: Equipment,
+        plan: Plan,
+        free_kw: Callable[[date, float], float],
+        bounds_at: Callable[[float], list[Bound]],
+    ) -> None:
         """`free_kw` gives the peak from which a day starts, if the one before ends on a given one."""
-        self._plan, self._equipment, self._free_kw = plan, equipment, free_kw
+        self._plan, self._equipment, self._free_kw, self._bounds_at = plan, equipment, free_kw, bounds_at
         self._rules: dict[int, tuple[State, Rule]] = {}
 
     def expect(self, now_s: float, state: State, rule: Rule, load_kw: float) -> list[Expected]:
@@ -42,7 +50,11 @@ class Outlook:
         expected = []
         for step_s in range(steps.floor(now_s), first_s + DAY_S + slots.slot_s, steps.slot_s):
             step = self._plan.step(step_s)
-            battery = problem.battery_in(step)
+            battery = (
+                problem.battery
+                if problem.solar_kw is None
+                else problem.battery.beside(problem.solar_kw[step])
+            )
             if step_s >= slots.day_end(day):
                 day = slots.day_of(step_s)
                 peak_kw = self._free_kw(day, peak_kw)
@@ -51,8 +63,8 @@ class Outlook:
                 load_kw = float(problem.served_kw(step, problem.loads.mean_kw(step, level)))
             for start_s in range(max(step_s, first_s), step_s + steps.slot_s, slots.slot_s):
                 hours = (start_s + slots.slot_s - max(start_s, now_s)) / 3600
-                kept = battery.keeping_reserve(rule, charge_kwh, load_kw)
-                power_kw = float(battery.deliverable(kept.wanted_kw(load_kw), charge_kwh, hours))
+                bounds = self._bounds_at(max(start_s, now_s))
+                kept, (power_kw, *_) = within_bounds(rule, bounds, battery, charge_kwh, load_kw, hours)
                 charge_kwh = battery.after(charge_kwh, power_kw, hours)
                 expected.append(Expected(start_s, kept, charge_kwh, load_kw, load_kw + power_kw, hours))
             if weight := float(problem.peak_weights[step]):
@@ -66,7 +78,10 @@ class Outlook:
     def limit_risk(self, now_s: float, state: State) -> tuple[float | None, int | None]:
         """The chance that a hard limit is passed, and the start of the slot in which that is likeliest."""
         plan = self._plan
-        if min(self._equipment.limits) == inf:
+        if (
+            min(min(plan.policy.problem.limits_in(step)) for step in range(len(plan.policy.problem.day)))
+            == inf
+        ):
             return None, None
         starts_s = range(plan.steps.floor(now_s), int(now_s) + DAY_S, plan.steps.slot_s)
         passed = plan.policy.breaches(state, [plan.step(start_s) for start_s in starts_s])

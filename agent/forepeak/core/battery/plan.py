@@ -3,8 +3,16 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
+from forepeak.core.bounds.bound import Bound, Rank
 from forepeak.timeline import Timeline
+from forepeak_solver.storage.battery import Floats
+from forepeak_solver.storage.holding import charges_needed_kwh
+from forepeak_solver.storage.loads import SCORES
 from forepeak_solver.storage.policy import Policy
+
+_GUARDED_SCORES = (-1.0, 1.0)  # loads that are passed one time in six
 
 
 @dataclass(frozen=True)
@@ -26,6 +34,28 @@ class Plan:
     @cached_property
     def end_s(self) -> int:
         return self.start_s + len(self.policy.problem.day) * self.steps.slot_s
+
+    def guards(self, time_s: float) -> list[Bound]:
+        """The charge that the limits will need, where a switch keeps the plan from seeing to that."""
+        battery = self.policy.problem.battery
+        if battery.charge_from_grid and battery.export_to_grid:
+            return []
+        least_kwh, most_kwh = (float(each[self.step(time_s)]) for each in self._charges_needed_kwh)
+        guards = []
+        if least_kwh > battery.reserve_kwh and not battery.charge_from_grid:
+            guards.append(Bound("import_limit", Rank.LIMIT, "charge", low=least_kwh))
+        if most_kwh < battery.capacity_kwh and not battery.export_to_grid:
+            guards.append(Bound("export_limit", Rank.LIMIT, "charge", high=most_kwh))
+        return guards
+
+    @cached_property
+    def _charges_needed_kwh(self) -> tuple[Floats, Floats]:
+        problem = self.policy.problem
+        import_kw, export_kw = np.transpose([problem.limits_in(step) for step in range(len(problem.day))])
+        low_kw, high_kw = problem.loads.by_score_kw[:, SCORES.searchsorted(_GUARDED_SCORES)].T
+        return charges_needed_kwh(
+            problem.battery, import_kw, export_kw, (low_kw, high_kw), problem.step_hours
+        )
 
     def step(self, time_s: float) -> int:
         """Past its end, the plan repeats its last day."""

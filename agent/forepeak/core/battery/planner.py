@@ -20,6 +20,9 @@ from forepeak.core.battery.plan import Plan
 from forepeak.core.battery.planning import PlanJob
 from forepeak.core.battery.prices import Prices
 from forepeak.core.battery.pricing import Floats, energy_cost
+from forepeak.core.bounds.bound import Bound
+from forepeak.core.bounds.lowered_limits import grid_limits_kw
+from forepeak.core.bounds.site_bounds import SiteBounds
 from forepeak.history.archive import Archive
 from forepeak.history.series import Series, Slot
 from forepeak.messages import Forecast, Schedule
@@ -49,8 +52,14 @@ class Decision(NamedTuple):
 
 class Planner:
     def __init__(
-        self, settings: SiteSettings, equipment: Equipment, archive: Archive, ledger: PeakLedger
+        self,
+        settings: SiteSettings,
+        equipment: Equipment,
+        archive: Archive,
+        ledger: PeakLedger,
+        bounds: SiteBounds,
     ) -> None:
+        self._bounds = bounds
         self._settings, self._equipment, self._archive, self._ledger = settings, equipment, archive, ledger
         self._timeline = timeline = equipment.slots
         self.prices = Prices(settings.contract, timeline, archive)
@@ -79,6 +88,7 @@ class Planner:
             self.prices.expected(np.arange(start_s, end_s, timeline.slot_s))[:2],
             {day: self._ledger.earlier_kw(day) for day in evidence.days},
             self._draw,
+            tuple(self._bounds.from_now(now_s)),
         )
 
     def adopt(self, plan: Plan) -> None:
@@ -89,6 +99,12 @@ class Planner:
 
     def has_plan(self, now_s: float) -> bool:
         return self._plan is not None and self._plan.start_s <= now_s < self._plan.end_s
+
+    def bounds_at(self, time_s: float) -> list[Bound]:
+        """The site's, with the charge that the plan needs for its limits."""
+        bounds = self._bounds.at(time_s)
+        guards = self._plan.guards(time_s) if self._plan is not None and self._plan.start_s <= time_s else []
+        return sorted([*bounds, *guards], key=lambda bound: bound.rank) if guards else bounds
 
     def wants_plan(self, now_s: float) -> bool:
         plan = self._plan
@@ -172,7 +188,9 @@ class Planner:
     def schedule(self, now_s: float, decision: Decision, charge_kwh: float, *, reported: bool) -> Schedule:
         """Needs a plan."""
         timeline = self._timeline
-        self._outlook = self._outlook or Outlook(self._equipment, self._current_plan(), self.free_kw)
+        self._outlook = self._outlook or Outlook(
+            self._equipment, self._current_plan(), self.free_kw, self.bounds_at
+        )
         state = decision.state._replace(charge_kwh=charge_kwh)
         expected = self._outlook.expect(now_s, state, decision.rule, decision.usual_kw)
         chance, likeliest_s = self._outlook.limit_risk(now_s, state)
@@ -198,7 +216,7 @@ class Planner:
         """Should the limit have lifted, that must break no promise and make no peak that is charged."""
         equipment = self._equipment
         if not equipment.tariff.charges_peaks and equipment.battery.charge_from_grid:
-            return self._charge_limit.testing(now_s, rule, load_kw, equipment.limits.import_kw)
+            return self._charge_limit.testing(now_s, rule, load_kw, grid_limits_kw(self._bounds.at(now_s))[0])
         return self._charge_limit.testing(now_s, rule, load_kw, -inf) if isfinite(rule.grid_max_kw) else rule
 
     def _money(self, expected: list[Expected]) -> dict[str, Any]:

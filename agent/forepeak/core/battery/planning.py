@@ -12,6 +12,8 @@ from forepeak.core.battery.draw import ExpectedDraw
 from forepeak.core.battery.equipment import Equipment
 from forepeak.core.battery.expected_load import ExpectedLoad, LoadEvidence
 from forepeak.core.battery.plan import Plan
+from forepeak.core.bounds.ahead import restrictions
+from forepeak.core.bounds.bound import Bound
 from forepeak.core.forecasting import days_from
 from forepeak.timeline import ONE_DAY
 from forepeak_solver.storage import peaks
@@ -34,6 +36,7 @@ class PlanJob:
     earlier_peaks_kw: dict[date, list[float]]
     """For today and tomorrow, the daily peaks that their periods hold from before them."""
     draw: ExpectedDraw | None = None
+    bounds: tuple[Bound, ...] = ()
 
     def run(self, expected: ExpectedLoad | None = None) -> Plan:
         """Studies pass what the evidence has given for another battery or tariff."""
@@ -80,6 +83,7 @@ def _pose(job: PlanJob, expected: ExpectedLoad) -> Problem:
         solar_kw=evidence.sunshine_kw(expected.past_kw) if equipment.battery.inverter_kw < inf else None,
         draw=draw,
         readiness=readiness,
+        restrictions=restrictions(job.bounds, equipment.battery, starts_s, steps.slot_s),
     )
 
 

@@ -1,9 +1,12 @@
 """What the battery holds: its own reports, and between them what its commands should have done."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf, isnan, nan
 from typing import NamedTuple
 
+from forepeak.core.bounds.arbiter import BatteryClaim, grant_battery
+from forepeak.core.bounds.bound import Bound, Rank
 from forepeak.history.series import Slot
 from forepeak.timeline import DAY_S, Timeline
 from forepeak_solver.storage.battery import Battery, Rule
@@ -17,15 +20,16 @@ class Order(NamedTuple):
 
     rule: Rule
     expires_s: float
+    bounds: Sequence[Bound] = ()
 
 
 @dataclass(slots=True)
 class Tally:
     """What commands have done in one slot."""
 
-    rule: Rule = Rule()  # noqa: RUF009
+    order: Order = Order(Rule(), 0.0)  # noqa: RUF009
     rule_s: float = 0.0
-    """How long that rule ran on a load that only the slot's reading will tell."""
+    """How long that ran on a load that only the slot's reading will tell."""
     live_s: float = 0.0
     """How long the battery was followed reading by reading."""
     live_battery_kwh: float = 0.0
@@ -92,7 +96,7 @@ class ChargeTracker:
             start_s = self._timeline.floor(self._time_s)
             until_s = min(now_s, order.expires_s, start_s + self._timeline.slot_s)
             tally, seconds = self._open(start_s), until_s - self._time_s
-            tally.rule, tally.rule_s = order.rule, tally.rule_s + seconds
+            tally.order, tally.rule_s = order, tally.rule_s + seconds
             self._time_s = until_s
 
     def settle(self, slot: Slot) -> Slot:
@@ -130,8 +134,16 @@ class ChargeTracker:
         assumed_kwh = 0.0
         if tally.rule_s:
             hours = tally.rule_s / 3600
-            wanted_kw = tally.rule.wanted_kw((slot.kwh + slot.excluded_kwh) / self._timeline.slot_hours)
-            assumed_kwh = float(battery.deliverable(wanted_kw, tally.start_kwh, hours)) * hours
+            load_kw = (slot.kwh + slot.excluded_kwh) / self._timeline.slot_hours
+            rule, _, bounds = tally.order
+            claim = BatteryClaim(battery, tally.start_kwh, hours, load_kw, float(rule.wanted_kw(load_kw)))
+            # Followers know only the rule, and that the battery stops at its reserve unless a limit needs it.
+            kept = [
+                each
+                for each in bounds
+                if (each.target == "grid" and each.rank is Rank.LIMIT) or each.source == "reserve"
+            ]
+            assumed_kwh = grant_battery(kept, claim).power_kw * hours
         if not tally.live_s:
             battery_kwh = assumed_kwh if isnan(slot.battery_kwh) else slot.battery_kwh
             return battery_kwh, float(battery.stored_kwh(battery_kwh))

@@ -1,13 +1,12 @@
 """A load's past stays, and what they suggest for a new one."""
 
 from collections.abc import Sequence
-from datetime import datetime, time
 from typing import NamedTuple
 
 import numpy as np
 
-from forepeak.settings.tariff import clock_minutes
-from forepeak.timeline import DAY_S, ONE_DAY, Timeline
+from forepeak.commands import next_time_s
+from forepeak.timeline import DAY_S, Timeline
 
 _FEWEST_STAYS = 3
 _ALIKE_STAYS = 10
@@ -27,14 +26,8 @@ class Stay(NamedTuple):
     """What it took."""
     draws_kwh: dict[int, float]
     """The same, by the start of each slot. Emptied once no saving depends on it."""
-
-
-def next_time_s(clock: str, after_s: float, timeline: Timeline) -> float:
-    """When the local clock next shows this."""
-    hours, minutes = divmod(clock_minutes(clock) % 1440, 60)
-    today = timeline.day_of(after_s)
-    times = (datetime.combine(today + n * ONE_DAY, time(hours, minutes), timeline.zone) for n in range(3))
-    return next(time_s for each in times if (time_s := each.timestamp()) > after_s)
+    most_kw: float | None = None
+    """The most that it took, if that was well under what its charger can give."""
 
 
 def usual_kwh(stays: Sequence[Stay], start_s: float, power_kw: float, timeline: Timeline) -> float:
@@ -46,7 +39,7 @@ def usual_kwh(stays: Sequence[Stay], start_s: float, power_kw: float, timeline: 
 def usual_due_s(stays: Sequence[Stay], start_s: float, timeline: Timeline) -> float:
     """Stays that began at this hour ended at some time on the clock, or else lasted so long."""
     if len(stays) < _FEWEST_STAYS:
-        return max(next_time_s(_FIRST_READY_BY, start_s, timeline), start_s + _SHORTEST_FIRST_STAY_S)
+        return max(next_time_s(_FIRST_READY_BY, start_s, timeline.zone), start_s + _SHORTEST_FIRST_STAY_S)
     lengths_s = []
     for stay in _alike(stays, start_s, timeline):
         length_s = stay.end_s - stay.start_s

@@ -10,18 +10,21 @@ from forepeak.core.battery.dispatcher import Dispatcher
 from forepeak.core.battery.incurred_peaks import PeakLedger
 from forepeak.core.battery.planner import DECIMALS, bound_or_none
 from forepeak.core.battery.prices import Prices
-from forepeak.core.flexible.briefing import briefing
+from forepeak.core.bounds.site_bounds import SiteBounds
+from forepeak.core.flexible.for_the_battery import expected_draw
 from forepeak.core.flexible.planner import Course, FlexiblePlanner
 from forepeak.core.flexible.premises import Premises
 from forepeak.core.flexible.prospect import Prospect, ProspectJob
+from forepeak.core.flexible.published import request_message, schedule_without_battery, slot_draws_kw
 from forepeak.core.flexible.requests import Requests
 from forepeak.core.flexible.savings import FlexibleSavings, day_savings
-from forepeak.core.flexible.showing import request_message, schedule_without_battery, slot_draws_kw
 from forepeak.history.archive import Archive
 from forepeak.history.series import Series, Slot
-from forepeak.messages import FlexibleCommand, FlexiblePlan, Forecast, Request, Schedule
+from forepeak.messages import Decider, FlexibleCommand, FlexiblePlan, Forecast, Request, Schedule
+from forepeak.problems import Problem
 from forepeak.settings.site import SiteSettings
 from forepeak.timeline import Timeline
+from forepeak_solver.flexible.problem import NO_AID, Aid
 from forepeak_solver.flexible.turns import Turn
 from forepeak_solver.storage.problem import Draw
 
@@ -33,13 +36,19 @@ WAIT = Turn(0.0, inf, 0.0)
 
 class FlexibleLoads:
     def __init__(
-        self, settings: SiteSettings, timeline: Timeline, archive: Archive, battery: Dispatcher | None
+        self,
+        settings: SiteSettings,
+        timeline: Timeline,
+        archive: Archive,
+        battery: Dispatcher | None,
+        bounds: SiteBounds,
     ) -> None:
+        self._bounds = bounds
         self._timeline, self._archive, self._battery = timeline, archive, battery
         self.premises = premises = Premises.of(settings, timeline)
         self.ledger = battery.ledger if battery else PeakLedger(premises.connection)
         self.prices = battery.planner.prices if battery else Prices(settings.contract, timeline, archive)
-        self.planner = FlexiblePlanner(premises, archive, self.ledger, self.prices)
+        self.planner = FlexiblePlanner(premises, archive, self.ledger, self.prices, bounds)
         self.requests = {
             name: Requests(name, load, timeline, archive) for name, load in premises.loads.items()
         }
@@ -67,6 +76,17 @@ class FlexibleLoads:
         self.planner.note_signals(names)
         self._course = None
 
+    def outdate(self) -> None:
+        """The forecasts or the bounds have changed."""
+        self.planner.outdate()
+        self._course = None
+
+    def note_battery_held(self, name: str, *, is_held: bool) -> None:
+        """Whether this load's charger stops the battery from discharging while it draws."""
+        if is_held != (name in self.planner.holding_battery):
+            self.planner.holding_battery ^= {name}
+            self._course = None
+
     def job(self, now_s: float, history: Series, forecasts: list[Forecast]) -> ProspectJob:
         stays = {name: requests.stays for name, requests in self.requests.items()}
         return self.planner.job(now_s, history, forecasts, stays)
@@ -80,6 +100,15 @@ class FlexibleLoads:
             requests.save()
 
     # What to do
+
+    def aid(self, now_s: float) -> Aid:
+        """What the battery can give these loads: none of what its owner wants kept."""
+        override = self._bounds.override_at(now_s)
+        if self._battery is None or (override is not None and override.action != "reserve"):
+            return NO_AID
+        floors_kwh = (each.low for each in self._bounds.from_now(now_s) if each.is_prepared)
+        kept_kwh = max(max(floors_kwh, default=0.0) - self._battery.battery.reserve_kwh, 0.0)
+        return self.premises.aid(self._battery.charge_kwh - kept_kwh)
 
     def course(self, now_s: float) -> Course:
         """Decided once a slot, and again whenever a request changes."""
@@ -95,12 +124,12 @@ class FlexibleLoads:
             needy = {
                 name: each.open for name, each in self.requests.items() if each.open and each.open.needed_kwh
             }
-            course = self.planner.course(now_s, needy, self._battery.charge_kwh if self._battery else 0.0)
+            course = self.planner.course(now_s, needy, self.aid(now_s))
         self._course, self._course_revision, self._is_dated = course, revision, False
         if self._battery is not None:
             self._battery.planner.present_draw(now_s, _together(course.turns.values()))
             barred = _together(
-                [t for name, t in course.turns.items() if not self.premises.loads[name].from_battery]
+                [t for name, t in course.turns.items() if not self.planner.may_use_battery(name)]
             )
             self._battery.barred_kw = min(max(float(barred.load_max_kw), 0.0), float(barred.power_kw))
         return course
@@ -110,16 +139,19 @@ class FlexibleLoads:
         turns, commands = self.course(now_s).turns, {}
         for name in self.requests:
             turn = turns.get(name, WAIT)
-            commands[name] = self.command(turn, turn.draw_kw(load_kw), expires_s)
+            commands[name] = self.command(
+                turn, turn.draw_kw(load_kw), expires_s, "deadline" if turn.least_kw else "plan"
+            )
             load_kw += turn.draw_kw(load_kw)
         return commands
 
-    def command(self, turn: Turn, setpoint_kw: float, expires_s: float) -> FlexibleCommand:
+    def command(self, turn: Turn, setpoint_kw: float, expires_s: float, source: Decider) -> FlexibleCommand:
         return FlexibleCommand(
             power_kw=round(turn.power_kw, DECIMALS),
             load_max_kw=bound_or_none(round(turn.load_max_kw, DECIMALS)),
             setpoint_kw=round(setpoint_kw, DECIMALS),
             expires=self._timeline.local(expires_s),
+            decided_by=source,
         )
 
     def request(self, name: str, now_s: float) -> Request:
@@ -147,10 +179,15 @@ class FlexibleLoads:
         prices = self.prices if self.premises.has_tariff else None
         return day_savings(self.premises, prices, self._archive, stays, day, self.ledger.peaks_kw)
 
-    def problems(self, now_s: float) -> list[str]:
+    def problems(self, now_s: float) -> list[Problem]:
         return [
-            f"{name} will be {kwh:.1f} kWh short at {self._timeline.local(request.by_s):%H:%M}, though it "
-            "draws all that it may. Give it more time, or ask for less."
+            Problem(
+                "request.falls_short",
+                f"flexible.{name}",
+                f"{name} will be {kwh:.1f} kWh short at {self._timeline.local(request.by_s):%H:%M}, "
+                "though it "
+                "draws all that it may. Give it more time, or ask for less.",
+            )
             for name, kwh in self.course(now_s).shortfalls_kwh.items()
             if kwh >= _NOTABLE_KWH
             and (request := self.requests[name].open)
@@ -170,7 +207,7 @@ class FlexibleLoads:
                 name: each.open.by_s if each.open else now_s for name, each in self.requests.items()
             }
             is_news = before is None or not course.turns.keys() <= before.turns.keys()
-            draw = briefing(self.premises, prospect, self.ledger, course, away_from_s)
+            draw = expected_draw(self.premises, prospect, self.ledger, course, away_from_s)
             battery.planner.expect_draw(draw, urgent=is_news)
             self._briefed = course
 

@@ -11,10 +11,13 @@ from forepeak.core.battery.expected_load import LoadEvidence
 from forepeak.core.battery.incurred_peaks import PeakLedger
 from forepeak.core.battery.prices import Prices
 from forepeak.core.battery.pricing import Floats, period_start
+from forepeak.core.bounds.ahead import highest_kw
+from forepeak.core.bounds.lowered_limits import grid_limits_kw
+from forepeak.core.bounds.site_bounds import SiteBounds
 from forepeak.core.flexible.habits import Stay
 from forepeak.core.flexible.premises import Premises, open_hours
 from forepeak.core.flexible.prospect import DAYS_AHEAD, Prospect, ProspectJob
-from forepeak.core.flexible.requests import Open
+from forepeak.core.flexible.requests import OpenRequest
 from forepeak.core.forecasting import days_from
 from forepeak.history.archive import Archive
 from forepeak.history.series import Series
@@ -24,7 +27,7 @@ from forepeak.settings.charger_preset import least_power_kw
 from forepeak.signals import ANY_PRICE, SOLAR
 from forepeak.timeline import Timeline
 from forepeak_solver.flexible.deadline import left_kwh
-from forepeak_solver.flexible.problem import Need, PeakCost, Problem
+from forepeak_solver.flexible.problem import Aid, Need, PeakCost, Problem
 from forepeak_solver.flexible.turns import Turn, decide
 
 _PAUSE_S = 3600  # a solar forecast may change every minute, and each prospect starts the worker
@@ -68,7 +71,12 @@ class Course(NamedTuple):
 
 
 class FlexiblePlanner:
-    def __init__(self, premises: Premises, archive: Archive, ledger: PeakLedger, prices: Prices) -> None:
+    def __init__(
+        self, premises: Premises, archive: Archive, ledger: PeakLedger, prices: Prices, bounds: SiteBounds
+    ) -> None:
+        self._bounds = bounds
+        self.holding_battery: set[str] = set()
+        """The loads whose chargers stop the battery from discharging."""
         self.premises, self._archive, self._ledger, self._prices = premises, archive, ledger, prices
         self._slots, self._steps = premises.connection.slots, premises.connection.steps
         self.prospect: Prospect | None = None
@@ -126,9 +134,9 @@ class FlexiblePlanner:
             self._step_prices = None
         self._revision += SOLAR in names
 
-    def course(self, now_s: float, requests: Mapping[str, Open], charge_kwh: float) -> Course:
+    def course(self, now_s: float, requests: Mapping[str, OpenRequest], aid: Aid) -> Course:
         """Without a prospect, each draws evenly and with time in hand, within the import limit."""
-        prospect, limit_kw = self.prospect, self.premises.connection.limits.import_kw
+        prospect, limit_kw = self.prospect, grid_limits_kw(self._bounds.at(now_s))[0]
         powers_kw = {name: self._reach_kw(name, request)[1] for name, request in requests.items()}
         shortfalls_kwh = {
             name: max(request.needed_kwh - powers_kw[name] * max(request.by_s - now_s, 0.0) / 3600, 0.0)
@@ -150,14 +158,17 @@ class FlexiblePlanner:
         spike_kw = float(load_kw[:, : prospect.futures.recent_steps].max()) - usual_kw
         load_kw = prospect.futures.with_bad_ending(load_kw, first, lengths)
         import_price, export_price = (prices[first:end] for prices in self._prices_by_step(prospect))
+        limits_kw = self._limits_kw(
+            now_s, prospect.starts_s[first:end], load_kw[:, : end - first].mean(axis=0)
+        )
         problem = Problem(
             load_kw[:, : end - first],
             import_price,
             export_price,
             [need._replace(hours=need.hours[: end - first]) for need in needs],
             self._peaks(prospect, first, end, load_kw),
-            self.premises.aid(charge_kwh),
-            limit_kw,
+            aid,
+            limits_kw,
         )
         decision = decide(problem)
         turns = dict(zip(requests, decision.turns, strict=True))
@@ -179,6 +190,9 @@ class FlexiblePlanner:
             spike_kw,
             self._idle_until_s(now_s, problem, decision.draws_kwh, turns.values()),
         )
+
+    def may_use_battery(self, name: str) -> bool:
+        return self.premises.loads[name].from_battery and name not in self.holding_battery
 
     def lowest_kw(self, now_s: float) -> float:
         """The least that the rest of the site's load may be, counting no more than its export."""
@@ -202,7 +216,13 @@ class FlexiblePlanner:
             raise RuntimeError("there is no prospect; ask `sees` first")
         return self.prospect
 
-    def _reach_kw(self, name: str, request: Open) -> tuple[float, float]:
+    def _limits_kw(self, now_s: float, starts_s: NDArray[np.int64], usual_kw: Floats) -> Floats:
+        """On the site's load, in each of these steps."""
+        bounds, step_s = self._bounds.from_now(now_s), self._steps.slot_s
+        dimmed_kw = highest_kw(bounds, "devices", starts_s, step_s) + np.maximum(usual_kw, 0.0)
+        return np.minimum(highest_kw(bounds, "grid", starts_s, step_s), dimmed_kw)
+
+    def _reach_kw(self, name: str, request: OpenRequest) -> tuple[float, float]:
         load = self.premises.loads[name]
         return request.reach_kw or (least_power_kw(load), load.power_kw)
 
@@ -215,13 +235,13 @@ class FlexiblePlanner:
         room_kw = problem.limit_kw - problem.load_kw.max(axis=0)
         return -inf if left_kwh(problem.needs, room_kw, count).any() else self._steps.floor(now_s) + _IDLE_S
 
-    def _even_kw(self, name: str, request: Open, now_s: float) -> float:
+    def _even_kw(self, name: str, request: OpenRequest, now_s: float) -> float:
         (least_kw, most_kw), hours = self._reach_kw(name, request), (request.by_s - now_s) / 3600
-        if request.now or hours <= 0 or self.premises.connection.limits.import_kw < inf:
+        if request.now or hours <= 0 or self._bounds.limits_drawing(now_s):
             return most_kw  # how much room a limit will leave is not known either
         return min(max(_HURRY * request.needed_kwh / hours, least_kw), most_kw)
 
-    def _need(self, name: str, request: Open, now_s: float, starts_s: NDArray[np.int64]) -> Need:
+    def _need(self, name: str, request: OpenRequest, now_s: float, starts_s: NDArray[np.int64]) -> Need:
         """One that is due beyond the prospect needs its share of the time within it."""
         load, kwh = self.premises.loads[name], request.needed_kwh
         least_kw, most_kw = self._reach_kw(name, request)
@@ -235,7 +255,7 @@ class FlexiblePlanner:
         hours = open_hours(starts_s, self._steps, now_s, due_s)
         kwh *= min((starts_s[-1] + self._steps.slot_s - now_s) / (due_s - now_s), 1.0)
         is_running = self._slots.floor(now_s - 1) in request.draws_kwh
-        return Need(kwh, most_kw, hours, least_kw, load.from_battery, at_once, is_running)
+        return Need(kwh, most_kw, hours, least_kw, self.may_use_battery(name), at_once, is_running)
 
     def _aim_s(self, now_s: float, due_s: float, kwh: float) -> float:
         """A real load starts late and gives way to kettles, so its plan ends early.

@@ -5,7 +5,17 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from forepeak.messages import Command, Forecast, Health, Message, Schedule, Score, Today
+from forepeak.messages import (
+    Command,
+    Forecast,
+    Health,
+    LimitsInForce,
+    Message,
+    Overrides,
+    Schedule,
+    Score,
+    Today,
+)
 from forepeak.settings.root import SITE_NAME
 
 _TOPICS: dict[str, tuple[str, type[Message]]] = {
@@ -16,6 +26,8 @@ _TOPICS: dict[str, tuple[str, type[Message]]] = {
     "command": ("command", Command),
     "score": ("score", Score),
     "health": ("health", Health),
+    "override": ("override", Overrides),
+    "limits": ("limits", LimitsInForce),
 }
 
 
@@ -28,6 +40,8 @@ class SiteState:
     command: Command | None = None
     score: Score | None = None
     health: Health | None = None
+    override: Overrides | None = None
+    limits: LimitsInForce | None = None
     unreadable: set[str] = field(default_factory=set)
     """Topics whose newest payload is not one of ours."""
 

@@ -8,6 +8,7 @@ from rich.table import Table
 from rich.text import Text
 
 from forepeak.messages import Averages, Command, Forecast, Health, Score
+from forepeak.views.bounds import DECIDERS, limit_sentences, override_sentences
 from forepeak.views.chart import day_chart
 from forepeak.views.limits import risk_words
 from forepeak.views.plan import slot_start
@@ -78,6 +79,8 @@ def _rows(rows: list[Row]) -> Table:
 
 
 def _equipment(site: SiteState, now: datetime, currency: str | None, width: int) -> Iterator[Row]:
+    yield from (("Override", Text(each, "yellow")) for each in override_sentences(site.override))
+    yield from (("Limit", Text(each, "yellow")) for each in limit_sentences(site.limits))
     if site.score:
         yield from _savings(site.score, currency)
     aims = [_action(site.command)] if site.command and site.command.expires > now else []
@@ -127,9 +130,10 @@ def _outlook(forecast: Forecast) -> Text:
 
 def _action(command: Command) -> str:
     power_kw = command.setpoint_kw
+    why = "" if command.decided_by == "plan" else f" {DECIDERS[command.decided_by]}"
     if amount(power_kw) == amount(0):
-        return "rest"
-    return f"{'charge' if power_kw > 0 else 'discharge'} at {kilowatts(abs(power_kw))}"
+        return f"rest{why}"
+    return f"{'charge' if power_kw > 0 else 'discharge'} at {kilowatts(abs(power_kw))}{why}"
 
 
 def _weather(averages: Averages | None) -> Text:

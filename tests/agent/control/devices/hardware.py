@@ -124,8 +124,8 @@ def exchange(controller, device, publications):
     for publication in publications:
         device.receive(publication.topic, publication.payload)
     for reply in device.outbox:
-        if reply.topic in controller.topics:
-            controller.receive(reply.topic, reply.payload.encode(), False)
+        if reply.topic in controller.device.readings.topics:
+            controller.receive(0, reply.topic, reply.payload.encode(), retained=False)
     device.outbox.clear()
 
 

@@ -3,10 +3,14 @@
 from datetime import UTC, datetime
 from math import inf
 
-from forepeak.control.devices import make_controller
+from forepeak.control.battery.driver import DOCUMENT, BatteryDriver
+from forepeak.control.devices.device import Record
+from forepeak.history.archive import MemoryArchive
+from forepeak.history.series import Series
 from forepeak.messages import Command
 from forepeak.settings.battery import BatterySettings
 from tests.agent.control.devices.hardware import PORTAL, exchange
+from tests.homes import LONDON
 
 NUMBER = {"kind": "number", "topic": "inverter/set", "unit": "W", "positive": "charge"}
 VICTRON = {"kind": "victron", "portal_id": PORTAL}
@@ -14,14 +18,15 @@ EVCC = {"kind": "evcc"}
 POWER_KW = 2.5
 
 
-def controller_of(table, **battery):
-    controller = {"enabled": True, **table}
-    return make_controller(
-        BatterySettings(capacity_kwh=5, power_kw=POWER_KW, controller=controller, **battery)
+def controller_of(table, archive=None, **battery):
+    settings = BatterySettings(
+        capacity_kwh=5, power_kw=POWER_KW, controller={"enabled": True, **table}, **battery
     )
+    record = Record(archive or MemoryArchive(Series.blank(LONDON, 0, 0)), DOCUMENT)
+    return BatteryDriver(settings.controller, settings, record)
 
 
-def order(load_kw, battery_kw=0.0, low_kw=None, high_kw=None, *, setpoint_kw=None):
+def order(load_kw, battery_kw=0.0, low_kw=None, high_kw=None, *, setpoint_kw=None, by="plan"):
     """A command and its load, as `drive` takes them. Unless given, the setpoint is cut only by power."""
     if setpoint_kw is None:
         wanted_kw = max(battery_kw, -inf if low_kw is None else low_kw - load_kw)
@@ -33,12 +38,21 @@ def order(load_kw, battery_kw=0.0, low_kw=None, high_kw=None, *, setpoint_kw=Non
         grid_max_kw=high_kw,
         setpoint_kw=setpoint_kw,
         expires=datetime(2026, 1, 1, tzinfo=UTC),
+        decided_by=by,
     )
     return command, load_kw
 
 
 def payloads(publications):
     return [publication.payload for publication in publications]
+
+
+def hear(controller, topic, payload):
+    controller.receive(0, topic, payload, retained=False)
+
+
+def complaint(controller, now_s):
+    return controller.problems(now_s)[0].sentence
 
 
 def keep_driving(controller, device, an_order, seconds):

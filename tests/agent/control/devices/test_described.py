@@ -5,7 +5,7 @@ import random
 import pytest
 
 from tests.agent.control.devices.hardware import NumberInverter, SofarBridge, ZendureHub, exchange
-from tests.agent.control.devices.samples import NUMBER, controller_of, keep_driving, order
+from tests.agent.control.devices.samples import NUMBER, complaint, controller_of, hear, keep_driving, order
 
 ZENDURE = {"kind": "zendure", "prefix": ZendureHub.PREFIX}
 
@@ -18,7 +18,7 @@ def test_it_is_run_each_way_idled_and_released(table, hardware):
     for place, power_kw in enumerate((1.2, -0.8, 0, -2)):
         keep_driving(controller, device, order(1, power_kw), range(200 * place, 200 * place + 200))
         assert (device.battery_kw(1), controller.problems(200 * place + 199)) == (power_kw, [])
-    exchange(controller, device, controller.release())
+    exchange(controller, device, controller.release(1000))
     assert device.is_released
     assert getattr(device, "flash_writes", 0) == 0
 
@@ -27,11 +27,12 @@ def test_a_zendure_that_does_not_take_its_limit_is_reported():
     controller, hub = controller_of(ZENDURE), ZendureHub()
     hub.change = lambda values: None
     keep_driving(controller, hub, order(1, -1), range(120))
-    assert "output limit" in controller.problems(120)[0]
+    assert "output limit" in complaint(controller, 120)
 
 
 def test_a_new_device_needs_only_settings():
     device = {
+        "volatile": True,
         "charge": [
             {"topic": "$prefix/mode", "payload": "in"},
             {"topic": "$prefix/kw", "payload": "$kilowatts"},
@@ -50,10 +51,10 @@ def test_a_new_device_needs_only_settings():
         ("shed/mode", "in"),
         ("shed/kw", "1.500"),
     ]
-    assert controller.problems(100) == ["Deaf."]
-    controller.receive("shed/state", b'{"limits": {"kw": 1.5}}', False)
+    assert complaint(controller, 100) == "Deaf."
+    hear(controller, "shed/state", b'{"limits": {"kw": 1.5}}')
     assert controller.problems(100) == []
-    assert [each[:2] for each in controller.release()] == [("shed/mode", "auto")]
+    assert [each[:2] for each in controller.release(1000)] == [("shed/mode", "auto")]
 
 
 def test_a_budget_is_kept_all_day_and_never_leaves_the_battery_running_the_wrong_way():

@@ -13,8 +13,8 @@ from tests.homes import LONDON, spiky
 
 CAP_KW, LOAD_KW = 2.0, 3.0
 IMPATIENT = """
-import forepeak.control.devices.controller, forepeak.meters.site_meters
-forepeak.control.devices.controller.REFRESH_S = 1
+import forepeak.control.battery.driver, forepeak.meters.site_meters
+forepeak.control.battery.driver.REFRESH_S = 1
 forepeak.meters.site_meters.SiteMeters.stale_after_s = 3
 """
 

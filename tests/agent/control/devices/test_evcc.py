@@ -3,7 +3,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.agent.control.devices.hardware import EvccSite, exchange
-from tests.agent.control.devices.samples import EVCC, POWER_KW, controller_of, keep_driving, order, payloads
+from tests.agent.control.devices.samples import (
+    EVCC,
+    POWER_KW,
+    complaint,
+    controller_of,
+    hear,
+    keep_driving,
+    order,
+    payloads,
+)
 
 QUIET, PEAK = order(0.4, 0, None, 1), order(3, 0, None, 1)
 
@@ -71,7 +80,7 @@ def test_a_release_takes_effect_without_waiting_for_the_watchdog():
     evcc, site = controller_of(EVCC), EvccSite(cycle_s=0)
     keep_driving(evcc, site, QUIET, range(2))
     assert site.mode == "hold"
-    exchange(evcc, site, evcc.release())
+    exchange(evcc, site, evcc.release(1000))
     site.advance(2)
     assert site.is_released
 
@@ -85,11 +94,11 @@ def test_what_evcc_only_logs_is_reported(fault, words):
     keep_driving(evcc, site, QUIET, range(60))
     assert evcc.problems(60) == []
     keep_driving(evcc, site, QUIET, range(60, 200))
-    assert words in evcc.problems(200)[0]
+    assert words in complaint(evcc, 200)
 
 
 def test_its_last_will_outweighs_its_retained_modes():
     evcc, site = controller_of(EVCC), EvccSite()
     keep_driving(evcc, site, QUIET, range(60))
-    evcc.receive("evcc/status", b"offline", False)
-    assert "offline" in evcc.problems(200)[0]
+    hear(evcc, "evcc/status", b"offline")
+    assert "offline" in complaint(evcc, 200)

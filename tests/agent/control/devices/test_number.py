@@ -38,5 +38,5 @@ def test_a_long_interval_limits_changes_and_repeats_alike():
 def test_a_release_never_waits_and_nor_does_the_next_command():
     number = controller_of(NUMBER | {"min_interval_seconds": 300, "release_payload": "auto"})
     number.drive(*order(1, 1), 0)
-    assert payloads(number.release()) == ["auto"]
+    assert payloads(number.release(0)) == ["auto"]
     assert payloads(number.drive(*order(1, 1), 1)) == ["1000"]

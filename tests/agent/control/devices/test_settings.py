@@ -1,9 +1,9 @@
 import pytest
 from pydantic import ValidationError
 
-from forepeak.control.devices import make_controller
 from forepeak.settings.battery import BatterySettings
 from tests.agent.control.devices.samples import EVCC, NUMBER, VICTRON, controller_of
+from tests.agent.control.homes import home
 
 
 def custom(**device):
@@ -12,7 +12,7 @@ def custom(**device):
 
 @pytest.mark.parametrize("table", [None, NUMBER, VICTRON, EVCC])
 def test_nothing_is_driven_until_it_is_enabled(table):
-    assert make_controller(BatterySettings(capacity_kwh=5, power_kw=2, controller=table)) is None
+    assert home(controller=table).control.battery_driver is None
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 import pytest
 
 from tests.agent.control.devices.hardware import PORTAL, VictronGx, exchange
-from tests.agent.control.devices.samples import VICTRON, controller_of, keep_driving, order
+from tests.agent.control.devices.samples import VICTRON, complaint, controller_of, hear, keep_driving, order
 
 DYNAMIC_ESS = "settings/0/Settings/DynamicEss/Mode"
 PEAK = order(3, 0, 1, 1)
@@ -55,7 +55,7 @@ def test_the_override_never_lapses_and_flash_is_never_written(victron, gx):
         assert not any(publication.retain for publication in sent)
         exchange(victron, gx, sent)
         assert victron.problems(now_s) == []
-    exchange(victron, gx, victron.release())
+    exchange(victron, gx, victron.release(1000))
     assert gx.is_released
     assert gx.flash_writes == 0
 
@@ -65,7 +65,7 @@ def test_it_stands_back_while_dynamic_ess_is_on(victron, gx):
     gx.change(DYNAMIC_ESS, 1)  # heard at once only because of the keep-alive
     keep_driving(victron, gx, PEAK, range(101, 103))
     assert gx.is_released
-    assert "Dynamic ESS" in victron.problems(103)[0]
+    assert "Dynamic ESS" in complaint(victron, 103)
     gx.change(DYNAMIC_ESS, 0)
     keep_driving(victron, gx, PEAK, range(103, 105))
     assert not gx.is_released
@@ -83,7 +83,7 @@ def test_it_stands_back_while_dynamic_ess_is_on(victron, gx):
 def test_a_mode_that_overrides_the_setpoint_is_reported(victron, gx, path, value, words):
     gx.change(path, value)
     keep_driving(victron, gx, PEAK, [0])
-    assert words in victron.problems(0)[0]
+    assert words in complaint(victron, 0)
 
 
 def test_nothing_is_written_under_dynamic_ess_not_even_at_first_or_on_release(gx):
@@ -92,7 +92,7 @@ def test_nothing_is_written_under_dynamic_ess_not_even_at_first_or_on_release(gx
     for now_s in range(60):
         sent += (publications := victron.drive(*PEAK, now_s))
         exchange(victron, gx, publications)
-    assert [each for each in sent + victron.release() if each.topic.startswith("W/")] == []
+    assert [each for each in sent + victron.release(1000) if each.topic.startswith("W/")] == []
 
 
 def test_its_own_limits_are_kept(victron, gx):
@@ -106,8 +106,8 @@ def test_a_device_that_falls_silent_is_reported_until_the_release(victron, gx):
     keep_driving(victron, gx, PEAK, range(10))
     for now_s in range(10, 200):
         victron.drive(*PEAK, now_s)
-    assert "portal_id" in victron.problems(200)[0]
-    victron.release()
+    assert "portal_id" in complaint(victron, 200)
+    victron.release(1000)
     assert victron.problems(200) == []
 
 
@@ -117,5 +117,5 @@ def test_a_device_that_falls_silent_is_reported_until_the_release(victron, gx):
 def test_any_answer_but_our_setpoint_is_reported(victron, answer):
     for now_s in range(200):
         victron.drive(*PEAK, now_s)
-        victron.receive(f"N/{PORTAL}/{VictronGx.SETPOINT}", answer, False)
-    assert "another grid setpoint" in victron.problems(200)[0]
+        hear(victron, f"N/{PORTAL}/{VictronGx.SETPOINT}", answer)
+    assert "another grid setpoint" in complaint(victron, 200)

@@ -5,6 +5,7 @@ Each takes messages and the time, gives its car a pilot current, and leaves its 
 """
 
 import json
+from dataclasses import replace
 from math import inf
 
 from forepeak.publication import Publication
@@ -16,11 +17,16 @@ class _Charger:
     def __init__(self, car, period_s=None):
         self.car, self.outbox, self.writes = car, [], 0
         self.period_s = period_s or self.period_s
-        self._reported_s, self._was_plugged = -inf, None
+        self._reported_s, self.shows_car = -inf, None
+
+    @property
+    def offered_amps(self):
+        """What it has been told to allow, which may have yet to take effect."""
+        return self.pilot_amps
 
     def advance(self, now_s, seconds):
-        if now_s - self._reported_s >= self.period_s or self.car.is_plugged != self._was_plugged:
-            self._reported_s, self._was_plugged = now_s, self.car.is_plugged
+        if now_s - self._reported_s >= self.period_s or self.car.is_plugged != self.shows_car:
+            self._reported_s, self.shows_car = now_s, self.car.is_plugged
             self._cycle()
         self.car.advance(now_s, seconds, self.pilot_amps)
 
@@ -43,22 +49,33 @@ class Evcc(_Charger):
     def __init__(self, car, period_s=None, mode="minpv", most_amps=25):
         super().__init__(car, period_s)
         self.settings = {"mode": mode, "maxCurrent": most_amps}
+        self.least_amps = self.vehicle_least_amps = 6
+        self.switches_phases = False
         self.pilot_amps, self.plan = 0, {"chargeRemainingEnergy": 0, "effectivePlanTime": ""}
+
+    @property
+    def offered_amps(self):
+        return {"now": self.settings["maxCurrent"], "minpv": 6}.get(self.settings["mode"], 0)
 
     def receive(self, topic, payload):
         self.writes += topic.startswith(self.base)
         if topic == f"{self.base}/mode/set" and payload in ("off", "now", "minpv", "pv"):
             self.settings["mode"] = payload
             self._cycle()
-        elif topic == f"{self.base}/maxCurrent/set" and payload and float(payload) >= 6:
+        elif topic == f"{self.base}/maxCurrent/set" and payload and float(payload) >= self.least_amps:
             self.settings["maxCurrent"] = int(float(payload))
             self._say(maxCurrent=self.settings["maxCurrent"])
 
     def _cycle(self):
         car, (mode, most_amps) = self.car, self.settings.values()
-        self.pilot_amps = {"off": 0, "pv": 0, "minpv": 6, "now": most_amps}[mode]
-        self._say(**self.settings, **self.plan, connected=json.dumps(car.is_plugged))
-        self._say(chargePower=round(1000 * car.power_kw), phasesActive=car.traits.phases, vehicleSoc=0)
+        least_amps = max(self.least_amps, self.vehicle_least_amps)
+        if most_amps >= least_amps:  # otherwise it gives up before it touches the charger
+            self.pilot_amps = {"off": 0, "pv": 0, "minpv": least_amps, "now": most_amps}[mode]
+        self._say(**self.settings, effectiveMinCurrent=least_amps, connected=json.dumps(car.is_plugged))
+        self._say(chargePower=round(1000 * car.power_kw), phasesActive=car.traits.phases)
+        self._say(phasesConfigured=0 if self.switches_phases else 3, **{"vehicleSoc": 0} | self.plan)
+        if self.switches_phases and mode == "now":
+            car.traits = replace(car.traits, phases=3)
 
 
 class OpenEvse(_Charger):
@@ -70,7 +87,7 @@ class OpenEvse(_Charger):
 
     def __init__(self, car, period_s=None):
         super().__init__(car, period_s)
-        self.settings = {}
+        self.settings, self.set_phases, self._had_car = {}, None, False
 
     @property
     def pilot_amps(self):
@@ -79,13 +96,18 @@ class OpenEvse(_Charger):
     def receive(self, topic, payload):
         if topic == f"{self.base}/claim/set":
             self.writes += 1
-            self.settings = {} if payload == "release" else self.settings | json.loads(payload)
-            self._say(False, claim=json.dumps(self.settings or {"state": "null"}))
+            if payload != "release" or self.settings:  # it answers a release only if there was a claim
+                self.settings = {} if payload == "release" else self.settings | json.loads(payload)
+                self._say(False, claim=json.dumps(self.settings or {"state": "null"}))
 
     def _cycle(self):
-        if not self.car.is_plugged and self.settings.get("auto_release"):
-            self.receive(f"{self.base}/claim/set", "release")
-        self._say(False, power=round(1000 * self.car.power_kw), vehicle=int(self.car.is_plugged))
+        car = self.car
+        if self._had_car and not car.is_plugged and self.settings.get("auto_release"):
+            self.settings = {}
+        self._had_car = car.is_plugged
+        # It measures one phase, and multiplies that by a setting.
+        watts = 1000 * car.power_kw / car.traits.phases * (self.set_phases or car.traits.phases)
+        self._say(False, power=round(watts), vehicle=int(car.is_plugged))
 
 
 class GoE(_Charger):
@@ -98,6 +120,7 @@ class GoE(_Charger):
 
     def __init__(self, car, period_s=None, allows_writes=True):
         super().__init__(car, period_s)
+        self.reported_phases = 0
         self.settings, self._allows_writes = {"amp": 13, "frc": 0}, allows_writes
 
     @property
@@ -117,7 +140,7 @@ class GoE(_Charger):
         car = self.car
         energies = [230, 0, 0, 0, *[0] * 7, round(1000 * car.power_kw), 0, 0, 0, 0]
         state = 1 if not car.is_plugged else 2 if car.power_kw else 4
-        self._say(**self.settings, car=state, nrg=json.dumps(energies), ama=32, pnp=0)
+        self._say(**self.settings, car=state, nrg=json.dumps(energies), ama=32, pnp=self.reported_phases)
 
 
 class Number(_Charger):

@@ -15,7 +15,7 @@ from forepeak.simulation.home import BATTERY_TOPIC, METER_TOPIC, SITE_TOPIC, Fol
 from forepeak.simulation.plant import TYPICAL, Plant
 from forepeak.timeline import DAY_S
 from tests.agent.control.flexible.chargers import GoE
-from tests.agent.control.homes import QUARTERS
+from tests.agent.control.homes import QUARTERS, words
 from tests.homes import MONDAY, spiky
 
 HOUR_S = 3600
@@ -24,21 +24,22 @@ BATTERY = {"capacity_kwh": 5, "power_kw": 2.5, "state_topic": BATTERY_TOPIC}
 _NO_BATTERY = BatterySettings(capacity_kwh=1, power_kw=1)
 
 
-class _Listener(Follower):
-    def __init__(self):
-        super().__init__()
-        self.heard = {}
-
-    def receive(self, topic, payload):
-        super().receive(topic, payload)
-        self.heard[topic.removeprefix(f"{SITE_TOPIC}/")] = payload
-
-
 class House:
     """It starts at `hour`, after ten days with evening peaks of some 3 kW, with the car not plugged in."""
 
     def __init__(
-        self, kind=GoE, load=None, *, car=None, hour=18, traits=TYPICAL, seed=0, charger=None, **tables
+        self,
+        kind=GoE,
+        load=None,
+        *,
+        car=None,
+        hour=18,
+        traits=TYPICAL,
+        seed=0,
+        charger=None,
+        hardware=None,
+        soc_percent=50,
+        **tables,
     ):
         self.car = car or Car(seed=seed)
         self.charger, self.is_charger_deaf = kind(self.car), False
@@ -57,13 +58,8 @@ class House:
             series.put(slot)
         self.archive = MemoryArchive(series)
         traits = traits if self.settings.battery else replace(traits, report_period_s=None, standby_kw=0)
-        self.plant = Plant(traits, self.settings.battery or _NO_BATTERY, start_s, seed=seed)
-        self.restart()
-
-    def restart(self):
-        """With nothing but what is in the archive."""
-        self._listener = _Listener()
-        self._garage = Garage(self._listener, self.charger)
+        self.plant = Plant(traits, self.settings.battery or _NO_BATTERY, start_s, soc_percent, seed)
+        self._garage = Garage(hardware or Follower(), self.charger)
         self.home = SimulatedHome(self.settings, QUARTERS, self.archive, self.plant, self._garage)
 
     def skip(self, seconds):
@@ -71,10 +67,10 @@ class House:
         self.home.site.save()
         self.plant.now_s += seconds
         self.charger.outbox.clear()
-        self.restart()
+        self.home.start()
 
     def stop(self):
-        self.home.control.flexible.release(self.plant.now_s)
+        self.home.stop()
 
     def run(self, load_kw, seconds, step_s=1):
         """The grid's true power in each step."""
@@ -83,14 +79,22 @@ class House:
     def step(self, load_kw, step_s=1):
         return self._garage.step(self.home, load_kw, step_s)
 
-    def say(self, topic, payload, retained=False):
-        self.home.control.flexible.receive(self.plant.now_s, topic, payload.encode(), retained=retained)
+    def say(self, topic, payload, **options):
+        self.home.send(topic, payload, **options)
+
+    def command(self, leaf, command, **options):
+        """Returns the answer."""
+        self.say(f"{SITE_TOPIC}/{leaf}/set", json.dumps(command), **options)
+        return self.shown("answer")
+
+    def shown(self, leaf):
+        return json.loads(self.home.published[leaf])
 
     def wish(self, name="car", **wish):
-        self.say(f"{SITE_TOPIC}/flexible/{name}/request/set", json.dumps(wish))
+        assert self.command(f"flexible/{name}/request", wish)["accepted"]
 
     def heard(self, leaf, name="car"):
-        return json.loads(self._listener.heard[f"flexible/{name}/{leaf}"])
+        return self.shown(f"flexible/{name}/{leaf}")
 
     @property
     def request(self):
@@ -98,7 +102,7 @@ class House:
 
     @property
     def problems(self):
-        return " ".join(self.home.control.flexible.problems(self.plant.now_s))
+        return words(self.home.problems())
 
 
 def night_load_kw(seed, step_s):

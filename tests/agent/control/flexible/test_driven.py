@@ -46,10 +46,19 @@ class Street(threading.Thread):
         """The switch has no plug, and so no request."""
         amps = {name: charger.pilot_amps for name, charger in self.chargers.items()}
         is_changed = all(charger.settings != self._own[name] for name, charger in self.chargers.items())
-        return is_changed and amps.pop("switch") == 0 and all(6 <= each <= 10 for each in amps.values())
+        return is_changed and amps.pop("switch") == 0 and all(7 <= each <= 10 for each in amps.values())
+
+    def is_safe(self):
+        """No car may go on at more than its least current, and the switch has not been turned on."""
+        return all(charger.pilot_amps <= 6 for charger in self.chargers.values())
 
     def is_paused(self):
-        return not any(charger.pilot_amps for name, charger in self.chargers.items() if name != "switch")
+        return not any(charger.pilot_amps for charger in self.chargers.values())
+
+    def is_restored(self, *but):
+        return all(
+            each.settings == self._own[name] for name, each in self.chargers.items() if name not in but
+        )
 
     def run(self):
         taken, before_s = 0, time.time()
@@ -69,27 +78,29 @@ class Street(threading.Thread):
             taken, before_s = taken + len(heard), now_s
 
 
-def test_each_charger_is_driven_and_paused_on_a_stale_meter_a_stop_and_a_kill(tmp_path, broker):
+def test_each_charger_is_left_safe_by_a_stale_meter_a_stop_and_a_kill_and_restored_later(tmp_path, broker):
     with Street(broker.port) as street:
         config = write_settings(tmp_path, broker.port, street.settings())
         with Daemon(config, "wall", prelude=IMPATIENT) as daemon:
             eventually(street.is_driven, PATIENCE_S)
             street.has_meters = False
-            eventually(street.is_paused)
+            eventually(street.is_safe)
             street.has_meters = True
             eventually(street.is_driven, PATIENCE_S)
             assert daemon.stop() == 0
-            eventually(street.is_paused)
+            eventually(street.is_safe)
+        assert "Left paused or at a safe current" in forepeak("release", "--config", config).stdout
+        assert not street.is_paused()
 
         with Daemon(config, "wall") as daemon:
             eventually(street.is_driven, PATIENCE_S)
             daemon.kill()
-        assert forepeak("release", "--config", config).stdout.count("'s car") == 5
-        eventually(street.is_paused)
+            eventually(street.is_paused)  # by the broker, which holds a last will for each
 
-        with Daemon(config, "wall") as daemon:
-            eventually(street.is_driven, PATIENCE_S)
-            daemon.kill()
-        street.has_meters = False
-        with Daemon(config, "wall", prelude=IMPATIENT):
-            eventually(street.is_paused)
+        for charger in street.chargers.values():
+            charger.car.is_plugged = False
+        eventually(lambda: not any(charger.shows_car for charger in street.chargers.values()))
+        assert "Released" in forepeak("release", "--config", config).stdout
+        eventually(lambda: street.is_restored("switch"))
+        assert forepeak("release", "--config", config, "--force").stdout == "Released: switch's car.\n"
+        eventually(street.is_restored)

@@ -83,7 +83,7 @@ def test_a_car_that_is_slow_to_wake_is_offered_no_more_than_the_limit_allows(kin
     house = plugged(kind, NOW, car=Car(room_kwh=0), limits=LIMIT)
     house.run(1.0, 150)
     house.car.room_kwh = 30
-    assert 5 < house.run(1.0, 100).max() < (6.02 if kind is OpenEvse else 7)
+    assert 5 < house.run(1.0, 200).max() < 6.02
 
 
 def test_a_full_car_is_offered_nothing_that_the_import_limit_has_no_room_for():

@@ -124,17 +124,3 @@ def test_a_charger_that_refuses_writes_is_reported_with_the_fix():
     house.run(0.3, 150)
     assert "does not confirm" in house.problems
     assert "Allow writes over MQTT" in house.problems
-
-
-@pytest.mark.parametrize("fault", ["silence", "stop"])
-def test_with_the_load_unknown_a_car_under_a_limit_is_not_given_the_users_current(fault):
-    house = House(
-        lambda car: Evcc(car, mode="off", most_amps=32), {"energy_kwh": 90}, limits={"import_kw": 9.2}
-    )
-    house.car.is_plugged = True
-    house.run(5.5, 120)
-    house.home.distort_reading = lambda _: None
-    if fault == "stop":
-        house.stop()
-        assert house.charger.pilot_amps == 0
-    assert house.run(5.5, 300).max() < 9.2

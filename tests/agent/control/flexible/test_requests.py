@@ -1,10 +1,7 @@
 """Requests as they come live: from the plug, the charger and the user."""
 
-import json
-
 import pytest
 
-from forepeak.errors import RejectedError
 from tests.agent.control.flexible.chargers import Evcc, GoE, Number, OpenEvse, Switch
 from tests.agent.control.flexible.garages import House
 
@@ -34,7 +31,7 @@ def test_evcc_gives_the_amount_and_the_time_and_its_restart_changes_neither():
     before = house.request
     assert (before.kwh, before.by.hour) == (pytest.approx(12.5, abs=0.1), 20)
     assert before.kwh_source == before.by_source == "charger"
-    for topic in house.home.control.flexible.subscriptions:
+    for topic in house.home.control.flexible.topics:
         house.say(topic, "")
     assert (house.request.kwh, house.request.by, house.request.start) == (before.kwh, before.by, before.start)
 
@@ -84,7 +81,7 @@ def test_a_retained_wish_is_not_made_again():
     ("wish", "reason"),
     [
         ([], "send an object"),
-        ({"energy": 5}, "no part of a request"),
+        ({"energy": 5}, "no part of this command"),
         ({"kwh": -1}, "must lie between"),
         ({"kwh": "lots"}, "not a finite number"),
         ({"by": "25:00"}, 'write "07:00"'),
@@ -95,8 +92,7 @@ def test_a_retained_wish_is_not_made_again():
 def test_a_bad_wish_is_explained_and_changes_nothing(wish, reason):
     house = House()
     before = house.request
-    with pytest.raises(RejectedError, match=reason):
-        house.say("forepeak/home/flexible/car/request/set", json.dumps(wish))
+    assert reason in house.command("flexible/car/request", wish)["reason"]
     assert house.request == before
 
 
@@ -123,8 +119,7 @@ def test_a_car_that_came_back_while_the_daemon_was_down_is_not_taken_for_charged
 
 def test_a_clock_that_steps_back_does_not_freeze_the_current():
     house = arrived(OpenEvse, {"energy_kwh": 30})
-    flexible, live = house.home.control.flexible, house.home.meters.live
     house.wish(now=True)
-    for second in range(40):
-        flexible.step(house.plant.now_s - 3600 + second, live, is_connected=True, grid_kw=None)
+    house.home.jump_clock(-3600)
+    house.run(0.3, 40)
     assert house.charger.pilot_amps == 32

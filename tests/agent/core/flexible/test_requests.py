@@ -2,8 +2,9 @@ from datetime import date
 
 import pytest
 
-from forepeak.core.flexible.habits import Stay, next_time_s
-from forepeak.core.flexible.requests import Requests, Wish
+from forepeak.commands import next_time_s
+from forepeak.core.flexible.habits import Stay
+from forepeak.core.flexible.requests import Change, Requests
 from forepeak.history.archive import MemoryArchive
 from forepeak.settings.flexible import FlexibleSettings
 from tests.homes import LONDON, day, steady
@@ -49,16 +50,16 @@ def test_the_user_stands_above_the_charger_and_that_above_the_settings():
     request = requests.begin(at(0, 19))
     assert told(request) == (15, "settings", at(1, 6), "settings")
     requests.drew(at(0, 19), 2)
-    requests.change(at(0, 20), Wish(20, at(1, 5)), "charger")
+    requests.change(at(0, 20), Change(20, at(1, 5)), "charger")
     assert told(request) == (22, "charger", at(1, 5), "charger")
-    requests.change(at(0, 20), Wish(by="04:30"), "user")
-    requests.change(at(0, 20), Wish(8, at(1, 9)), "charger")
+    requests.change(at(0, 20), Change(by="04:30"), "user")
+    requests.change(at(0, 20), Change(8, at(1, 9)), "charger")
     assert told(request) == (10, "charger", at(1, 4.5), "user")
 
 
 def test_a_wish_between_stays_holds_for_the_next_one_only():
     requests = requests_of(energy_kwh=15, ready_by="06:00")
-    requests.change(at(0, 12), Wish(kwh=40, by="05:00"), "user")
+    requests.change(at(0, 12), Change(kwh=40, by="05:00"), "user")
     assert told(requests.begin(at(0, 19))) == (40, "user", at(1, 5), "user")
     assert told(requests.begin(at(1, 19))) == (15, "settings", at(2, 6), "settings")
 
@@ -69,7 +70,7 @@ def test_a_request_its_progress_and_the_habit_survive_a_restart():
     for number in (0, 1):
         before.begin(at(number, 19))
         before.drew(at(number, 20), 4.5)
-    before.change(at(1, 21), Wish(30, "05:00", now=True), "user")
+    before.change(at(1, 21), Change(30, "05:00", now=True), "user")
     before.save()
     after = requests_of(archive)
     assert (after.open, after.stays, after.open.needed_kwh) == (before.open, before.stays, 25.5)
@@ -111,4 +112,4 @@ def test_a_daily_request_comes_once_a_day_even_after_a_boost_at_noon():
 
 def test_a_time_on_the_clock_follows_a_clock_change():
     evening_s = LONDON.day_start(date(2026, 3, 28)) + 19 * 3600
-    assert next_time_s("07:00", evening_s, LONDON) - evening_s == 11 * 3600
+    assert next_time_s("07:00", evening_s, LONDON.zone) - evening_s == 11 * 3600

@@ -1,0 +1,34 @@
+"""Send a command to a running daemon, and wait for its answer."""
+
+import json
+import os
+from contextlib import suppress
+from typing import Any
+
+from pydantic import ValidationError
+
+from forepeak.broker.session import Session
+from forepeak.errors import InputError
+from forepeak.messages import Answer
+from forepeak.runtime.topics import ANSWER
+
+_ANSWER_S = 10
+
+
+def send_command(session: Session, site_topic: str, leaf: str, command: dict[str, Any]) -> None:
+    """Raises InputError if it is refused, or nothing answers."""
+    command_id = os.urandom(6).hex()
+    session.subscribe(answers := f"{site_topic}/{ANSWER}")
+    # At QoS 0 the broker does not keep it for a daemon that is away.
+    session.publish(f"{site_topic}/{leaf}/set", json.dumps(command | {"id": command_id}), qos=0)
+    for topic, payload, _ in session.messages(_ANSWER_S):
+        with suppress(ValidationError):
+            if topic == answers and (answer := Answer.model_validate_json(payload)).id == command_id:
+                if answer.accepted:
+                    return
+                raise InputError(f"The daemon refused that: {answer.reason}.")
+    raise InputError(
+        f"Nothing answered on {answers}, so nothing has changed. "
+        "Check that `forepeak run` is running, and that "
+        f"this user may write to {site_topic}/{leaf}/set."
+    )
