@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from forepeak.history.archive import Archive
 from forepeak.settings.contract import Contract
-from forepeak.settings.tariff import OneOffSettings
+from forepeak.settings.tariff import STORED, OneOffSettings
 from forepeak.timeline import Timeline
 
 
@@ -22,7 +22,7 @@ def contract_terms(archive: Archive, timeline: Timeline, current: Contract) -> l
     A new one starts on the day that it states, or else where the recorded load ends.
     """
     terms = [
-        Term(-inf if start_s is None else start_s, Contract.model_validate(contract))
+        Term(-inf if start_s is None else start_s, Contract.model_validate(contract, context=STORED))
         for start_s, contract in json.loads(archive.load("contracts") or "[]")
     ]
     if terms and _as_stored(terms[-1].contract) == _as_stored(current):

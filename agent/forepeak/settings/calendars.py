@@ -30,7 +30,10 @@ def known_calendar(code: str) -> str:
 @lru_cache(maxsize=16)
 def public_holidays(code: str, year: int) -> tuple[date, ...]:
     """Without plain Sundays, which Sweden's law, and so its calendar, counts among them."""
-    import holidays
+    try:
+        import holidays
+    except ImportError:  # only a past contract can name a calendar without them
+        return ()
 
     country, _, region = code.partition("-")
     names = holidays.country_holidays(country, region or None, year)

@@ -7,10 +7,13 @@ from itertools import pairwise
 from typing import Annotated, Literal, Self, get_args
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
 from forepeak.settings.calendars import known_calendar
 from forepeak.settings.section import Section, number_from_environment
+
+STORED = "stored"
+"""The context in which a past contract is read."""
 
 Day = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun", "holiday"]
 DAYS: tuple[Day, ...] = get_args(Day)
@@ -46,8 +49,10 @@ def _check_zone(name: str) -> str:
     return name
 
 
-def _read_holiday(value: object) -> object:
+def _read_holiday(value: object, info: ValidationInfo) -> object:
     """A date may be written with or without quotes."""
+    if info.context == STORED and isinstance(value, str) and value[:1].isalpha():
+        return value  # it was known then, and the calendars may since have been uninstalled
     if isinstance(value, str):
         return date.fromisoformat(value) if re.fullmatch(r"\d{4}-\d\d-\d\d", value) else known_calendar(value)
     if type(value) is not date:

@@ -2,6 +2,7 @@
 
 Each holds three days of a counter that rose by 0.5 kWh each hour, and by 5 kWh from 18:00 on the last.
 Format 2 adds a second site, with a day of prices and weather, a car's request and an absence.
+Format 3 gives that site two contracts, two hours of the market's prices and a one-off price.
 """
 
 import json
@@ -13,8 +14,10 @@ from contextlib import closing
 from datetime import date
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+from forepeak.core.battery.prices import Prices
 from forepeak.history.migrations import FORMAT_VERSION
 from forepeak.history.store import open_store
 from forepeak.settings.loading import load_settings
@@ -61,6 +64,16 @@ def test_format_2_keeps_prices_weather_a_request_and_an_absence(tmp_path, broker
     with Watcher(broker.port, "forepeak/#") as watcher, Daemon(config):
         assert watcher.wait_for("forepeak/garage/flexible/car/request")["kwh"] == 12
         assert watcher.wait_for("forepeak/garage/away")["away"]
+
+
+def test_format_3_keeps_contracts_and_one_offs_even_without_the_calendars(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "holidays", None)
+    tariff = "tariff = { import_price = 0.4, since = 2026-02-04 }"
+    settings = load_settings(restored(FORMATS / "3.sql", tmp_path, None, SITE + GARAGE + tariff))
+    with open_store(settings.state_dir, settings.timeline) as store:
+        prices = Prices(settings.sites["garage"].contract, settings.timeline, store.site("garage"))
+        bought, _ = prices.at(1_770_076_800 + 3600 * np.arange(25))
+    assert bought.tolist() == [0.6, 0] + [0.3] * 22 + [0.4]
 
 
 KILLED_AT_A_STATEMENT = """
