@@ -6,6 +6,7 @@ import click
 import pytest
 from click.testing import CliRunner
 
+from forepeak.errors import InputError
 from forepeak.setup.interview.asking import Asker
 from forepeak.setup.interview.prices import ask_prices
 from tests.agent.feeds.rig import Rig, encoded, nordpool
@@ -36,6 +37,11 @@ def test_vat_that_the_sensor_has_added_counts_once(topic, answers):
         {key.replace("ha/sensor/nordpool", topic): part for key, part in encoded(nordpool([1.25])).items()}
     )
     assert rig.values(1) + rig.values(1, "export_price") == [1.75, 1.0]
+
+
+def test_with_nobody_to_ask_the_fee_must_be_given():
+    with pytest.raises(InputError, match="give --fee"):
+        asked(NAMED)
 
 
 def test_a_sensor_that_has_everything_is_taken_as_it_is():

@@ -78,9 +78,6 @@ def _what_the_sensor_holds(asker: Asker, table: Table) -> tuple[bool, float | No
     if asker.is_given("factor"):
         return True, None
     named_percent = included_tax_percent(table["preset"], [str(table["topic"])])
-    if not (asker.has_person or asker.is_given(*_FORMULA_FLAGS)):
-        asker.say(f"If these prices lack your fees and tax, give {asker.spell('fee')}.")
-        return False, None
     if not asker.has_person or asker.is_given(*_FORMULA_FLAGS):
         return True, named_percent
     asker.show(_SENSOR_KINDS.items())
