@@ -4,32 +4,31 @@ from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from datetime import datetime
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
-from rich.console import Console
 
 from forepeak.cli.battery_options import battery_price_option, sizes_option
-from forepeak.cli.cases import Cases, InputFiles
 from forepeak.cli.file_options import file_options
 from forepeak.cli.leave_out import DayRanges, leave_out_option, leaving_out
-from forepeak.cli.meter_files import Reading, paths_argument, sum_option
-from forepeak.cli.options import FILE, note_unread_config, optional_config_option, site_option
+from forepeak.cli.options import (
+    FILE,
+    note_unread_config,
+    optional_config_option,
+    paths_argument,
+    site_option,
+    sum_option,
+)
 from forepeak.cli.signal_options import price_options, weather_option
 from forepeak.errors import InputError
-from forepeak.files import Hints
-from forepeak.files.hints import PriceFile
-from forepeak.settings.loading import load_settings
-from forepeak.settings.site import SiteSettings
-from forepeak.studies.backtest_files import OutFolder
-from forepeak.studies.recordings import meter_files
-from forepeak.studies.study import Study
-from forepeak.studies.workers import Workers
-from forepeak.studies.worth import BatteryPrice
-from forepeak.views.progress import progress_bar
-from forepeak.views.report import render_report
-from forepeak.views.report.summary import Summary
-from forepeak.views.summaries.backtest import summarize, tables
-from forepeak_solver.forecasting import catalog
+
+if TYPE_CHECKING:
+    from forepeak.files import Hints
+    from forepeak.files.hints import PriceFile
+    from forepeak.settings.site import SiteSettings
+    from forepeak.studies.backtest_files import OutFolder
+    from forepeak.studies.worth import BatteryPrice
+    from forepeak.views.report.summary import Summary
 
 
 @click.command("backtest")
@@ -71,12 +70,12 @@ def command(
     sizes: list[float],
     battery_price: tuple[float, float] | None,
     out: Path | None,
-    prices: PriceFile | None,
+    prices: "PriceFile | None",
     weather: Path | None,
     requests: Path | None,
     jobs: int | None,
     cluster: str | None,
-    hints: Hints,
+    hints: "Hints",
 ) -> None:
     """Play meter files through the daemon's own logic, and score the result.
 
@@ -87,6 +86,20 @@ def command(
       forepeak backtest home.csv --sizes 2.5,5,10
       forepeak backtest homes/ --sum --config forepeak.toml
     """
+    from rich.console import Console
+
+    from forepeak.cli.cases import Cases, InputFiles
+    from forepeak.cli.meter_files import Reading
+    from forepeak.settings.loading import load_settings
+    from forepeak.studies.backtest_files import OutFolder
+    from forepeak.studies.recordings import meter_files
+    from forepeak.studies.study import Study
+    from forepeak.studies.workers import Workers
+    from forepeak.studies.worth import BatteryPrice
+    from forepeak.views.progress import progress_bar
+    from forepeak.views.report.summary import Summary
+    from forepeak.views.summaries.backtest import summarize, tables
+
     note_unread_config(config)
     settings = load_settings(config) if config else None
     currency = settings.currency if settings else None
@@ -124,7 +137,7 @@ def command(
     reading.finish(has_results=bool(own))
 
 
-def _with_a_payback(site: SiteSettings, sizes_kwh: Sequence[float]) -> SiteSettings:
+def _with_a_payback(site: "SiteSettings", sizes_kwh: Sequence[float]) -> "SiteSettings":
     if site.tariff is None:
         raise InputError(
             "--battery-price needs a tariff, or a battery saves no money. Give --config with one, or use "
@@ -136,6 +149,8 @@ def _with_a_payback(site: SiteSettings, sizes_kwh: Sequence[float]) -> SiteSetti
 
 
 def _checked(methods: Sequence[str]) -> list[str]:
+    from forepeak_solver.forecasting import catalog
+
     try:
         for method in methods:
             catalog.check_method(method)
@@ -145,8 +160,11 @@ def _checked(methods: Sequence[str]) -> list[str]:
 
 
 def _write_report(
-    folder: OutFolder, currency: str | None, resized: list[Summary], price: BatteryPrice | None
+    folder: "OutFolder", currency: str | None, resized: "list[Summary]", price: "BatteryPrice | None"
 ) -> None:
+    from forepeak.views.progress import progress_bar
+    from forepeak.views.report import render_report
+
     path = folder.path / "report.html"
     with progress_bar("Reporting", None):
         page = render_report(folder.records, currency, resized, price)

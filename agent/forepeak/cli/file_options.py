@@ -9,12 +9,12 @@ from zoneinfo import ZoneInfo
 
 import click
 
-from forepeak.files.hints import Hints
-from forepeak.files.text.vocabulary import UNITS
-from forepeak.files.text.zones import zone_named
+_UNITS = ("Wh", "W", "kWh", "kW", "MWh", "MW")
 
 
 def read_zone(_context: click.Context, _parameter: click.Parameter, name: str | None) -> ZoneInfo | None:
+    from forepeak.files.text.zones import zone_named
+
     if name is None:
         return None
     offset = re.fullmatch(r"(?:UTC|GMT)?([-+]\d\d?)(?::?00)?", name)
@@ -45,7 +45,7 @@ _OPTIONS = (
     ),
     choice_option("--date-order", ("dmy", "mdy", "ymd"), "How to read a date such as 01/02/2026."),
     choice_option("--decimal", ("point", "comma"), "The decimal mark."),
-    choice_option("--unit", tuple(UNITS), "The unit of the file's numbers."),
+    choice_option("--unit", _UNITS, "The unit of the file's numbers."),
     choice_option(
         "--values", ("interval", "counter"), "Whether the numbers are per interval or a running total."
     ),
@@ -68,6 +68,8 @@ def file_options(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def with_hints(*args: Any, **kwargs: Any) -> None:
+        from forepeak.files.hints import Hints
+
         hints = Hints(**{field.name: kwargs.pop(field.name) for field in fields(Hints)})
         command(*args, hints=hints, **kwargs)
 

@@ -4,23 +4,20 @@ import time
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from forepeak.cli.file_options import file_options
-from forepeak.cli.meter_files import Reading, sum_option
-from forepeak.cli.options import config_option, site_option
-from forepeak.cli.signal_inputs import FiledSignals
+from forepeak.cli.options import config_option, site_option, sum_option
 from forepeak.cli.signal_options import price_options, refetch_option, weather_option
-from forepeak.files import Hints
-from forepeak.files.hints import PriceFile
-from forepeak.files.signal_files import signals_named_in
-from forepeak.history.importing import Tally, importing
-from forepeak.settings.loading import load_settings
-from forepeak.studies.filling import files_by_site, goes_by_name, make_site, shared_out
-from forepeak.studies.recordings import Recording, meter_files
-from forepeak.studies.sums import check_one_meter
-from forepeak.timeline import DAY_S
+
+if TYPE_CHECKING:
+    from forepeak.cli.meter_files import Reading
+    from forepeak.files import Hints
+    from forepeak.files.hints import PriceFile
+    from forepeak.history.importing import Tally
+    from forepeak.studies.recordings import Recording
 
 
 @click.command("import")
@@ -37,10 +34,10 @@ def command(
     config: Path,
     site: str | None,
     summed: bool,
-    prices: PriceFile | None,
+    prices: "PriceFile | None",
     weather: Path | None,
     refetch_from: datetime | None,
-    hints: Hints,
+    hints: "Hints",
 ) -> None:
     """Add meter files, such as a supplier's download, to the history.
 
@@ -57,6 +54,15 @@ def command(
       forepeak import homes/ --sum --site feeder-1
       forepeak import --prices prices.csv --weather weather.csv
     """
+    from forepeak.cli.meter_files import Reading
+    from forepeak.cli.signal_inputs import FiledSignals
+    from forepeak.files.signal_files import signals_named_in
+    from forepeak.history.importing import importing
+    from forepeak.settings.loading import load_settings
+    from forepeak.studies.filling import files_by_site, goes_by_name, make_site, shared_out
+    from forepeak.studies.recordings import meter_files
+    from forepeak.studies.sums import check_one_meter
+
     if not (paths or prices or weather or refetch_from):
         raise click.UsageError("Name a file or folder to import.")
     settings = load_settings(config)
@@ -89,12 +95,14 @@ def command(
     reading.finish(has_results=has_results)
 
 
-def _summed(reading: Reading, files: Sequence[Path], name: str) -> Iterator[Recording]:
+def _summed(reading: "Reading", files: Sequence[Path], name: str) -> "Iterator[Recording]":
     with reading.noting_failure():
         yield reading.summed(files, name)
 
 
-def _summary(name: str, recordings: Sequence[Recording], tally: Tally, keep_days: int) -> str:
+def _summary(name: str, recordings: "Sequence[Recording]", tally: "Tally", keep_days: int) -> str:
+    from forepeak.timeline import DAY_S
+
     lines = [
         f"{name}: {tally.added:,} slots added, {tally.corrected:,} corrected, {tally.unchanged:,} unchanged."
     ]

@@ -7,11 +7,6 @@ import click
 
 from forepeak.cli.options import FILE, config_option, has_terminal, site_option
 from forepeak.errors import InputError
-from forepeak.feeds.past import fetch_past
-from forepeak.settings.loading import load_settings
-from forepeak.setup.home_assistant.connection import open_connection
-from forepeak.setup.home_assistant.sensors import Sensors
-from forepeak.setup.home_assistant.statistics import import_statistics
 
 _TOKEN_VARIABLE = "HASS_TOKEN"
 
@@ -47,6 +42,12 @@ def command(
     Example:
       forepeak import-statistics http://homeassistant.local:8123
     """
+    from forepeak.feeds.past import fetch_past
+    from forepeak.settings.loading import load_settings
+    from forepeak.setup.home_assistant.connection import open_connection
+    from forepeak.setup.home_assistant.sensors import Sensors
+    from forepeak.setup.home_assistant.statistics import import_statistics
+
     settings = load_settings(config)
     name = settings.pick_site(site)
     with open_connection(url, _token(token_file), ca_file) as home:

@@ -18,11 +18,6 @@ from forepeak.views.wording import counted
 
 Item = TypeVar("Item")
 
-paths_argument = click.argument(
-    "paths", metavar="FILE_OR_FOLDER...", nargs=-1, required=True, type=click.Path(path_type=Path)
-)
-sum_option = click.option("--sum", "summed", is_flag=True, help="Add the meters up, as those of one site.")
-
 
 class Reading:
     """Says what it reads, and keeps what went wrong for the end, where it will be seen."""

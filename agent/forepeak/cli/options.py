@@ -13,6 +13,10 @@ config_option = click.option(
 )
 optional_config_option = click.option("--config", type=FILE, help="The settings file.")
 site_option = click.option("--site", metavar="NAME", help="Which site, if the settings have several.")
+paths_argument = click.argument(
+    "paths", metavar="FILE_OR_FOLDER...", nargs=-1, required=True, type=click.Path(path_type=Path)
+)
+sum_option = click.option("--sum", "summed", is_flag=True, help="Add the meters up, as those of one site.")
 
 
 def has_terminal() -> bool:

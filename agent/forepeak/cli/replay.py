@@ -1,19 +1,16 @@
 """forepeak replay"""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
-from rich.console import Console
-from rich.progress import track
 
-from forepeak.broker.session import open_session
 from forepeak.cli.file_options import file_options
 from forepeak.cli.options import FILE, config_option, site_option
-from forepeak.demo.replay import Replay, meter_topic
 from forepeak.errors import InputError
-from forepeak.files import Hints, read_meter_file
-from forepeak.settings.loading import load_settings
-from forepeak.views.wording import counted
+
+if TYPE_CHECKING:
+    from forepeak.files import Hints
 
 
 def _speed(_context: click.Context, _option: click.Parameter, speed: float | None) -> float | None:
@@ -34,7 +31,7 @@ def _speed(_context: click.Context, _option: click.Parameter, speed: float | Non
     help="A multiple of real time: 1800 plays half an hour each second. Default: as fast as is safe.",
 )
 @file_options
-def command(file: Path, config: Path, site: str | None, speed: float | None, hints: Hints) -> None:
+def command(file: Path, config: Path, site: str | None, speed: float | None, hints: "Hints") -> None:
     """Publish a meter file to the broker, as the site's meter.
 
     Start `forepeak run --clock readings` first, with the same settings. It
@@ -44,6 +41,15 @@ def command(file: Path, config: Path, site: str | None, speed: float | None, hin
     Example:
       forepeak replay home.csv --config trial.toml --speed 1800
     """
+    from rich.console import Console
+    from rich.progress import track
+
+    from forepeak.broker.session import open_session
+    from forepeak.demo.replay import Replay, meter_topic
+    from forepeak.files import read_meter_file
+    from forepeak.settings.loading import load_settings
+    from forepeak.views.wording import counted
+
     settings = load_settings(config)
     name = settings.pick_site(site)
     topic = meter_topic(settings, name)

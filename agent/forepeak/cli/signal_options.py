@@ -9,7 +9,6 @@ import click
 
 from forepeak.cli.file_options import choice_option, read_zone
 from forepeak.cli.options import FILE
-from forepeak.files.hints import PriceFile, PriceHints
 from forepeak.signals import WEATHER
 
 refetch_option = click.option(
@@ -49,6 +48,8 @@ def price_options(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def with_price_file(*args: Any, **kwargs: Any) -> None:
+        from forepeak.files.hints import PriceFile, PriceHints
+
         hints = PriceHints(**{field.name: kwargs.pop(f"price_{field.name}") for field in fields(PriceHints)})
         if (path := kwargs.pop("prices")) is None and hints != PriceHints():
             raise click.UsageError(
