@@ -30,6 +30,7 @@ from forepeak.timeline import DAY_S, Timeline
 # For samples the limit is the longest gap from which a wrong stamp can be taken back.
 _LEAP_S = 8 * DAY_S
 _WILD_LEAP_S = 366 * DAY_S
+_LONGEST_RETRACTED_S = 35 * DAY_S
 _BACKLOG_PAUSE_S = 2
 _LONGEST_RUNNING_S = 3600
 _IDLE_AMPS, _BUSY_KW = 1.0, 1.0
@@ -65,6 +66,7 @@ class SiteMeters:
         self._battery = BatteryReports(self._balance)
         self._phases = PhaseCurrents.of(settings, timeline.zone)
         self._rows_kept = 0
+        self._retracted: list[Slot] = []
         self._arrived_s = self._lag_s = self._assumed_kw = 0.0
         self._heard = self._averaged = self.is_recording = False
         self._latest: Slot | None = None
@@ -120,7 +122,10 @@ class SiteMeters:
             self._phases.hear(topic, payload, None if retained or backlog else currents_s)
         if refusal is not None and not used:
             raise refusal
-        return Intake(self._finish(self.newest_s), durable)
+        slots = {slot.start_s: slot for slot in self._finish(self.newest_s)}
+        slots |= {slot.start_s: slot for slot in self._retracted}
+        self._retracted.clear()
+        return Intake(list(slots.values()), durable)
 
     def advance(self, now_s: float) -> list[Slot]:
         """The slots that the wall clock alone finishes."""
@@ -327,7 +332,12 @@ class SiteMeters:
             self._book(source, time_s, reading, stamped=True)
 
     def _book(self, source: Source, time_s: float, reading: Reading, *, stamped: bool) -> None:
+        before_s = meter.newest_s if (meter := source.meters.get(reading.device)) else inf
         source.take(time_s, reading, stamped=stamped)
+        is_late = stamped and before_s + self._timeline.slot_s <= min(time_s, self.newest_s or 0.0)
+        if is_late and source.role == "meter" and self._balance.is_sum:
+            from_s = max(before_s, time_s - _LONGEST_RETRACTED_S)
+            self._retracted += self._balance.lacking(source.key + reading.device, from_s, time_s)
         self._forget_the_present()
         if source.role == "meter":
             if self.newest_s is None:

@@ -9,7 +9,9 @@ from forepeak.history.series import Series
 _NOISE_KW = 0.005
 _NOISE_SHARE = 0.002
 _SILENT_HOURS = 6
-_STUCK_HOURS = 12
+_STUCK_HOURS = ((0.25, 12), (0.03, 4))
+"""Where at most this share of the slots repeat the one before, one value for so many hours is frozen."""
+_RARE_SHARE = 0.02
 _STANDBY_KW = 0.15
 
 
@@ -29,7 +31,8 @@ def _dead(used_kw: NDArray[np.float64], slots_per_day: int) -> NDArray[np.bool_]
     size_kw, quartile = np.abs(used_kw), 3 * len(used_kw) // 4
     usual_kw = float(np.partition(size_kw, quartile)[quartile])
     quiet = size_kw <= max(_NOISE_KW, _NOISE_SHARE * usual_kw)
-    return _silent(quiet, slots_per_day) | _stuck(used_kw, usual_kw, slots_per_day)
+    stuck = _stuck(used_kw, usual_kw, slots_per_day)
+    return _silent(quiet, slots_per_day) | stuck | _caught_up(used_kw, usual_kw, slots_per_day)
 
 
 def _silent(quiet: NDArray[np.bool_], slots_per_day: int) -> NDArray[np.bool_]:
@@ -47,10 +50,33 @@ def _stuck(used_kw: NDArray[np.float64], usual_kw: float, slots_per_day: int) ->
     """A frozen value counts only where values seldom repeat, and not at a standby level."""
     repeats = np.append(False, np.abs(np.diff(used_kw)) <= 1e-9)
     drawing = np.abs(used_kw) > max(_STANDBY_KW, usual_kw / 4)
-    stuck = _long_runs(repeats & drawing, _STUCK_HOURS * slots_per_day // 24)
-    stuck[:-1] |= stuck[1:]
-    others = repeats[~stuck]
-    return stuck & (len(others) > max(slots_per_day, stuck.sum()) and others.mean() < 0.25)
+    found = np.zeros_like(repeats)
+    for most_share, hours in _STUCK_HOURS:
+        stuck = _long_runs(repeats & drawing, hours * slots_per_day // 24)
+        stuck[:-1] |= stuck[1:]
+        others = repeats[~stuck]
+        found |= stuck & (len(others) > max(slots_per_day, stuck.sum()) and others.mean() < most_share)
+    return found
+
+
+def _caught_up(used_kw: NDArray[np.float64], usual_kw: float, slots_per_day: int) -> NDArray[np.bool_]:
+    """A counter that froze gives zeros, and then all of their energy in one slot."""
+    found, is_zero = np.zeros(len(used_kw), np.bool_), used_kw == 0
+    if not is_zero.any() or is_zero.sum() > max(_RARE_SHARE * len(used_kw), slots_per_day / 4):
+        return found
+    if (used_kw < 0).mean() > _RARE_SHARE:  # a net load passes through zero twice a day
+        return found
+    for first, end in _runs(is_zero[:-2]):
+        around_kw = np.append(used_kw[max(first - 2, 0) : first], used_kw[end + 1 : end + 3]).mean()
+        # After a power cut the load is high too, but holds nothing like all that was missed.
+        if used_kw[end] > max(1 + (end - first) / 2, 2) * max(around_kw, usual_kw / 4):
+            found[first : end + 1] = True
+    return found
+
+
+def _runs(marked: NDArray[np.bool_]) -> NDArray[np.intp]:
+    """A row for each: its first slot, and the one after its last."""
+    return np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
 
 
 def _long_runs(marked: NDArray[np.bool_], length: int) -> NDArray[np.bool_]:
@@ -58,7 +84,7 @@ def _long_runs(marked: NDArray[np.bool_], length: int) -> NDArray[np.bool_]:
     kept = np.zeros_like(marked)
     if np.count_nonzero(marked) < length:
         return kept
-    edges = np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
+    edges = _runs(marked)
     for first, end in edges[edges[:, 1] - edges[:, 0] >= length]:
         kept[first:end] = True
     return kept

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from forepeak.history.series import Series
 from forepeak.problems import Problem
 from forepeak.quality.dead import dead_slots
+from forepeak.quality.solar_meter import solar_meter_problems
 from forepeak.settings.site import SiteSettings
 
 _LEAST_DAILY_KWH = 0.1
@@ -23,7 +24,7 @@ def history_problems(series: Series, settings: SiteSettings) -> list[Problem]:
     found = (
         _dead_meter(series, day) or _too_small(series, day) or _too_large(series, day, settings),
         _reversed_meter(series, day),
-        _reversed_solar(series, day),
+        *solar_meter_problems(series, sees_solar=settings.meter is None or settings.meter.sees_solar),
     )
     return [problem for problem in found if problem]
 
@@ -84,16 +85,6 @@ def _reversed_meter(series: Series, day: NDArray[np.intp]) -> Problem | None:
         "meter",
         "The site exported all through the night, which is implausible without a generator. If the meter's "
         'sign is reversed, set scale = -1; if it sees a battery, set measures = "grid".',
-    )
-
-
-def _reversed_solar(series: Series, day: NDArray[np.intp]) -> Problem | None:
-    if np.nansum(series.pv_kwh[day]) > -0.5:
-        return None
-    return Problem(
-        "solar.reversed",
-        "solar",
-        "Solar output is negative, so its sign is reversed. Set scale = -1 in the solar table.",
     )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from forepeak.history.archive import Archive
 from forepeak.quality.signals import Floats
+from forepeak.quality.solar_meter import believed_solar_kwh
 from forepeak.signals import SOLAR
 from forepeak.timeline import DAY_S, ONE_DAY, Timeline
 
@@ -50,7 +51,9 @@ def solar_belief(archive: Archive, timeline: Timeline, now_s: float) -> Belief:
     """From the weeks before today. Days are cut every 24 hours, since the sun ignores a change of clocks."""
     end_s, slots = timeline.day_start(timeline.day_of(now_s)), timeline.slots_per_day
     past = archive.read(end_s - _DAYS * DAY_S, end_s)
-    made_kw = np.where(past.estimated, np.nan, past.pv_kwh / timeline.slot_hours).reshape(-1, slots)
+    made_kw = np.where(past.estimated, np.nan, believed_solar_kwh(past) / timeline.slot_hours).reshape(
+        -1, slots
+    )
     forecast_kw = archive.read_signal(SOLAR, past.start_s, end_s).reshape(-1, slots)
     known = ~np.isnan(made_kw + forecast_kw)
     # A forecast may leave out the night, so a day counts by how much of its output both cover.

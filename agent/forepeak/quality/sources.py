@@ -8,6 +8,7 @@ from forepeak.history.archive import Archive
 from forepeak.problems import Problem
 from forepeak.quality.signals import Floats
 from forepeak.quality.solar_forecast import solar_belief
+from forepeak.quality.solar_meter import believed_solar_kwh
 from forepeak.timeline import DAY_S, Timeline
 from forepeak_solver.forecasting.weather_faults import temperature_leaps_c
 
@@ -54,7 +55,7 @@ def weather_problems(source: str, archive: Archive, timeline: Timeline, now_s: f
     start_s = today_s - _SUN_DAYS * DAY_S
     irradiance_w_m2 = archive.read_signal("irradiance_w_m2", start_s, today_s)
     if not np.isnan(irradiance_w_m2).all() and _disagree(
-        irradiance_w_m2, archive.read(start_s, today_s).pv_kwh, _LEAST_SUN_DAYS * slots
+        irradiance_w_m2, believed_solar_kwh(archive.read(start_s, today_s)), _LEAST_SUN_DAYS * slots
     ):
         yield Problem(
             "feed.unlike_site",

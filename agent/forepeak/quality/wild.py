@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 _BEYOND_GREATEST = 100
 _ALWAYS_BELIEVED_KW = 200
 _FEW_SLOTS = 12
+_WELL_KNOWN = 48
+_PROOF_S = 3600
 
 
 @dataclass(slots=True)
@@ -18,16 +20,23 @@ class Ceiling:
     doubting: bool = False
     doubted: tuple[float, float] | None = None
     """The last wild reading: when, and in kW."""
+    believed: int = 0
+    """How many readings it has believed, as far as that matters."""
+    wild_since_s: float = 0.0
 
     def believes(self, time_s: float, size_kw: float) -> bool:
-        """The second in a row is believed, since the site has then really grown."""
+        """A site that has really grown goes on giving new readings: for an hour, if it is well known."""
         greatest_kw = size_kw if self.greatest_kw is None else self.greatest_kw
         if size_kw > _limit_kw(greatest_kw):
-            if not self.doubting or self.doubted == (time_s, size_kw):
+            if not self.doubting:
+                self.wild_since_s = time_s
+            is_new = self.doubting and self.doubted is not None and self.doubted[1] != size_kw
+            if not is_new or (self.believed >= _WELL_KNOWN and time_s - self.wild_since_s < _PROOF_S):
                 self.doubting, self.doubted = True, (time_s, size_kw)
                 return False
             self.doubted = None
         self.greatest_kw, self.doubting = max(greatest_kw, size_kw), False
+        self.believed = min(self.believed + 1, _WELL_KNOWN)
         return True
 
 

@@ -159,8 +159,9 @@ class SourceSettings(Description):
     """A factor on every power and energy. Use -1 for a clamp that is the wrong way round."""
     on_change: bool | None = None
     """The device is silent while nothing changes, so silence is no gap. Unless set, as the preset says."""
-    max_kw: float = Field(default=500_000, gt=0)
-    """A reading beyond this, either way, is a glitch."""
+    max_kw: float | None = Field(default=None, gt=0)
+    """A reading beyond this, either way, is a glitch. Unless set, ten times the site's import limit or fuse,
+    and at least 50; without either, 500,000."""
 
     @field_validator("preset")
     @classmethod

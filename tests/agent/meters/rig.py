@@ -4,7 +4,7 @@ import json
 from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
-from forepeak.history.series import Series
+from forepeak.history.series import Retraction, Series
 from forepeak.meters.site_meters import SiteMeters
 from forepeak.settings.site import SiteSettings
 from forepeak.timeline import Timeline
@@ -85,5 +85,5 @@ class Rig:
     def _store(self, slots):
         for slot in slots:
             stored = self.slots.get(slot.start_s - MIDNIGHT)
-            if stored is None or stored.estimated or not slot.estimated:
+            if stored is None or stored.estimated or not slot.estimated or isinstance(slot, Retraction):
                 self.slots[slot.start_s - MIDNIGHT] = slot

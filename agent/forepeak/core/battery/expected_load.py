@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from forepeak.core.forecasting import wall_clock_days
 from forepeak.history.series import Series
 from forepeak.messages import Forecast
+from forepeak.quality.solar_meter import believed_solar_kwh
 from forepeak.timeline import ONE_DAY, Timeline
 from forepeak_solver.storage.battery import Floats
 from forepeak_solver.storage.fitting import Habits, learn_habits
@@ -65,7 +66,7 @@ class LoadEvidence:
 
         Without a solar meter, only what was exported shows.
         """
-        metered_kw = self._past_days(replace(self.history, kwh=self.history.pv_kwh))
+        metered_kw = self._past_days(replace(self.history, kwh=believed_solar_kwh(self.history)))
         seen_kw = -past_kw if np.isnan(metered_kw).all() else metered_kw
         bright_kw = np.quantile(np.fmax(seen_kw[-_SUNNY_DAYS:], 0.0), 0.8, axis=0)[self._columns]
         forecast_kw = self._by_step(self.solar_kw)
@@ -122,7 +123,9 @@ class LoadEvidence:
         solar_kw = self._by_step(self.solar_kw)[:, None]
         if np.isnan(solar_kw).all():
             return by_score_kw
-        used_kw = self._past_days(replace(self.history, kwh=self.history.kwh + self.history.pv_kwh))
+        used_kw = self._past_days(
+            replace(self.history, kwh=self.history.kwh + believed_solar_kwh(self.history))
+        )
         if np.count_nonzero(~np.isnan(used_kw)) < _FEWEST_SOLAR_DAYS * used_kw.shape[1]:
             return by_score_kw
         habits = learn_habits(used_kw)

@@ -12,6 +12,7 @@ from forepeak.publication import Publication
 from forepeak.settings.meter import IntervalValue, PowerValue, SourceSettings
 
 MAX_INTERVAL_MINUTES = 1500
+_MAX_KW = 500_000
 MAX_COUNTER_KWH = 1e11
 _REMEMBERED_TOPICS = 2000
 _COUNTERS = ("import_counter", "export_counter")
@@ -213,10 +214,8 @@ class Decoder:
         reading.interval = Interval(round(60 * minutes, 3), kwh)
 
     def _checked_kw(self, power_kw: float) -> float:
-        if not abs(power_kw) <= self._source.max_kw:
-            raise RejectedError(
-                f"a power of {power_kw:g} kW is beyond max_kw, which is {self._source.max_kw:g}"
-            )
+        if not abs(power_kw) <= (max_kw := self._source.max_kw or _MAX_KW):
+            raise RejectedError(f"a power of {power_kw:g} kW is beyond max_kw, which is {max_kw:g}")
         return power_kw
 
     def _stamp(self, document: object, layout: Layout) -> wire.Stamp | None:

@@ -8,7 +8,8 @@ from forepeak.meters.energy.agreement import Agreement
 from forepeak.meters.energy.cadence import SLOWEST_S
 from forepeak.meters.energy.device_clock import DeviceClock
 from forepeak.meters.energy.ledger import Account, Cell, Ledger, Spans
-from forepeak.meters.energy.sampler import REACH_S, Sampler
+from forepeak.meters.energy.sampler import IDLE_KW, REACH_S, Sampler
+from forepeak.quality.stillness import Stillness
 from forepeak.quality.wild import Ceiling
 from forepeak.timeline import DAY_S
 
@@ -16,6 +17,8 @@ LATE_S = 3 * DAY_S
 """How long a gap in the samples stays open to late ones, and the longest gap that does."""
 
 _OPEN_GAPS = 4
+_STILL_S, _STILL_AT_REST_S = 20 * 60, 3 * 3600
+"""The least stillness that is doubted: of a site, and of panels or an appliance, which may run flat out."""
 
 
 @dataclass(slots=True)
@@ -74,6 +77,7 @@ class Meter:
     packs: dict[int, tuple[float, float]] = field(default_factory=dict)
     """The parts of `soc`, where they come in separate messages."""
     agreement: Agreement = field(default_factory=Agreement)
+    stillness: Stillness = field(default_factory=Stillness)
 
     @property
     def newest_s(self) -> float:
@@ -159,7 +163,9 @@ class Meter:
         elif stamped and sampler.cadence.is_gap(time_s - sampler.until_s):
             self._take_after_gap(account, time_s, reading)
         else:
+            before_s = sampler.until_s
             sampler.take(account, time_s, reading)
+            self._watch_stillness(account, before_s)
 
     def open_spans(self, slot_s: int) -> Spans:
         """The stretches in which a slot's start has to lie for more samples to be added to it."""
@@ -182,10 +188,29 @@ class Meter:
         self.soc = self.soc and (self.soc[0] + by_s, self.soc[1])
         self.packs = {place: (time_s + by_s, percent) for place, (time_s, percent) in self.packs.items()}
         self.agreement.shift(by_s)
+        self.stillness.changed_s += by_s
         self.sampler.shift(by_s)
 
     def forget_gaps(self, before_s: float) -> None:
         self.gaps = [gap for gap in self.gaps if gap.end_s >= before_s]
+
+    def _watch_stillness(self, account: Account, before_s: float) -> None:
+        """While every value stands still for longer than it ever has, the slots are estimated."""
+        sampler, stillness = self.sampler, self.stillness
+        if sampler.cadence.is_gap(sampler.until_s - before_s):
+            stillness.changed_s = sampler.until_s
+        was_frozen = stillness.frozen_since_s is not None
+        # Counters that are not believed still show that the device is alive.
+        counted_kwh = *self.agreement.imports.values(), *self.agreement.exports.values()
+        values = *sampler.power.values(), *(each.last.kwh for each in sampler.counters), *counted_kwh
+        stillness.note(
+            sampler.until_s,
+            hash(values),
+            _STILL_AT_REST_S if account.rests else _STILL_S,
+            may_rest=account.rests and abs(sum(sampler.power.values())) <= IDLE_KW,
+        )
+        if was_frozen or stillness.frozen_since_s is not None:
+            account.ledger.doubt(account.key, before_s, sampler.until_s)
 
     def _take_after_gap(self, account: Account, time_s: float, reading: Reading) -> None:
         gap = Gap(deepcopy(self.sampler), time_s, reading)

@@ -17,7 +17,7 @@ from forepeak.timeline import DAY_S
 REACH_S = 2 * 3600
 """How far back a counter corrects the slots that power has already covered."""
 
-_IDLE_KW = 0.02
+IDLE_KW = 0.02
 _ON_CHANGE_S = 6 * 3600
 _LONGEST_SPREAD_S = 400 * DAY_S
 _LONGEST_REST_S = 3 * DAY_S
@@ -146,7 +146,7 @@ class Sampler:
         wait_s = time_s - self.power_s
         if not self.power_cadence.is_gap(wait_s, interrupted=self.interrupted):
             return True
-        idle = abs(sum(self.power.values())) <= _IDLE_KW
+        idle = abs(sum(self.power.values())) <= IDLE_KW
         if idle and account.rests:
             return True
         if self.interrupted or not account.on_change:

@@ -17,6 +17,7 @@ from forepeak.meters.energy.agreement import ADVICE, Verdict
 from forepeak.meters.energy.device_clock import AHEAD_S, unfold
 from forepeak.meters.energy.ledger import Account, Ledger
 from forepeak.meters.energy.meter import LATE_S, Meter
+from forepeak.meters.energy.sampler import IDLE_KW
 from forepeak.problems import Problem
 from forepeak.publication import Publication
 from forepeak.settings.meter import SourceSettings
@@ -56,6 +57,8 @@ class SourceState:
     leaps: int = 0
     """How many of those came in a row."""
     newest_s: float = 0.0
+    retired: tuple[float, str] | None = None
+    """When a meter last left the wildcard's sum, and which."""
 
 
 def _fingerprint(name: str, settings: SourceSettings) -> str:
@@ -306,6 +309,9 @@ class Source:
 
     def is_silent(self, device: str, time_s: float) -> bool:
         meter = self.meters[device]
+        is_at_rest = self.role != "meter" and abs(meter.power_kw or 0.0) <= IDLE_KW
+        if self.decoder.on_change and meter.sampler.interrupted and not is_at_rest:
+            return True
         if meter.is_sampling and meter.sampler.power:
             return not meter.sampler.still_holds(self.account(device), time_s)
         gap_s = meter.sampler.cadence.gap_s if meter.stated is None else meter.stale_after_s

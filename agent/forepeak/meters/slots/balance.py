@@ -3,7 +3,8 @@
 from dataclasses import dataclass, field
 from math import isnan, nan, sqrt
 
-from forepeak.history.series import Slot
+from forepeak.history.series import Retraction, Slot
+from forepeak.meters.decoding.preset import Role
 from forepeak.meters.energy.ledger import Ledger
 from forepeak.meters.energy.source import Share, Source
 from forepeak.meters.slots.assumed_battery import ASSUMED, DOUBTED, UNKNOWN
@@ -14,6 +15,7 @@ from forepeak.settings.site import SiteSettings
 # Two meters on one load differ a little, and more when their samples do not line up.
 _EXCLUDED_MARGIN = 0.15
 _EXCLUDED_MARGIN_KW = 0.1
+_BEYOND_RATING, _LEAST_MAX_KW, _KW_PER_FUSE_AMP = 10, 50, 0.69
 
 DRAWN = "drawn"
 """The ledger's key for what the control loop has counted of flexible loads that have no `meter`."""
@@ -50,22 +52,24 @@ class Balance:
         if battery is not None and battery.reports_state:
             state = battery.state or SourceSettings(topic=battery.state_topic)
         added = enumerate(meter.add if meter else [])
+
+        def source(name: str, role: Role, described: SourceSettings) -> Source:
+            max_kw = described.max_kw or _most_possible_kw(settings)
+            return Source(name, role, described.model_copy(update={"max_kw": max_kw}), ledger)
+
         return cls(
             ledger,
-            ([Source("meter", "meter", meter, ledger)] if meter else [])
-            + [Source(f"meter.add.{place}", "meter", source, ledger) for place, source in added],
-            Source("solar", "solar", settings.solar, ledger) if settings.solar else None,
-            [
-                Source(f"exclude.{name}", "exclude", source, ledger)
-                for name, source in settings.exclude.items()
-            ],
-            Source("battery.state", "battery", state, ledger) if state else None,
+            ([source("meter", "meter", meter)] if meter else [])
+            + [source(f"meter.add.{place}", "meter", each) for place, each in added],
+            source("solar", "solar", settings.solar) if settings.solar else None,
+            [source(f"exclude.{name}", "exclude", each) for name, each in settings.exclude.items()],
+            source("battery.state", "battery", state) if state else None,
             sees_battery=battery is not None and meter is not None and meter.measures == "grid",
             sees_solar=meter is None or meter.sees_solar or settings.solar is None,
             stored=StoredSums(recall, ledger.timeline.slot_s),
             has_battery=battery is not None,
             flexible={
-                name: Source(f"flexible.{name}.meter", "exclude", load.meter, ledger) if load.meter else None
+                name: source(f"flexible.{name}.meter", "exclude", load.meter) if load.meter else None
                 for name, load in settings.flexible.items()
             },
             converter_efficiency=sqrt(battery.round_trip_efficiency)
@@ -98,6 +102,22 @@ class Balance:
     def on_ac_side(self, reported: float) -> float:
         """A power or an energy that the battery reported."""
         return max(reported / self.converter_efficiency, reported * self.converter_efficiency)
+
+    def lacking(self, key: str, from_s: float, to_s: float) -> list[Slot]:
+        """The sums that were stored as whole, though this late meter turns out to have a gap in them."""
+        timeline = self.ledger.timeline
+        found: list[Slot] = []
+        for start_s in range(timeline.floor(from_s), timeline.ceil(to_s), timeline.slot_s):
+            whole = self._whole(start_s) if start_s in self.ledger.rows else set()
+            counted = whole | self.stored.counted(start_s)
+            if (
+                counted
+                and key not in counted
+                and (slot := self.stored.recall(start_s))
+                and not slot.estimated
+            ):
+                found.append(Retraction(*slot._replace(estimated=True)))
+        return found
 
     def drop(self, start_s: int) -> None:
         """Leave a slot to the history."""
@@ -188,6 +208,13 @@ class Balance:
         used_kwh = kwh + (0.0 if isnan(pv_kwh) else pv_kwh)
         margin_kwh = _EXCLUDED_MARGIN * excluded_kwh + _EXCLUDED_MARGIN_KW * self.ledger.timeline.slot_hours
         return excluded_kwh > used_kwh + margin_kwh
+
+
+def _most_possible_kw(settings: SiteSettings) -> float | None:
+    """No connection carries so many times its rating. The margin is wide, since a limit may be a mere aim."""
+    limits = settings.limits
+    rating_kw = max(limits.import_kw or 0, (limits.phase_amps or 0) * _KW_PER_FUSE_AMP)
+    return max(_BEYOND_RATING * max(rating_kw, limits.export_kw or 0), _LEAST_MAX_KW) if rating_kw else None
 
 
 def _or_idle(source: Source, start_s: int) -> Share | None:

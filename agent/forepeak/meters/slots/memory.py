@@ -119,3 +119,4 @@ def _retire(source: Source) -> None:
         meter.forget_gaps(meter.newest_s - LATE_S)
         if source.state.newest_s - meter.heard_s > _RETIRED_AFTER_S:
             del source.meters[device]
+            source.state.retired = (source.state.newest_s, device)

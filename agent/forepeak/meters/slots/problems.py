@@ -12,6 +12,7 @@ from forepeak.timeline import DAY_S
 
 _NAMED_METERS = 3
 _FIRST_WAIT_S = 120
+_RETIRED_NOTE_S = 14 * DAY_S
 _COMPARED_KWH = 3.0
 _LONGEST_DOUBT_S = 3 * 3600
 
@@ -51,6 +52,13 @@ def _source_problems(balance: Balance, source: Source, now_s: float) -> Iterator
         )
     if source.role != "solar" and (name != "meter" or len(source.meters) > 1 or len(balance.meters) > 1):
         yield from _silent(source, now_s)
+    if (retired := source.state.retired) and now_s - retired[0] < _RETIRED_NOTE_S:
+        yield Problem(
+            "meter.left_sum",
+            name,
+            f"After a week of silence, {shown(retired[1])} no longer counts in {name}.",
+            "note",
+        )
     yield from source.doubts()
     for meter in list(source.meters.values())[:_NAMED_METERS]:
         yield from _meter_problems(name, meter, now_s)
@@ -80,6 +88,13 @@ def _meter_problems(name: str, meter: Meter, now_s: float) -> Iterator[Problem]:
             "meter.wild_reading",
             name,
             f"One reading of {name}, of {doubted[1]:,.0f} kW, is implausibly large and is not learnt.",
+        )
+    if (since_s := meter.stillness.frozen_since_s) is not None and now_s - sampler.until_s < 3600:
+        yield Problem(
+            "meter.unchanging",
+            name,
+            f"The readings of {name} have not changed for {(sampler.until_s - since_s) / 60:,.0f} minutes, "
+            "which is unlike it. They are stored as estimated, and not learnt. Check the device.",
         )
     if any(
         each.suspect and each.suspect_s - each.last.time_s > _LONGEST_DOUBT_S for each in sampler.counters
