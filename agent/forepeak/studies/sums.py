@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +21,7 @@ _SAME_SHARE, _SAME_KWH = 0.05, 0.002
 _LEAST_HOURS, _AMPLE_HOURS = 3, 72
 _LEAST_VALUES = 8
 _DAYS_PER_MARK = 7
+_EDGE_SLOTS = 12
 
 
 def add_up(name: str, recordings: Iterable[Recording | Failure]) -> Recording:
@@ -60,20 +62,31 @@ def check_one_meter(recordings: Sequence[Recording]) -> None:
             )
 
 
+class _Download(NamedTuple):
+    source: str
+    start_s: int
+    end_s: int
+
+
 class _Total:
     def __init__(self, first: Series) -> None:
         self._series = Series.blank(first.timeline, first.start_s, first.end_s)
         self._counts = np.zeros((2, len(first)), dtype=np.int32)
         """How many meters have each slot, and how many of those measured it."""
         self._sparsest = (np.inf, "")
-        self._marked_days: dict[int, str] = {}
-        """The sources of a sample of days, by `_day_marks`."""
+        self._marked: dict[int, _Download] = {}
+        """By the `_mark` of a sample of each recording's days, and of its first and last hours."""
+        self._edges_s: set[int] = set()
         self._twins: list[tuple[str, str]] = []
 
     def add(self, recording: Recording) -> None:
         self._reach(recording.series)
         series = self._series
         part = recording.series.between(series.start_s, series.end_s)
+        for twin in self._twins_of(recording):
+            is_shared = (series.starts_s >= twin.start_s) & (series.starts_s < twin.end_s)
+            part.kwh[is_shared] = part.pv_kwh[is_shared] = np.nan
+            self._twins.append((twin.source, recording.source))
         for total_kwh, kwh in ((series.kwh, part.kwh), (series.pv_kwh, part.pv_kwh)):
             known = ~np.isnan(kwh)
             total_kwh[known] = np.nan_to_num(total_kwh[known]) + kwh[known]
@@ -81,10 +94,6 @@ class _Total:
         measured = present & ~part.estimated
         self._counts += [present, measured]
         self._sparsest = min(self._sparsest, (int(measured.sum()), recording.source))
-        marks = _day_marks(recording.series)
-        if twin := next(filter(None, map(self._marked_days.get, marks)), None):
-            self._twins.append((twin, recording.source))
-        self._marked_days |= dict.fromkeys([*marks[::_DAYS_PER_MARK], *marks[-1:]], recording.source)
 
     def as_recording(self, name: str) -> Recording:
         series, (present, measured) = self._series, self._counts
@@ -99,10 +108,27 @@ class _Total:
         if self._twins:
             others = f", as do {len(self._twins) - 1:,} more" * (len(self._twins) > 1)
             summary.append(
-                f"Warning: {' and '.join(self._twins[0])} share whole days of readings{others}. If they are "
-                "downloads of one meter, the sum counts those days twice: cut the overlap from one of them"
+                f"Warning: {' and '.join(self._twins[0])} share hours of readings{others}. They are taken "
+                "for downloads of one meter, and the time that they share is counted once"
             )
         return Recording(name, f"The sum of {meters:,} meter{'s' * (meters != 1)}", series, tuple(summary))
+
+    def _twins_of(self, recording: Recording) -> list[_Download]:
+        """The earlier recordings that are of the same meter, and overlap it. It is noted for later ones."""
+        series, slot_s = recording.series, recording.series.timeline.slot_s
+        edge_s = _EDGE_SLOTS * slot_s
+        own_edges_s = (series.start_s, series.end_s - edge_s)
+        self._edges_s.update(own_edges_s)
+        edges = {
+            start_s: _mark(start_s, series.between(start_s, start_s + edge_s).kwh)
+            for start_s in self._edges_s
+            if series.start_s <= start_s <= own_edges_s[1]
+        }
+        days = _day_marks(series)
+        twins = dict.fromkeys(self._marked[mark] for mark in (*days, *edges.values()) if mark in self._marked)
+        own = filter(None, [*days[::_DAYS_PER_MARK], *days[-1:], *map(edges.get, own_edges_s)])
+        self._marked |= dict.fromkeys(own, _Download(recording.source, series.start_s, series.end_s))
+        return list(twins)
 
     def _reach(self, other: Series) -> None:
         old = self._series
@@ -112,14 +138,18 @@ class _Total:
 
 
 def _day_marks(series: Series) -> list[int]:
-    """A hash of each whole day whose readings vary too much for another meter to share them by chance."""
     timeline = series.timeline
     start_s, end_s = (timeline.ceil(time_s // DAY_S * DAY_S) for time_s in (series.start_s, series.end_s))
-    days_kwh = series.between(start_s, end_s).kwh.reshape(-1, timeline.slots_per_day).round(6)
-    is_varied = np.count_nonzero(np.diff(np.sort(days_kwh)) > 0, axis=1) >= _LEAST_VALUES
-    return [
-        hash((start_s // DAY_S + day, days_kwh[day].tobytes())) for day in np.flatnonzero(is_varied).tolist()
-    ]
+    days_kwh = series.between(start_s, end_s).kwh.reshape(-1, timeline.slots_per_day)
+    return list(filter(None, map(_mark, range(start_s, end_s, DAY_S), days_kwh)))
+
+
+def _mark(start_s: int, kwh: NDArray[np.float64]) -> int:
+    """A hash of readings that vary too much for another meter to share them by chance. Zero for others."""
+    kwh = kwh.round(6)
+    return (
+        hash((start_s, kwh.tobytes())) if np.count_nonzero(np.diff(np.sort(kwh)) > 0) >= _LEAST_VALUES else 0
+    )
 
 
 def _shared_hours_kwh(one: Series, other: Series) -> NDArray[np.float64]:

@@ -48,14 +48,19 @@ def test_files_that_continue_one_another_are_one_meter_of_a_sum():
     assert not series.estimated.any()
 
 
-def test_a_sum_warns_of_overlapping_downloads_but_not_of_steady_meters_that_are_alike():
+@pytest.mark.parametrize("shared_hours", [6, 24, 240])
+def test_a_sum_counts_overlapping_downloads_once_but_not_steady_meters_that_are_alike(shared_hours):
     whole = spiky(20)
-    late = whole.between(LONDON.day_start(day(17)), whole.end_s)
+    cut_s = LONDON.day_start(day(12)) + 3600
+    early, late = whole.between(whole.start_s, cut_s), whole.between(cut_s - 3600 * shared_hours, whole.end_s)
     others = [recording(series, "c") for series in (spiky(20, seed=2), steady(20), steady(20))]
-    assert len(add_up("sum", [recording(whole), *others]).summary) == 1
-    for pair in ((whole, late), (late, whole)):
+    expected = add_up("sum", [recording(whole), *others])
+    assert len(expected.summary) == 1
+    for pair in ((early, late), (late, early)):
         total = add_up("sum", [recording(pair[0]), *others, recording(pair[1], "b")])
-        assert "a.csv and b.csv share whole days" in total.summary[-1]
+        assert total.series.kwh == pytest.approx(expected.series.kwh)
+        assert not total.series.estimated.any()
+        assert "a.csv and b.csv share hours" in total.summary[-1]
 
 
 def test_downloads_of_one_meter_may_differ_in_detail_and_in_their_last_days():
