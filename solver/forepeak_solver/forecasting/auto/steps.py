@@ -30,6 +30,8 @@ _SIZES = (0.35, 0.12, 0.06)
 """How far a step usually scales the load, adds to all of it, and adds to some hours: shares of the level."""
 _LOG_ODDS = -8.5
 """Of a step on any one day, before its evidence."""
+_EVENT_LOG_ODDS = -8.0
+"""Of a change in which the parts of the day have nothing in common, such as a car's charging."""
 _LASTING = (0.25, 0.97, 1.0)
 """The chance that a clear change goes on, once it has held for one, two and more days."""
 _LEAST_CHANCE = 0.03
@@ -64,9 +66,16 @@ def find_steps(parts_kw: Floats, weekdays: NDArray[np.intp]) -> list[Step]:
     days_kw, is_off, count = parts_kw[rows], weekdays[rows] >= 5, len(rows)
     precision = _precision(tuple((rows - rows[0]).tolist()), tuple(weekdays[rows].tolist()))
     noise = _noise(days_kw, precision)
+    if changes := _changes(days_kw, precision, noise):
+        # A large step makes the days around it look noisy.
+        stepless_kw = days_kw - sum(
+            np.outer(np.arange(count) >= first, size_kw) for first, size_kw, _ in changes
+        )
+        if np.trace(quieter := _noise(stepless_kw, precision)) < np.trace(noise) / 4:
+            noise, changes = quieter, _changes(days_kw, precision, quieter)
     steps: list[Step] = []
     level_from = 0
-    for first, change_kw, variance in _changes(days_kw, precision, noise):
+    for first, change_kw, variance in changes:
         if first <= level_from:
             continue
         before = slice(max(first - _USUAL_DAYS, level_from), first)
@@ -151,7 +160,7 @@ def _noise(days_kw: Floats, precision: Floats) -> Floats:
 
 
 def _weighed(change_kw: Floats, noise: Floats, before_kw: Floats) -> Step:
-    """The step that best explains a measured change. A change in a few hours alone is unlike any step."""
+    """The step that best explains a measured change."""
     level_kw = max(np.abs(before_kw).mean(), np.abs(before_kw + change_kw).mean(), 1e-9)
     scaled, added, local = _SIZES
     reach = level_kw / max(np.abs(before_kw).mean(), 0.2 * level_kw)
@@ -161,7 +170,9 @@ def _weighed(change_kw: Floats, noise: Floats, before_kw: Floats) -> Step:
     with_step = noise + offsets + (scaled * reach) ** 2 * np.outer(before_kw, before_kw)
     pull = np.linalg.solve(with_step, change_kw)
     gain, offsets_kw = 1 + (scaled * reach) ** 2 * float(before_kw @ pull), offsets @ pull
-    log_odds = _LOG_ODDS + _log_density(change_kw, with_step) - _log_density(change_kw, noise)
+    as_event = _EVENT_LOG_ODDS + _log_density(change_kw, noise + np.mean(change_kw**2) * np.eye(PARTS))
+    otherwise = np.logaddexp(_log_density(change_kw, noise), as_event)
+    log_odds = _LOG_ODDS + _log_density(change_kw, with_step) - otherwise
     chance = 0.5 + 0.5 * float(np.tanh(log_odds / 2))
     return Step(0, chance, 1.0, gain, offsets_kw, (gain - 1) * before_kw + offsets_kw)
 

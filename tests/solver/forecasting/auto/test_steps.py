@@ -59,6 +59,14 @@ def test_a_spell_that_has_ended_is_forgotten(spell_days, days_since):
     assert answer.mean_kw.mean() == pytest.approx(usual_kw().mean(), rel=0.07)
 
 
+def test_a_heat_pump_that_dwarfs_a_home_is_followed():
+    past_kw = home(29, 48)
+    past_kw[-3:] += 4
+    answer = forecast(past_kw)
+    assert answer.step.first_day == MONDAY - 3
+    assert answer.mean_kw == pytest.approx(4 + home(200, 48).mean(axis=0), rel=0.15)
+
+
 def test_two_steps_add_up():
     past_kw = feeder(70)
     past_kw[-20:] *= 1.3
