@@ -1,6 +1,5 @@
 """forepeak forecast"""
 
-import math
 import sys
 from collections.abc import Iterator
 from contextlib import redirect_stdout
@@ -11,6 +10,7 @@ import click
 
 from forepeak.cli.file_options import file_options
 from forepeak.cli.leave_out import DayRanges, leave_out_option, leaving_out
+from forepeak.cli.numbers import finite
 from forepeak.cli.options import FILE, note_unread_config, optional_config_option, site_option, usual_config
 from forepeak.errors import InputError
 
@@ -31,12 +31,6 @@ class _Source(NamedTuple):
     documents: dict[str, str]
 
 
-def _finite(_context: click.Context, _option: click.Parameter, value: float | None) -> float | None:
-    if value is not None and not math.isfinite(value):
-        raise click.BadParameter("give a finite number")
-    return value
-
-
 @click.command("forecast")
 @click.argument("paths", metavar="[FILE_OR_FOLDER]...", nargs=-1, type=click.Path(path_type=Path))
 @optional_config_option
@@ -51,14 +45,14 @@ def _finite(_context: click.Context, _option: click.Parameter, value: float | No
     "--import-limit",
     type=click.FloatRange(0, min_open=True),
     metavar="KW",
-    callback=_finite,
+    callback=finite,
     help="Give the chance of drawing more than this.",
 )
 @click.option(
     "--export-limit",
     type=click.FloatRange(0),
     metavar="KW",
-    callback=_finite,
+    callback=finite,
     help="Give the chance of exporting more than this.",
 )
 @leave_out_option

@@ -1,6 +1,5 @@
 """forepeak score"""
 
-import math
 import shlex
 from dataclasses import replace
 from pathlib import Path
@@ -9,6 +8,7 @@ import click
 from rich.console import Console
 
 from forepeak.cli.file_options import file_options
+from forepeak.cli.numbers import finite
 from forepeak.cli.options import FILE, optional_config_option, site_option
 from forepeak.errors import InputError
 from forepeak.files import Hints, find_zone, read_meter_file
@@ -18,15 +18,11 @@ from forepeak.settings.loading import load_settings
 from forepeak.settings.root import Settings
 from forepeak.studies import forecast_files
 from forepeak.studies.forecast_files import Forecasts
+from forepeak.studies.other_forecasts import read_other_file
 from forepeak.timeline import Timeline
+from forepeak.views.wording import printable
 
 _SLOT_MINUTES = (5, 10, 15, 30, 60)
-
-
-def _finite(_context: click.Context, _option: click.Parameter, value: float | None) -> float | None:
-    if value is not None and not math.isfinite(value):
-        raise click.BadParameter("give a finite number")
-    return value
 
 
 def _forecast_hints(_context: click.Context, _option: click.Parameter, text: str) -> Hints:
@@ -50,7 +46,7 @@ def _forecast_hints(_context: click.Context, _option: click.Parameter, text: str
 @click.option(
     "--window-minutes", type=click.IntRange(0, 1500), help="How far a value may shift. Default: 90."
 )
-@click.option("--p", type=click.FloatRange(1), callback=_finite, help="The order of the norm. Default: 4.")
+@click.option("--p", type=click.FloatRange(1), callback=finite, help="The order of the norm. Default: 4.")
 @click.option("--meter", metavar="NAME", help="Which meter, if a backtest's file has several.")
 @click.option("--json", "as_json", is_flag=True, help="Print each day's score as a line of JSON.")
 @click.option(
@@ -76,7 +72,8 @@ def command(
 ) -> None:
     """Judge any tool's forecasts against the load that followed.
 
-    ACTUAL is a meter file. FORECAST is laid out like one, or is the forecasts.csv of a backtest.
+    ACTUAL is a meter file. FORECAST has a column of forecasts, or quantiles such as q05,q50,q95, or is
+    the forecasts.csv of a backtest.
 
     \b
     Examples:
@@ -103,12 +100,13 @@ def command(
             )
         forecasts = forecast_files.read_backtest_file(forecast, meter, actual)
         timeline = _backtest_timeline(forecasts, timeline, slot_minutes)
+        series = _read_actual(actual, timeline, hints)
     elif meter is not None:
         raise InputError('--meter is for a backtest\'s forecasts.csv. Try --forecast-flags "--select NAME".')
     else:
         forecast_flags = replace(forecast_flags, timezone=forecast_flags.timezone or hints.timezone)
-        forecasts = [_read_forecasts(forecast, timeline, forecast_flags)]
-    series = _read(actual, timeline, hints)[1]
+        series = _read_actual(actual, timeline, hints)
+        forecasts = _read_forecasts(forecast, series, forecast_flags)
 
     measure = error.measure(timeline.slot_minutes)
     verdicts = [judge(each, series, measure) for each in forecasts]
@@ -143,18 +141,19 @@ def _backtest_timeline(
     return timeline
 
 
-def _read_forecasts(path: Path, timeline: Timeline, hints: Hints) -> Forecasts:
+def _read_forecasts(path: Path, actual: Series, hints: Hints) -> list[Forecasts]:
     try:
-        name, series = _read(path, timeline, hints)
+        forecasts, summary = read_other_file(path, actual, hints)
     except InputError as error:
         advice = '\nFor FORECAST, such flags go inside --forecast-flags "...".' if " --" in str(error) else ""
         raise InputError(f"{error}{advice}") from None
-    return forecast_files.forecasts_in(series, name)
+    click.echo("\n  ".join(map(printable, [f"{path}:", *summary])), err=True)
+    return forecasts
 
 
-def _read(path: Path, timeline: Timeline, hints: Hints) -> tuple[str, Series]:
+def _read_actual(path: Path, timeline: Timeline, hints: Hints) -> Series:
     if not timeline.survives_clock_changes():
         raise InputError(f"Clocks in {timeline.zone.key} change by part of a slot. Use --slot-minutes 30.")
     meter_file = read_meter_file(path, timeline, hints)
     click.echo("\n  ".join([f"{path}:", *meter_file.describe()]), err=True)
-    return meter_file.name, meter_file.series
+    return meter_file.series

@@ -1,4 +1,4 @@
-"""Forecasts read from a file: a backtest's forecasts.csv, or anything laid out like a meter file."""
+"""Forecasts read from a backtest's forecasts.csv."""
 
 import csv
 import gzip
@@ -14,7 +14,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from forepeak.errors import InputError
-from forepeak.history.series import Series
 from forepeak.studies.csv_tables import FORECAST_COLUMNS
 from forepeak.timeline import Timeline
 
@@ -30,12 +29,6 @@ class Forecasts(NamedTuple):
     """In time order."""
     values_kw: NDArray[np.float64]
     """A row for each slot, and a column for each of the first `FORECAST_COLUMNS`. NaN is an empty cell."""
-
-
-def forecasts_in(series: Series, method: str) -> Forecasts:
-    """A meter file's readings, taken as forecasts."""
-    whole = ~(series.estimated | np.isnan(series.kwh))
-    return Forecasts(method, series.starts_s[whole], series.load_kw[whole, None])
 
 
 def is_backtest_file(path: Path) -> bool:

@@ -1,6 +1,7 @@
 import gzip
 import json
 from datetime import datetime
+from statistics import NormalDist
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -163,3 +164,65 @@ def test_files_that_do_not_overlap_are_refused_with_their_spans(tmp_path):
 def test_a_bad_flag_is_named(forecast, actual, flags):
     result = run(forecast, actual, *flags)
     assert (result.exit_code, flags[0] in result.stderr) == (2, True)
+
+
+def write_columns(path, header, *columns):
+    rows = (
+        ",".join([stamp(slot), *(f"{kw:.6f}" for kw in row)])
+        for slot, row in enumerate(np.transpose(columns))
+    )
+    path.write_text("\n".join([header, *rows]))
+    return path
+
+
+@pytest.mark.parametrize(
+    ("heading", "factor"),
+    [("forecast_kw", 1), ("Load forecast (W)", 1000), ("forecast_kwh", 0.5), ("yhat", 1), ("predictions", 1)],
+)
+def test_a_column_that_is_headed_as_a_forecast_is_picked_from_the_others(actual, tmp_path, heading, factor):
+    header = f"ds,load_kw,{heading},pv_forecast_kw,price_forecast,yhat_upper"
+    file = write_columns(tmp_path / "f.csv", header, ACTUAL_KW, factor * FORECAST_KW, *[ACTUAL_KW + 1] * 3)
+    assert column(scores(file, actual)) == pytest.approx(expected().expected, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "headings",
+    [
+        "q05,q50,q95",
+        "P5,P50,P95",
+        "5%,50%,95%",
+        "quantile_P05,forecast,quantile_P95",
+        "model-lo-90,median,model-hi-90",
+    ],
+)
+def test_quantiles_are_scored_by_their_median_and_their_band(actual, tmp_path, headings):
+    low_kw, high_kw = 0.6 * FORECAST_KW, 1.4 * FORECAST_KW
+    rows = scores(write_columns(tmp_path / "f.csv", f"time,{headings}", low_kw, FORECAST_KW, high_kw), actual)
+    assert column(rows) == pytest.approx(expected().expected, rel=1e-4)
+    is_inside = (low_kw <= ACTUAL_KW) & (high_kw >= ACTUAL_KW)
+    assert column(rows, "coverage") == pytest.approx([is_inside[day].mean() for day in DAYS])
+
+
+def test_two_quantiles_of_a_normal_forecast_score_as_all_of_them_do(actual, tmp_path):
+    scored = []
+    for percents in ((10, 90), range(5, 100, 5)):
+        columns = [FORECAST_KW + 0.1 * NormalDist().inv_cdf(percent / 100) for percent in percents]
+        header = ",".join(["time", *(f"q{percent:02}_kw" for percent in percents)])
+        scored.append(column(scores(write_columns(tmp_path / "f.csv", header, *columns), actual), "crps_kw"))
+    assert scored[0] == pytest.approx(scored[1], rel=1e-4)
+
+
+def test_several_forecasts_are_scored_side_by_side(actual, tmp_path):
+    file = write_columns(tmp_path / "f.csv", "time,forecast_a,forecast_b", FORECAST_KW, ACTUAL_KW)
+    rows = scores(file, actual)
+    assert column(rows, "method") == ["forecast_a"] * 4 + ["forecast_b"] * 4
+    assert column(rows[4:]) == pytest.approx([0] * 4, abs=1e-4)
+
+
+@pytest.mark.parametrize(("factor", "unit"), [(0.5, "kWh"), (1000, "W")])
+def test_quantiles_with_no_unit_are_refused_unless_kilowatts_fit(actual, tmp_path, factor, unit):
+    columns = np.outer([0.9, 1, 1.1], factor * ACTUAL_KW)
+    file = write_columns(tmp_path / "f.csv", "time,q05,q50,q95", *columns)
+    with pytest.raises(InputError, match="--unit"):
+        run(file, actual)
+    assert column(scores(file, actual, "--forecast-flags", f"--unit {unit}"), "coverage") == [1] * 4
