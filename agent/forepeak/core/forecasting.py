@@ -30,6 +30,15 @@ def usable(series: Series) -> Series:
     return replace(series, kwh=np.where(series.estimated | dead_slots(series), np.nan, series.kwh))
 
 
+def without_left_out(series: Series, settings: SiteSettings) -> Series:
+    """The same series, with a gap for each day that the settings leave out."""
+    timeline, kwh = series.timeline, series.kwh
+    for days in settings.forecast.leave_out:
+        start_s, end_s = timeline.day_start(days.first), timeline.day_end(days.last)
+        kwh = np.where((series.starts_s >= start_s) & (series.starts_s < end_s), np.nan, kwh)
+    return replace(series, kwh=kwh)
+
+
 def wall_clock_days(series: Series, end_day: date) -> NDArray[np.float64]:
     """Usable load in kW: a row for each day before `end_day`, and a column for each time on the clock.
 

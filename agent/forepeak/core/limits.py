@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from forepeak.core.battery.equipment import Connection, Equipment
-from forepeak.core.forecasting import DECIMALS, ForecastJob, Issued, wall_clock_days
+from forepeak.core.forecasting import DECIMALS, ForecastJob, Issued, wall_clock_days, without_left_out
 from forepeak.history.archive import Archive
 from forepeak.messages import Forecast, Latest
 from forepeak.settings.site import SiteSettings
@@ -28,6 +28,7 @@ def with_limit_chances(issued: Issued, job: ForecastJob) -> Issued:
         return issued
     series, timeline = job.series, job.timeline
     past = series.between(timeline.day_start(job.day - HISTORY_DAYS * ONE_DAY), timeline.day_start(job.day))
+    past = without_left_out(past, job.settings)
     apart_kwh = past.excluded_kwh.copy() if job.settings.exclude else np.zeros(len(past))
     past_kw = wall_clock_days(past, job.day)
     past.kwh[:] += apart_kwh

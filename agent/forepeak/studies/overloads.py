@@ -9,16 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from forepeak.core.battery.equipment import Connection
-from forepeak.core.forecasting import usable
+from forepeak.core.forecasting import usable, without_left_out
 from forepeak.core.limits import has_limits
 from forepeak.history.record import Record
 from forepeak.messages import Forecast
 from forepeak.settings.battery import BatterySettings, LimitSettings
-from forepeak.studies.sizing import least_battery
+from forepeak.studies.sizing import WATT_KW, SizeStep, size_steps
 
 CHANCE_EDGES = (0.0, 0.1, 0.3, 0.7, 0.9, 1.0)
 
-_WATT_KW = 0.001
 _LEAST_COVERED = 0.8
 
 Floats = NDArray[np.float64]
@@ -58,21 +57,28 @@ class LimitFigures:
     before: Overload
     after: Overload | None
     """With the battery, if there is one."""
-    least: BatterySettings | None
-    """The least that can hold the limits. None if no battery is needed, or none can."""
+    sizes: list[SizeStep]
     proven: BatterySettings | None
     """The least with which forepeak held them on the hardest days, where that was tried."""
     bands: list[Band]
     bands_with_battery: list[Band]
 
+    @property
+    def least(self) -> BatterySettings | None:
+        """The least that can hold the limits. None if no battery is needed, or none can."""
+        return self.sizes[0].battery if self.sizes else None
+
 
 class Excesses:
-    """The power beyond the limits in each slot, from the first forecast on. Doubtful readings are gaps."""
+    """The power beyond the limits in each slot, from the first forecast on.
+
+    Doubtful readings, and days that are left out, are gaps.
+    """
 
     def __init__(self, record: Record) -> None:
         series, timeline = record.series, record.series.timeline
         start_s = timeline.day_start(min(record.forecasts)) if record.forecasts else series.start_s
-        self.series = usable(series).between(start_s, series.end_s)
+        self.series = without_left_out(usable(series), record.settings).between(start_s, series.end_s)
         self._record, limits = record, Connection.of(record.settings, timeline).limits
         self.load_kw = (self.series.kwh + self.series.excluded_kwh) / timeline.slot_hours
         self.grid_kw = self.load_kw + np.nan_to_num(self.series.battery_kwh) / timeline.slot_hours
@@ -85,7 +91,7 @@ class Excesses:
             yield Verdict(forecast, self.passed(self.before_kw, day), after)
 
     def overload(self, excess_kw: Floats) -> Overload:
-        timeline, over = self.series.timeline, np.flatnonzero(excess_kw > _WATT_KW)
+        timeline, over = self.series.timeline, np.flatnonzero(excess_kw > WATT_KW)
         if not len(over):
             return Overload(0.0, 0.0, 0.0, None, 0)
         starts_s, over_kw = self.series.starts_s[over].tolist(), excess_kw[over]
@@ -104,7 +110,7 @@ class Excesses:
 
     def passed(self, excess_kw: Floats, day: date) -> bool | None:
         day_kw = self.on(day, excess_kw)
-        if (day_kw > _WATT_KW).any():
+        if (day_kw > WATT_KW).any():
             return True
         is_known = np.count_nonzero(~np.isnan(day_kw)) >= _LEAST_COVERED * len(day_kw)
         return False if is_known else None
@@ -124,7 +130,7 @@ def limit_figures(record: Record) -> LimitFigures | None:
         days=max(1, round(slots / timeline.slots_per_day)),
         before=before,
         after=found.overload(found.after_kw) if has_run else None,
-        least=least_battery(record.settings, timeline, found.load_kw) if before.hours else None,
+        sizes=size_steps(record.settings, found.series, found.load_kw),
         proven=record.proven_battery,
         bands=bands_of((each.forecast.limit_chance, each.passed) for each in verdicts),
         bands_with_battery=bands_of(

@@ -9,6 +9,7 @@ from datetime import date
 
 import numpy as np
 
+from forepeak.core.forecasting import without_left_out
 from forepeak.errors import InputError
 from forepeak.history.record import Record
 from forepeak.studies.backtest import Reusable, first_day_of, play
@@ -49,6 +50,7 @@ def _hardest_days(excesses: Excesses) -> list[date]:
 def _holds_on(day: date, record: Record, inputs: Inputs, reusable: Reusable) -> bool:
     series, site = record.series, record.settings
     series = series.between(series.start_s, min(series.end_s, series.timeline.day_end(day)))
+    series = without_left_out(series, site)
     if site.flexible:  # their draw is in the record, and will be made again
         series.excluded_kwh[:] = 0
     try:

@@ -6,7 +6,8 @@ from itertools import pairwise
 from forepeak.messages import Forecast
 from forepeak.settings.battery import BatterySettings, LimitSettings
 from forepeak.studies.overloads import CHANCE_EDGES, Band, LimitFigures, Overload, pooled_bands
-from forepeak.views.wording import amount, counted, kilowatts, long_date, percent
+from forepeak.studies.sizing import SizeStep
+from forepeak.views.wording import amount, counted, kilowatts, listed, long_date, percent
 
 Rows = list[tuple[str, list[str]]]
 
@@ -15,6 +16,12 @@ LEAST_NOTE = (
     "held it on the hardest days under forepeak's plan, which also cuts other peaks. Both fit this very "
     "load: leave a margin."
 )
+SIZES_NOTE = (
+    "What each size leaves over the limit, if it is kept for that alone. A day sets the least size that "
+    "holds it, once the days above it are left out."
+)
+
+_NOTABLE_FALL = 2 / 3
 
 
 def limit_sentences(group: Sequence[LimitFigures], noun: str) -> list[str]:
@@ -36,10 +43,22 @@ def limit_sentences(group: Sequence[LimitFigures], noun: str) -> list[str]:
             f"Under forepeak's plan, it takes a battery of {size_words(found.proven)} to hold it."
         )
     if found.proven == found.least:
-        return [*sentences, "No smaller one could."]
-    return [
-        *sentences,
-        f"The least that could hold it, if kept for that alone, has {size_words(found.least)}.",
+        sentences.append("No smaller one could.")
+    else:
+        sentences.append(
+            f"The least that could hold it, if kept for that alone, has {size_words(found.least)}."
+        )
+    return sentences + _few_days_sentences(found.sizes)
+
+
+def size_rows(steps: Sequence[SizeStep]) -> tuple[list[str], Rows]:
+    """Headings, and a row for each size."""
+    return ["Battery, kWh", "kW", "Days over", "Hours over", "Set by"], [
+        (
+            amount(battery.capacity_kwh),
+            [amount(battery.power_kw), f"{days:,}", _hours(hours), f"{day or '-'}"],
+        )
+        for battery, days, hours, day in steps
     ]
 
 
@@ -76,6 +95,23 @@ def risk_words(forecast: Forecast) -> str:
         if forecast.limit_chance_with_battery is not None:
             words += f"; {percent(forecast.limit_chance_with_battery)} with the battery"
     return words
+
+
+def _few_days_sentences(steps: Sequence[SizeStep]) -> list[str]:
+    """Where the size falls by a third or more once the hardest few days are left out."""
+    days = [step.set_by for step in steps if step.set_by]
+    falls = [
+        steps[count].battery.capacity_kwh / steps[count - 1].battery.capacity_kwh
+        for count in range(1, len(days))
+    ]
+    if min(falls, default=1) > _NOTABLE_FALL:
+        return []
+    count = falls.index(min(falls)) + 1
+    return [
+        f"That size is set by {listed([long_date(day) for day in days[:count]])} alone: for all other days, "
+        f"{size_words(steps[count].battery)} would do. If that will not come again, leave it out with "
+        f"--leave-out {','.join(map(str, days[:count]))}, or forecast.leave_out in the settings."
+    ]
 
 
 def _fleet_sentences(group: Sequence[LimitFigures], noun: str) -> list[str]:

@@ -9,7 +9,14 @@ import numpy as np
 from forepeak.history.record import Record
 from forepeak.studies.overloads import Excesses, Floats, LimitFigures, limit_figures
 from forepeak.views.axes import tick_label
-from forepeak.views.limits import LEAST_NOTE, chance_rows, limit_sentences, overload_cells
+from forepeak.views.limits import (
+    LEAST_NOTE,
+    SIZES_NOTE,
+    chance_rows,
+    limit_sentences,
+    overload_cells,
+    size_rows,
+)
 from forepeak.views.report.plot import Plot, ticks_for
 from forepeak.views.report.tables import Table
 from forepeak.views.wording import long_date
@@ -21,6 +28,8 @@ _LEAST_HOURS = 24
 class LimitSection(NamedTuple):
     overloads: Table
     notes: list[str]
+    sizes: Table | None
+    sizes_note: str
     plots: list[Plot]
     chances: Table | None
     is_day_ahead: bool
@@ -37,6 +46,8 @@ def limit_section(record: Record, found: LimitFigures | None) -> LimitSection | 
     return LimitSection(
         Table(["", "Days over", "Hours over", "kWh over", "Worst, kW over"], rows),
         notes,
+        Table(*size_rows(found.sizes)) if found.sizes else None,
+        SIZES_NOTE,
         [_worst_day(excesses, found), _hardest_hours(excesses, found)],
         Table(headings, chances) if chances else None,
         bool(record.tomorrows),

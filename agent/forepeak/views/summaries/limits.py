@@ -7,10 +7,13 @@ from rich.table import Table
 from rich.text import Text
 
 from forepeak.studies.overloads import LimitFigures
-from forepeak.views.limits import LEAST_NOTE, chance_rows, overload_cells, size_words
+from forepeak.views.limits import LEAST_NOTE, SIZES_NOTE, chance_rows, overload_cells, size_rows, size_words
 from forepeak.views.report.summary import Summary
 from forepeak.views.summaries.table import blank_table, label
 from forepeak.views.wording import amount, printable
+
+_MOST_SIZED = 3
+"""With more meters over their limits, only the report has each one's sizes."""
 
 _Played = list[tuple[Summary, LimitFigures]]
 
@@ -28,6 +31,9 @@ def limit_tables(own: Sequence[Summary], resized: Sequence[Summary]) -> Iterator
     over = [group for group in meters.values() if any(_is_over(found) for _, found in group)]
     if over:
         yield _overload_table(sorted(over, key=lambda group: -group[0][1].before.hours))
+    for first, found in (group[0] for group in over if len(over) <= _MOST_SIZED):
+        if found.sizes:
+            yield _size_table(first.name, found)
     if over and resized:
         yield Text("\n".join(printable(_verdict(group)) for group in over))
     for method, group in methods.items():
@@ -62,6 +68,15 @@ def _overload_table(meters: Sequence[_Played]) -> Table:
         }
         for (size_kwh, method), after in sorted(trials.items()):
             table.add_row(label(f"{first.name} {method}"), f"{size_kwh:,g}", *overload_cells(after))
+    return table
+
+
+def _size_table(name: str, found: LimitFigures) -> Table:
+    (subject, *headings), rows = size_rows(found.sizes)
+    figures = [heading.replace(" over", "\nover") for heading in headings]
+    table = blank_table(f"Smaller batteries, {printable(name)}", SIZES_NOTE, subject, figures)
+    for size, cells in rows:
+        table.add_row(size, *cells)
     return table
 
 
