@@ -136,7 +136,7 @@ def _asked_tariffs(
     is_followed = (
         site.tariff if kind == "paid" else site.prices or any(o.prices for o in site.other_tariffs.values())
     )
-    kind = None if is_followed and not asker.is_given("fee") else kind
+    kind = None if is_followed and (kind == "paid" or not asker.is_given("fee")) else kind
     tables = ask_offers(asker, settings.timeline.zone, currency, kind, filed.currency)
     table = present(timezone=settings.timezone, slot_minutes=settings.slot_minutes, currency=currency)
     return (
@@ -180,7 +180,9 @@ class _Pricer(NamedTuple):
                 yield self._offer(offer, filed, is_filed=True)
             else:
                 market = (
-                    {} if other.prices.has_source else {n: each for n, each in known.items() if n in MARKET}
+                    {}
+                    if "web" in other.prices.preset_table
+                    else {n: each for n, each in known.items() if n in MARKET}
                 )
                 yield self._offer(offer, FiledSignals(market), is_filed=False)
 

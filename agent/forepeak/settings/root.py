@@ -142,8 +142,10 @@ class Settings(Section):
             for key, prices in {"": site.prices, **others}.items():
                 if prices is None:
                     continue
-                preset = prices.preset_table
-                local = preset.get("local_currencies", {}).get((prices.area or "")[:2].upper())
+                # Formulas with no source of their own apply to the site's.
+                source = prices if prices.has_source or site.prices is None else site.prices
+                preset = source.preset_table
+                local = preset.get("local_currencies", {}).get((source.area or "")[:2].upper())
                 if doubt := currency_doubt(preset.get("currency"), self.currency or local, prices):
                     unless = (
                         ""

@@ -51,6 +51,11 @@ def test_a_sensor_in_another_currency_is_not_planned_on(source, more):
     assert "its prices are in EUR, but the site pays in NOK" in rig.sentences()
 
 
+def test_another_tariff_on_the_sites_own_source_needs_the_exchange_rate_too():
+    with pytest.raises(InputError, match=r"other_tariffs\.spot: .* in EUR"):
+        load("SEK", prices=charts(factor=11), other_tariffs={"spot": {"prices": {"import": {"fee": 1}}}})
+
+
 def test_a_key_that_is_typed_as_a_number_is_not_quoted():
     with pytest.raises(InputError, match=r"api_key: should be a valid string$"):
         load(weather={"latitude": 50, "longitude": 4, "api_key": 123456789})
