@@ -21,35 +21,16 @@ import lightgbm
 import numpy as np
 
 from benchmarks.forecast_accuracy import Floats, figures
-from benchmarks.weather_cases import SOURCES, read_case
-from forepeak.core.forecasting import ForecastJob, read_weather, wall_clock_days
-from forepeak.history.archive import MemoryArchive
+from benchmarks.weather_cases import SOURCES, TEST_DAYS, questions, read_case
 from forepeak.history.series import Series
-from forepeak.settings.site import SiteSettings
 from forepeak.signals import Signals
-from forepeak.timeline import ONE_DAY
 from forepeak_solver.forecasting import catalog
 from forepeak_solver.forecasting.method import DayForecast, Question
 from forepeak_solver.forecasting.past import weekday
 
-TEST_DAYS = 56
 OPTIONS = {"learning_rate": 0.05, "num_leaves": 15, "feature_fraction": 0.7, "num_threads": 1, "verbose": -1}
 TREES = 200
 COLUMNS = ("biased/LGBM", "rmse/LGBM", "rmse/without", "pinball/without", "in 5-95%", "cost")
-
-
-def questions(series: Series, weather: Signals) -> tuple[list[Question], Floats]:
-    """One for each day of the test, and those days' loads."""
-    timeline, archive = series.timeline, MemoryArchive(series)
-    for name, periods in weather.items():
-        archive.put_signal(name, periods)
-    end_day = timeline.day_of(series.end_s)
-    days = [end_day - back * ONE_DAY for back in range(TEST_DAYS, 0, -1)]
-    jobs = (
-        ForecastJob(timeline, SiteSettings(), series, day, 1, weather=read_weather(archive, timeline, day, 1))
-        for day in days
-    )
-    return [job.question() for job in jobs], wall_clock_days(series, end_day)[-TEST_DAYS:]
 
 
 def features(question: Question) -> tuple[Floats, Floats]:

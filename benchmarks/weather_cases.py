@@ -12,13 +12,18 @@ from scipy.ndimage import uniform_filter1d
 from scipy.signal import lfilter
 
 from benchmarks.meter_data import read_meters
+from forepeak.core.forecasting import ForecastJob, read_weather, wall_clock_days
 from forepeak.files import Hints
 from forepeak.files.signal_files import read_signal_file
 from forepeak.history.archive import MemoryArchive
 from forepeak.history.series import Series
+from forepeak.settings.site import SiteSettings
 from forepeak.signals import WEATHER, Period, Signals
-from forepeak.timeline import Timeline
+from forepeak.timeline import ONE_DAY, Timeline
 from forepeak_solver.forecasting.early_biased_parts import Floats
+from forepeak_solver.forecasting.method import Question
+
+TEST_DAYS = 56
 
 _HOUR_S = 3600
 _ERROR_HOURS = 8
@@ -71,6 +76,20 @@ def read_case(data: Path, source: Source, first_day: date, test_days: int) -> tu
         pairs = zip(hours.starts_s.tolist(), values.tolist(), strict=True)
         weather[name] = [Period(start_s, start_s + _HOUR_S, value) for start_s, value in pairs]
     return series, weather
+
+
+def questions(series: Series, weather: Signals) -> tuple[list[Question], Floats]:
+    """One for each day of the test, and those days' loads."""
+    timeline, archive = series.timeline, MemoryArchive(series)
+    for name, periods in weather.items():
+        archive.put_signal(name, periods)
+    end_day = timeline.day_of(series.end_s)
+    days = [end_day - back * ONE_DAY for back in range(TEST_DAYS, 0, -1)]
+    jobs = (
+        ForecastJob(timeline, SiteSettings(), series, day, 1, weather=read_weather(archive, timeline, day, 1))
+        for day in days
+    )
+    return [job.question() for job in jobs], wall_clock_days(series, end_day)[-TEST_DAYS:]
 
 
 def _as_forecast(name: str, seen: Floats, seed: int) -> Floats:
