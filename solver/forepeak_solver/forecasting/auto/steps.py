@@ -65,13 +65,14 @@ def find_steps(parts_kw: Floats, weekdays: NDArray[np.intp]) -> list[Step]:
         return []
     days_kw, is_off, count = parts_kw[rows], weekdays[rows] >= 5, len(rows)
     precision = _precision(tuple((rows - rows[0]).tolist()), tuple(weekdays[rows].tolist()))
-    noise = _noise(days_kw, precision)
+    level_kw = float(np.abs(days_kw).mean())
+    noise = _noise(days_kw, precision, level_kw)
     if changes := _changes(days_kw, precision, noise):
         # A large step makes the days around it look noisy.
         stepless_kw = days_kw - sum(
             np.outer(np.arange(count) >= first, size_kw) for first, size_kw, _ in changes
         )
-        if np.trace(quieter := _noise(stepless_kw, precision)) < np.trace(noise) / 4:
+        if np.trace(quieter := _noise(stepless_kw, precision, level_kw)) < np.trace(noise) / 4:
             noise, changes = quieter, _changes(days_kw, precision, quieter)
     steps: list[Step] = []
     level_from = 0
@@ -146,10 +147,10 @@ def _precision(day_numbers: tuple[int, ...], their_weekdays: tuple[int, ...]) ->
     return np.asarray(np.linalg.inv(by_lag[np.abs(days[:, None] - days)] + habits), np.float64)
 
 
-def _noise(days_kw: Floats, precision: Floats) -> Floats:
+def _noise(days_kw: Floats, precision: Floats, level_kw: float) -> Floats:
     """The covariance between the parts of a day, from how each day differs from what the others foretell."""
     misses_kw = precision @ (days_kw - days_kw.mean(axis=0)) / np.sqrt(np.diag(precision))[:, None]
-    floor = (_NOISE_FLOOR * np.abs(days_kw).mean()) ** 2 * np.eye(PARTS)
+    floor = (_NOISE_FLOOR * level_kw) ** 2 * np.eye(PARTS)
     noise = np.diag(np.sort(misses_kw**2, axis=0)[len(days_kw) // 2] / _SQUARES_MEDIAN) + floor
     for _ in range(2):
         distances = np.einsum("dp,dp->d", misses_kw @ np.linalg.inv(noise), misses_kw)

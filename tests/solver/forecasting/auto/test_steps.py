@@ -67,6 +67,13 @@ def test_a_heat_pump_that_dwarfs_a_home_is_followed():
     assert answer.mean_kw == pytest.approx(4 + home(200, 48).mean(axis=0), rel=0.15)
 
 
+@pytest.mark.parametrize("days_since", [1, 4])
+def test_a_site_that_starts_from_nothing_is_forecast(days_since):
+    past_kw = np.zeros((40, 24))
+    past_kw[-days_since:] = 3
+    assert forecast(past_kw).mean_kw == pytest.approx(3 if days_since > 1 else 0.75, abs=0.1)
+
+
 def test_two_steps_add_up():
     past_kw = feeder(70)
     past_kw[-20:] *= 1.3

@@ -4,6 +4,7 @@ import pytest
 from forepeak_solver.forecasting import auto
 from forepeak_solver.forecasting.auto.heeding import weather_shares
 from forepeak_solver.forecasting.method import Question
+from forepeak_solver.forecasting.weather_faults import sound_weather
 from tests.solver.forecasting.questions import MONDAY, home
 from tests.weather import cloud_percent, heating_kw, irradiance_w_m2, temperature_c
 
@@ -139,3 +140,16 @@ def test_an_odd_load_still_gets_ordered_quantiles_of_its_own_size(slots, days, s
         assert day.mean_without_weather_kw is not None
         assert (np.diff(day.quantiles_kw, axis=0) >= -1e-9).all()
         assert np.abs([day.load_kw, day.mean_kw]).max() <= 1.5 * np.nanmax(np.abs(load_kw)) + 1e-9
+
+
+def test_frozen_days_and_days_in_another_unit_are_not_learnt_from():
+    sound_c = np.random.default_rng(0).normal(5, 3, (30, 24))
+    faulty_c = sound_c.copy()
+    faulty_c[5:10] = faulty_c[5]
+    faulty_c[15:20] = 32 + 1.8 * faulty_c[15:20]
+    for row, expected in ((29, [7, 8, 9, *range(15, 20)]), (19, [*range(15), *range(20, 30)])):
+        assert (
+            np.flatnonzero(np.isnan(sound_weather("temperature_c", faulty_c, row)[:, 0])).tolist() == expected
+        )
+    for name, values in (("temperature_c", sound_c), ("cloud_percent", np.full((30, 24), 100.0))):
+        assert not np.isnan(sound_weather(name, values, 29)).any()
