@@ -22,6 +22,11 @@ if TYPE_CHECKING:
     from forepeak.settings.site import SiteSettings
     from forepeak.signals import Signals
 
+_WEATHER_UNUSED = (
+    "The weather is not used. That takes the method auto, and weather for the day to forecast and for at "
+    "least five days of the readings."
+)
+
 
 class _Source(NamedTuple):
     name: str
@@ -88,6 +93,7 @@ def command(
 
     from forepeak.cli.meter_files import Reading
     from forepeak.settings.loading import load_settings
+    from forepeak.signals import WEATHER
     from forepeak.studies.coming_days import coming_days
     from forepeak.studies.csv_tables import FORECAST_COLUMNS, csv_heading
     from forepeak.studies.recordings import meter_files
@@ -118,6 +124,8 @@ def command(
         count = days or (2 if has_begun and not (as_csv or as_json) else 1)
         with reading.noting_failure():
             coming = coming_days(source.name, series, chosen, count, source.signals, source.documents)
+            if source.signals.keys() & set(WEATHER) and not coming.forecasts[0].weather_used:
+                click.echo(_WEATHER_UNUSED, err=True)
             if as_csv:
                 heading = "" if has_results else csv_heading(["timestamp", *FORECAST_COLUMNS])
                 click.echo(heading + coming.as_csv(), nl=False)
@@ -165,10 +173,10 @@ def _stored(
         series, absences = archive.read_all(), archive.load(DOCUMENT)
         signals = {signal: periods for signal in WEATHER if (periods := archive.read_periods(signal))}
     if weather is not None:
-        for signal, periods in read_signal_file(
-            weather, WEATHER, settings.timeline.zone, hints
-        ).signals.items():
-            signals[signal] = periods
+        file = read_signal_file(weather, WEATHER, settings.timeline.zone, hints)
+        for signal, periods in file.signals.items():
+            before = [each for each in signals.get(signal, []) if each.end_s <= periods[0].start_s]
+            signals[signal] = before + periods
     yield _Source(name, series, settings.sites[name], signals, {DOCUMENT: absences} if absences else {})
 
 

@@ -54,6 +54,12 @@ def test_the_stored_history_gives_what_its_file_does(tmp_path, monkeypatch):
     assert (stored["meter"], stored["day"], stored["limit_chance"] > 0.8) == ("home", str(day(14)), True)
 
 
+def test_weather_that_cannot_be_used_is_not_passed_over_in_silence(tmp_path):
+    weather = write_weather(tmp_path / "sky.csv", spiky(1, day(14)))
+    result = run("forecast", write_file(tmp_path / "home.csv", spiky(14)), "--weather", weather, "--csv")
+    assert "The weather is not used" in result.stderr
+
+
 def test_people_get_a_chart_and_words_for_the_day_that_has_begun_and_the_next(tmp_path):
     series = spiky(30)
     series.kwh[-4 * 48 :] += 2
