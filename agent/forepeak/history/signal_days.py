@@ -33,8 +33,11 @@ def changed_days(periods: Iterable[Period], stored: Callable[[int], Floats | Non
                 totals[day] = np.zeros((2, _ATOMS))
             from_s, to_s = max(start_s - day * DAY_S, 0), min(end_s - day * DAY_S, DAY_S)
             first, last = int(from_s // ATOM_S), ceil(to_s / ATOM_S)
-            seconds: Floats = np.diff(np.clip(ATOM_S * np.arange(first, last + 1), from_s, to_s))
             atoms = totals[day][:, first:last]
+            if (last - first) * ATOM_S == to_s - from_s:  # whole atoms, as nearly all periods are
+                atoms[0], atoms[1] = value * ATOM_S, ATOM_S
+                continue
+            seconds: Floats = np.diff(np.clip(ATOM_S * np.arange(first, last + 1), from_s, to_s))
             atoms *= seconds < ATOM_S  # a whole atom is replaced, and parts of one are averaged
             atoms += np.outer([value, 1.0], seconds)
     changed = {}

@@ -115,6 +115,8 @@ class Prices:
         start_s, end_s = int(starts_s[0]), int(starts_s[-1]) + timeline.slot_s
         first_s = billed.floor(start_s)
         values = self._archive.read_signal(name, first_s, billed.ceil(end_s), billed.slot_s)
+        if np.isnan(values).all():
+            return np.full((len(starts_s), timeline.slot_minutes), np.nan)
         minutes = values.repeat(billed.slot_minutes)[(start_s - first_s) // 60 : (end_s - first_s) // 60]
         minutes = minutes.reshape(len(starts_s), -1)
         unknown = np.isnan(minutes)
