@@ -190,6 +190,7 @@ def test_a_column_that_is_headed_as_a_forecast_is_picked_from_the_others(actual,
     [
         "q05,q50,q95",
         "P5,P50,P95",
+        "0.05,0.5,0.95",
         "5%,50%,95%",
         "quantile_P05,forecast,quantile_P95",
         "model-lo-90,median,model-hi-90",

@@ -152,8 +152,12 @@ def _headers(sheet: list[Column], anchor: int, dated: Flags) -> dict[int, tuple[
     named = sheet[anchor].shapes.where(lambda shape: words.TIME(shape) and not words.TOTAL(shape))
     wide = (filled >= FEWEST_WIDE_COLUMNS) & ~sheet[anchor].shapes.where(words.TOTAL)
     possible = ~dated & (filled > 0) & ((numbers == 0) | wide)
-    found = possible & named
     first_reading = _first_reading(dated)
+    # A forecast's quantiles may be headed by their levels, such as 0.1 and 0.9.
+    if first_reading and named[row := first_reading - 1]:
+        levels = sum(bool(re.fullmatch(r"0[.,]\d+", text)) for text in row_of(sheet, row))
+        possible[row] |= 1 < levels == np.take(numbers, row)
+    found = possible & named
     if (
         len(above := np.flatnonzero(possible[:first_reading]))
         and not found[max(above[-1] - 2, 0) : first_reading].any()
