@@ -15,15 +15,17 @@ from forepeak.runtime.topics import ANSWER
 _ANSWER_S = 10
 
 
-def send_command(session: Session, site_topic: str, leaf: str, command: dict[str, Any]) -> None:
-    """Raises InputError if it is refused, or nothing answers."""
-    command_id = os.urandom(6).hex()
+def send_command(session: Session, site_topic: str, leaf: str, command: dict[str, Any] | str) -> None:
+    """Raises InputError if it is refused, or nothing answers. A switch's bare word can carry no id."""
+    command_id = None if isinstance(command, str) else os.urandom(6).hex()
+    text = command if isinstance(command, str) else json.dumps(command | {"id": command_id})
     session.subscribe(answers := f"{site_topic}/{ANSWER}")
     # At QoS 0 the broker does not keep it for a daemon that is away.
-    session.publish(f"{site_topic}/{leaf}/set", json.dumps(command | {"id": command_id}), qos=0)
+    session.publish(f"{site_topic}/{leaf}/set", text, qos=0)
     for topic, payload, _ in session.messages(_ANSWER_S):
         with suppress(ValidationError):
-            if topic == answers and (answer := Answer.model_validate_json(payload)).id == command_id:
+            answer = Answer.model_validate_json(payload)
+            if (topic, answer.topic, answer.id) == (answers, f"{leaf}/set", command_id):
                 if answer.accepted:
                     return
                 raise InputError(f"The daemon refused that: {answer.reason}.")

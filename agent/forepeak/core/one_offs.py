@@ -27,7 +27,7 @@ _EXAMPLE = '{"from": "13:00", "until": "14:00", "import_price": 0}'
 class OneOff(Message):
     """Other prices for one stretch of time. Where two overlap, the later in the list holds."""
 
-    start: AwareDatetime = Field(serialization_alias="from")
+    start: AwareDatetime = Field(alias="from")
     """When it begins."""
     until: AwareDatetime
     """When it ends."""

@@ -5,13 +5,17 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from forepeak.core.one_offs import OneOffPrices
 from forepeak.messages import (
+    Away,
     Command,
+    FlexibleCommand,
     Forecast,
     Health,
     LimitsInForce,
     Message,
     Overrides,
+    Request,
     Schedule,
     Score,
     Today,
@@ -28,6 +32,12 @@ _TOPICS: dict[str, tuple[str, type[Message]]] = {
     "health": ("health", Health),
     "override": ("override", Overrides),
     "limits": ("limits", LimitsInForce),
+    "prices": ("prices", OneOffPrices),
+    "away": ("away", Away),
+}
+_LOAD_TOPICS: dict[str, tuple[str, type[Message]]] = {
+    "request": ("requests", Request),
+    "command": ("load_commands", FlexibleCommand),
 }
 
 
@@ -42,6 +52,11 @@ class SiteState:
     health: Health | None = None
     override: Overrides | None = None
     limits: LimitsInForce | None = None
+    prices: OneOffPrices | None = None
+    away: Away | None = None
+    requests: dict[str, Request] = field(default_factory=dict)
+    """By the flexible load's name, as are its commands."""
+    load_commands: dict[str, FlexibleCommand] = field(default_factory=dict)
     unreadable: set[str] = field(default_factory=set)
     """Topics whose newest payload is not one of ours."""
 
@@ -78,7 +93,8 @@ class Board:
 
     @property
     def filters(self) -> list[str]:
-        return [f"{self.prefix}/status", *(f"{self.prefix}/+/{ending}" for ending in _TOPICS)]
+        endings = [*_TOPICS, *(f"flexible/+/{leaf}" for leaf in _LOAD_TOPICS)]
+        return [f"{self.prefix}/status", *(f"{self.prefix}/+/{ending}" for ending in endings)]
 
     def receive(self, topic: str, payload: bytes) -> None:
         name, _, ending = topic.removeprefix(f"{self.prefix}/").partition("/")
@@ -95,6 +111,13 @@ class Board:
                 site.unreadable.add(topic)
             if site == SiteState():
                 del self.sites[name]
+        elif ending.startswith("flexible/") and SITE_NAME.fullmatch(name) and self.only_site in (None, name):
+            load, _, leaf = ending.removeprefix("flexible/").partition("/")
+            key, model = _LOAD_TOPICS[leaf]
+            if message := _parse(model, payload):
+                getattr(self.sites.setdefault(name, SiteState()), key)[load] = message
+            elif name in self.sites:
+                getattr(self.sites[name], key).pop(load, None)
 
     def as_json(self) -> dict[str, Any]:
         sites = {

@@ -10,7 +10,7 @@ from rich.text import Text
 from forepeak.views.status.board import Board, SiteState
 from forepeak.views.wording import age, amount, counted, percent, printable
 
-_WORRYING, _ALARMING = 0.1, 0.5
+WORRYING, ALARMING = 0.1, 0.5
 _MOST_NAMED = 3
 
 
@@ -21,7 +21,7 @@ class Risk(NamedTuple):
 
 def overview(board: Board, now: datetime) -> Table:
     """A column that no site fills is left out."""
-    rows = {name: _cells(site, now) for name, site in sorted(board.sites.items(), key=_rank)}
+    rows = {name: _cells(site, now) for name, site in sorted(board.sites.items(), key=rank)}
     headings = [key for key in next(iter(rows.values())) if any(row[key] for row in rows.values())]
     table = Table(box=None, pad_edge=False, padding=(0, 1, 0, 0), header_style="dim")
     table.add_column("Site", overflow="fold")
@@ -35,7 +35,7 @@ def overview(board: Board, now: datetime) -> Table:
 def problems(board: Board) -> list[Text]:
     """Each once, however many sites have it. A mere note is shown if all have it, as when a fleet is full."""
     holders: dict[str, dict[str, SiteState]] = {}
-    for name, site in sorted(board.sites.items(), key=_rank):
+    for name, site in sorted(board.sites.items(), key=rank):
         for problem in site.problems:
             holders.setdefault(problem, {})[name] = site
     reporting, lines, notes = sum(site.health is not None for site in board.sites.values()), [], []
@@ -51,17 +51,17 @@ def _named(names: list[str]) -> str:
     return ", ".join(names) if len(names) <= _MOST_NAMED else counted(len(names), "site")
 
 
-def _rank(item: tuple[str, SiteState]) -> tuple[object, ...]:
+def rank(item: tuple[str, SiteState]) -> tuple[object, ...]:
     """Over a limit, then likely to be, then in trouble; then by any chance, and by the share that is left."""
     name, site = item
-    latest, risk, left = site.today and site.today.latest, _risk(site), inf
+    latest, risk, left = site.today and site.today.latest, limit_risk(site), inf
     if latest and latest.headroom_kw is not None:
         left = latest.headroom_kw / (abs(latest.headroom_kw) + abs(latest.grid_kw) or 1)
     chance = round(risk.chance, 2) if risk else 0
-    return min(left, 0), -chance * (chance >= _WORRYING), not site.needs_attention, -chance, left, name
+    return min(left, 0), -chance * (chance >= WORRYING), not site.needs_attention, -chance, left, name
 
 
-def _risk(site: SiteState) -> Risk | None:
+def limit_risk(site: SiteState) -> Risk | None:
     """The greater of today's, while its time is to come, and tomorrow's. A plan's replaces today's."""
     risks, latest = [], site.today and site.today.latest
     has_plan = site.schedule is not None and site.schedule.limit_chance is not None
@@ -88,7 +88,7 @@ def _cells(site: SiteState, now: datetime) -> dict[str, Text]:
         "Headroom\nkW": Text()
         if headroom_kw is None
         else Text(amount(headroom_kw), "red" * (headroom_kw < 0)),
-        "Limit\nrisk": _risk_text(_risk(site)),
+        "Limit\nrisk": _risk_text(limit_risk(site)),
         "Expected\npeak, kW": Text(
             f"{amount(forecast.peak_kw)} {forecast.peak_time:%H:%M}" if forecast else ""
         ),
@@ -101,5 +101,5 @@ def _risk_text(risk: Risk | None) -> Text:
     if risk is None:
         return Text()
     when = f" {risk.time:%a %H:%M}" if risk.time and percent(risk.chance) != percent(0) else ""
-    colour = "red" if risk.chance >= _ALARMING else "yellow" if risk.chance >= _WORRYING else ""
+    colour = "red" if risk.chance >= ALARMING else "yellow" if risk.chance >= WORRYING else ""
     return Text(percent(risk.chance) + when, colour)

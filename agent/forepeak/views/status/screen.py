@@ -83,7 +83,7 @@ def _equipment(site: SiteState, now: datetime, currency: str | None, width: int)
     yield from (("Limit", Text(each, "yellow")) for each in limit_sentences(site.limits))
     if site.score:
         yield from _savings(site.score, currency)
-    aims = [_action(site.command)] if site.command and site.command.expires > now else []
+    aims = [action_words(site.command)] if site.command and site.command.expires > now else []
     if (schedule := site.schedule) and schedule.has_battery:
         held = f"hold {amount(schedule.soc_kwh[0])} kWh at {slot_start(schedule, 1):%H:%M}"
         aims.append(f"{held} (its charge is {schedule.soc_source})")
@@ -98,7 +98,7 @@ def _details(site: SiteState) -> Iterator[Row]:
     if site.forecast is None:
         yield "Forecast", Text("None yet. The first comes after a day of readings, or an import.")
     for forecast in filter(None, (site.forecast, site.tomorrow)):
-        yield f"{forecast.day:%a} {short_date(forecast.day)}", _outlook(forecast)
+        yield f"{forecast.day:%a} {short_date(forecast.day)}", forecast_words(forecast)
         if risk := risk_words(forecast):
             yield "", Text(risk)
     if site.forecast and site.forecast.weather_used:
@@ -119,7 +119,7 @@ def _readings(health: Health, now: datetime) -> str:
     return " · ".join(parts)
 
 
-def _outlook(forecast: Forecast) -> Text:
+def forecast_words(forecast: Forecast) -> Text:
     return Text.assemble(
         "expect a peak of ",
         (f"{kilowatts(forecast.peak_kw)} at {forecast.peak_time:%H:%M}", "bold"),
@@ -128,7 +128,7 @@ def _outlook(forecast: Forecast) -> Text:
     )
 
 
-def _action(command: Command) -> str:
+def action_words(command: Command) -> str:
     power_kw = command.setpoint_kw
     why = "" if command.decided_by == "plan" else f" {DECIDERS[command.decided_by]}"
     if amount(power_kw) == amount(0):
