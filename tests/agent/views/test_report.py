@@ -12,12 +12,12 @@ from forepeak.history.record import Record
 from forepeak.history.series import Series
 from forepeak.settings.site import SiteSettings
 from forepeak.studies.backtest import play
+from forepeak.views.plot import Plot
 from forepeak.views.report import render_report
 from forepeak.views.report.calendar import calendar
 from forepeak.views.report.day_plots import matchings
 from forepeak.views.report.findings import LAST_WEEK, YESTERDAY, Findings, Peaks
 from forepeak.views.report.period_plots import calibration_plot
-from forepeak.views.report.plot import Plot
 from forepeak.views.report.summary import pooled_peaks, summary_of
 from tests.agent.views import samples
 from tests.agent.views.samples import DAY, TIMELINE, played, readings

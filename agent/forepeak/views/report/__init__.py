@@ -5,7 +5,7 @@ findings, summary                  the figures of one record, and the few that a
 answer, tables                     those figures in words and rows
 outlook, savings                   the sections on the plan and on money
 sizes, choices                     other battery sizes, and the page of `forepeak tariffs`
-day_plots, period_plots, calendar  and in charts, which `plot` lays out
+day_plots, period_plots, calendar  and in charts, which `views.plot` lays out
 page                               puts them through the templates
 """
 

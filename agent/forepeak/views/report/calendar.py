@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from forepeak.core.forecasting import days_from, usable
+from forepeak.views.plot import Shape
 from forepeak.views.report.findings import Findings
-from forepeak.views.report.plot import Shape
 from forepeak.views.wording import amount, counted, long_date, percent
 
 _SHADES = 4

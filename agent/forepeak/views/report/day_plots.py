@@ -7,9 +7,9 @@ import numpy as np
 
 from forepeak.core.forecasting import days_from
 from forepeak.timeline import ONE_DAY, Timeline
+from forepeak.views.plot import Plot, ticks_for
 from forepeak.views.report.findings import Findings, Peaks
-from forepeak.views.report.outlook import charge_plot, price_unit
-from forepeak.views.report.plot import Plot, ticks_for
+from forepeak.views.slot_plots import charge_plot, draw_forecast, forecast_ticks, price_unit
 from forepeak.views.wording import amount, kilowatts, long_date, money
 from forepeak_solver.matching import match
 
@@ -28,28 +28,32 @@ def forecast_plots(found: Findings) -> list[Plot]:
     if not days and found.span:
         first, last = found.span
         days = dict.fromkeys((day for day in days_from(last - ONE_DAY, 2) if day >= first), "")
-    return [_forecast_plot(found, day, why) for day, why in days.items()]
+    return [forecast_plot(found, day, why) for day, why in days.items()]
 
 
 def matchings(found: Findings) -> list[Matching]:
+    days = [day for day in found.examples if can_be_matched(found, day)]
+    return [matching(found, day, found.examples[day]) for day in days[:2]]
+
+
+def can_be_matched(found: Findings, day: date) -> bool:
     """Nothing is matched across a gap, so only whole days are drawn."""
-    whole = [day for day in found.examples if not np.isnan(found.days[day].actual_kw).any()]
-    peaked = [day for day in whole if np.ptp(found.days[day].actual_kw) > 0]
-    return [_matching(found, day) for day in peaked[:2]] if found.measure.window else []
+    return bool(found.measure.window and day in found.days and np.ptp(found.days[day].actual_kw) > 0)
 
 
 def battery_plots(found: Findings, currency: str | None) -> list[list[Plot]]:
     """Two days, each as its grid power, prices and charge."""
     known = [peaks for peaks in found.daily_peaks if not np.isnan(found.slots(peaks.day).battery_kwh).all()]
-    figures = []
-    for peaks, why in _battery_days(found, known).items():
-        grid, *others = _battery_day(found, peaks.day, why, currency)
-        score = found.record.scores[peaks.day]
-        if score.money_saved is not None:
-            grid.notes.append(f"saved {money(score.money_saved, currency)}")
-        grid.notes.append(f"peak {amount(score.peak_without_battery_kw or 0)} → {kilowatts(peaks.with_kw)}")
-        figures.append([grid, *others])
-    return figures
+    return [battery_figure(found, peaks, why, currency) for peaks, why in _battery_days(found, known).items()]
+
+
+def battery_figure(found: Findings, peaks: Peaks, why: str, currency: str | None) -> list[Plot]:
+    grid, *others = _battery_day(found, peaks.day, why, currency)
+    score = found.record.scores[peaks.day]
+    if score.money_saved is not None:
+        grid.notes.append(f"saved {money(score.money_saved, currency)}")
+    grid.notes.append(f"peak {amount(score.peak_without_battery_kw or 0)} → {kilowatts(peaks.with_kw)}")
+    return [grid, *others]
 
 
 def _battery_days(found: Findings, known: list[Peaks]) -> dict[Peaks, str]:
@@ -66,25 +70,19 @@ def _battery_days(found: Findings, known: list[Peaks]) -> dict[Peaks, str]:
     return {others[len(others) // 2]: "A typical day", highest: "The highest peak"}
 
 
-def _forecast_plot(found: Findings, day: date, why: str) -> Plot:
+def forecast_plot(found: Findings, day: date, why: str) -> Plot:
     slots, forecast = found.slots(day), found.record.forecasts.get(day)
     load_kw = (
         found.days[day].actual_kw if day in found.days else np.where(slots.estimated, np.nan, slots.load_kw)
     )
-    quantiles = forecast.quantiles_kw if forecast and forecast.quantiles_kw else {}
-    curves = [load_kw, forecast.load_kw if forecast else [], *quantiles.values()]
-    plot = _day_plot(found, day, why, ticks_for(*curves))
+    plot = _day_plot(found, day, why, forecast_ticks(forecast, load_kw))
     if score := found.record.scores.get(day):
         plot.notes.append(f"adjusted error {kilowatts(score.adjusted_error)}")
-    if quantiles:
-        plot.fill("band", quantiles["0.05"], quantiles["0.95"], "90% band")
-    if forecast:
-        plot.steps("forecast", forecast.load_kw, "Forecast")
-    plot.steps("load", load_kw, "Load")
+    draw_forecast(plot, forecast, load_kw)
     return plot
 
 
-def _matching(found: Findings, day: date) -> Matching:
+def matching(found: Findings, day: date, why: str) -> Matching:
     timeline = found.timeline
     actual_kw, forecast_kw, _ = found.days[day]
     permutation = match(forecast_kw, actual_kw, window=found.measure.window, p=found.measure.p).permutation
@@ -92,7 +90,7 @@ def _matching(found: Findings, day: date) -> Matching:
     partners = permutation[peaks].tolist()
     middles = (np.arange(len(actual_kw)) + 0.5) / len(actual_kw)
 
-    plot = _day_plot(found, day, found.examples[day], ticks_for(actual_kw, forecast_kw))
+    plot = _day_plot(found, day, why, ticks_for(actual_kw, forecast_kw))
     plot.steps("forecast faint", forecast_kw)
     plot.steps("load faint", actual_kw)
     for peak, partner in zip(peaks, partners, strict=True):
@@ -138,7 +136,7 @@ def _battery_day(found: Findings, day: date, why: str, currency: str | None) -> 
     grid = _day_plot(found, day, why, ticks_for(without_kw, with_kw))
     grid.fill("without", 0.0, without_kw, "Without")
     grid.steps("battery", with_kw, "Grid with the battery")
-    plots = [grid, charge_plot(found, grid.x_labels, slots.soc_kwh)]
+    plots = [grid, charge_plot(found.record.settings.battery, grid.x_labels, slots.soc_kwh)]
     if (prices := found.import_price(day)) is not None and np.ptp(prices) > 0:
         plots.append(
             Plot("", price_unit(currency), grid.x_labels, ticks_for(prices, most_steps=2), is_low=True)

@@ -17,7 +17,7 @@ from forepeak.views.limits import (
     overload_cells,
     size_rows,
 )
-from forepeak.views.report.plot import Plot, ticks_for
+from forepeak.views.plot import Plot, ticks_for
 from forepeak.views.report.tables import Table
 from forepeak.views.wording import long_date
 

@@ -3,15 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
-from markupsafe import Markup
-
-from forepeak import __version__
 from forepeak.history.record import Record
 from forepeak.studies.worth import BatteryPrice
 from forepeak.views import wording
 from forepeak.views.choices import Advice
-from forepeak.views.plan import hours
 from forepeak.views.report import day_plots, period_plots
 from forepeak.views.report.answer import fleet_answer, forecast_sentence, site_answer
 from forepeak.views.report.calendar import calendar
@@ -19,10 +14,10 @@ from forepeak.views.report.choices import advice_parts, sizes_section
 from forepeak.views.report.findings import Findings
 from forepeak.views.report.limits import limit_section
 from forepeak.views.report.outlook import outlook
-from forepeak.views.report.plot import SIDE
 from forepeak.views.report.savings import savings
 from forepeak.views.report.summary import Summary, summary_of
 from forepeak.views.report.tables import Table, comparison, skill_of
+from forepeak.views.templating import environment
 
 MOST_SITES_CHARTED = 6
 
@@ -50,7 +45,7 @@ def render_report(
     ]
     noun = "meter" if all(summary.backtest for summary in summaries) else "site"
     is_single = len(fleet) == 1
-    page = _environment().get_template("page.html")
+    page = environment().get_template("page.html")
     return page.render(
         title=fleet[0].name if is_single else wording.counted(len(fleet), noun),
         facts=_facts(fleet),
@@ -67,7 +62,7 @@ def render_report(
 
 
 def render_choices(advice: Advice, title: str, facts: list[str], credits: list[str]) -> str:
-    page = _environment().get_template("choices.html")
+    page = environment().get_template("choices.html")
     return page.render(title=title, facts=facts, credits=dict.fromkeys(credits), **advice_parts(advice))
 
 
@@ -118,22 +113,3 @@ def _site(found: Findings, summary: Summary, why: str, currency: str | None) -> 
         "calibration": period_plots.calibration_plot(found),
         "calendar": calendar(found),
     }
-
-
-def _environment() -> Environment:
-    environment = Environment(
-        loader=PackageLoader(__package__),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        finalize=_as_text,
-    )
-    environment.globals |= {"side": SIDE, "version": __version__}
-    filters = (wording.amount, wording.percent, wording.counted, wording.margin, wording.money, hours)
-    environment.filters |= {each.__name__: each for each in filters}
-    return environment
-
-
-def _as_text(value: object) -> object:
-    return wording.printable(value) if isinstance(value, str) and not isinstance(value, Markup) else value

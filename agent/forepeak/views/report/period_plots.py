@@ -7,8 +7,8 @@ from math import ceil
 import numpy as np
 
 from forepeak.core.forecasting import days_from
+from forepeak.views.plot import Plot, ticks_for
 from forepeak.views.report.findings import LAST_WEEK, WEEK_MEAN, Findings
-from forepeak.views.report.plot import Plot, ticks_for
 from forepeak.views.wording import counted, short_date
 from forepeak_solver.matching import errors_by_window
 from forepeak_solver.matching.costs import Floats

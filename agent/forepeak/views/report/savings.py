@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from forepeak.views.money import Money, money_of, summed
+from forepeak.views.plot import Plot
 from forepeak.views.report.findings import Findings
 from forepeak.views.report.period_plots import over_time
-from forepeak.views.report.plot import Plot
 from forepeak.views.report.tables import BLANK, Table
 from forepeak.views.wording import money
 

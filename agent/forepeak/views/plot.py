@@ -9,12 +9,13 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from forepeak.views.axes import tick_label, ticks
-from forepeak_solver.matching.costs import Floats
 
 SIDE = 1000
+
+Floats = NDArray[np.float64]
 
 
 class Shape(NamedTuple):
@@ -68,6 +69,11 @@ class Plot:
             for run in _runs(top)
         )
         self.shapes.append(Shape(f"fill {style}", "".join(f"M{outline}z" for outline in outlines), label))
+
+    def levels(self, style: str, y: Iterable[float], label: str = "") -> None:
+        """A line across the whole width at each of these values."""
+        path = "".join(f"M{self._points(np.array([0, 1]), np.array([up, up]))}" for up in y)
+        self.shapes.append(Shape(f"line {style}", path, label))
 
     def dots(self, style: str, x: Iterable[float], y: Iterable[float], label: str = "") -> None:
         path = "".join(
