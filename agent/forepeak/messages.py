@@ -414,6 +414,21 @@ class ProblemDetail(Message):
     """The cause and the fix, as in `problems`."""
 
 
+class Powers(Message):
+    """The site at its newest reading. A device that does not report is taken to do as it was told."""
+
+    grid_kw: float
+    """The load and the battery together."""
+    load_kw: float
+    """Net of solar, with the flexible loads."""
+    solar_kw: float | None
+    """Null without a solar meter."""
+    soc_percent: float | None
+    """Null without a battery."""
+    flexible_kw: dict[str, float]
+    """By the load's name."""
+
+
 class Health(Message):
     """Whether the site is working, and if not, why."""
 
@@ -433,6 +448,8 @@ class Health(Message):
     """Of every price and amount that the site publishes, if the settings name it."""
     credits: list[str] = []
     """What its sources of prices and weather ask to have shown with their data."""
+    powers: Powers | None = None
+    """Described below. Null unless readings are fresh and come several times a slot."""
 
 
 class Away(Message):

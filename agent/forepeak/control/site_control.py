@@ -19,7 +19,7 @@ from forepeak.control.wiring import PhaseFinder
 from forepeak.core.bounds.arbiter import Wiring, arbitrate
 from forepeak.core.site import Site
 from forepeak.live import Live
-from forepeak.messages import Command
+from forepeak.messages import Command, Powers
 from forepeak.meters.site_meters import SiteMeters
 from forepeak.problems import Problem
 from forepeak.publication import Publication
@@ -122,6 +122,20 @@ class SiteControl:
             self.flexible.stop(
                 now_s, self._headroom.worst_case(has_three_phases=self._has_three_phases), self._wiring
             )
+
+    def powers(self, now_s: float) -> Powers | None:
+        site, battery, live = self._site, self._battery, self._meters.live
+        if live is None or not live.sampled or now_s - live.time_s > self._meters.stale_after_s:
+            return None
+        load_kw = live.load_kw if battery is None or battery.load_kw is None else battery.load_kw
+        loads = self.flexible.loads if self.flexible else {}
+        return Powers(
+            grid_kw=round(load_kw if battery is None else battery.grid_kw(now_s, live), 3),
+            load_kw=round(load_kw, 3),
+            solar_kw=round(self._meters.solar_kw, 3) if site.settings.solar else None,
+            soc_percent=round(site.battery.charge_percent, 1) if site.battery else None,
+            flexible_kw={name: round(load.draw.draw_kw, 3) for name, load in loads.items()},
+        )
 
     def problems(self, now_s: float) -> list[Problem]:
         steady_s, battery = self._host.steady_s(), self._battery

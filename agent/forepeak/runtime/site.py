@@ -207,7 +207,7 @@ class SiteRuntime(ABC):
         if self.now_s and self._host.steady_s() >= self._feeds_due_at:
             problems += self.feeds.problems(self.now_s)
         if health := self.reporter.update(last_reading, self._history_days(), problems):
-            self._send("health", health)
+            self._send("health", health.model_copy(update={"powers": self.control.powers(self._moment_s)}))
 
     def equipment_problems(self) -> list[Problem]:
         """Of the meters, the devices and the limits."""
