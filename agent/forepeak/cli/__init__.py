@@ -21,6 +21,7 @@ COMMANDS = (
     "import-statistics",
     "run",
     "status",
+    "serve",
     "override",
     "limit",
     "report",

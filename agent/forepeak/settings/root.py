@@ -12,6 +12,7 @@ from forepeak.errors import InputError
 from forepeak.settings.currencies import currency_doubt
 from forepeak.settings.fleet import ANY_SITE, NAME_MARK, FleetSettings, with_defaults
 from forepeak.settings.mqtt import HomeAssistantSettings, MqttSettings
+from forepeak.settings.page import PageSettings
 from forepeak.settings.section import Section, number_from_environment
 from forepeak.settings.site import SiteSettings
 from forepeak.timeline import Timeline
@@ -36,6 +37,8 @@ class Settings(Section):
     """The broker."""
     home_assistant: HomeAssistantSettings = HomeAssistantSettings()
     """MQTT discovery."""
+    page: PageSettings = PageSettings()
+    """The web page of `forepeak serve`."""
     sites: dict[str, SiteSettings] = Field(default_factory=dict)
     """By name: up to 64 letters, digits, `_` and `-`."""
     defaults: dict[str, Any] = Field(default_factory=dict)

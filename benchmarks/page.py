@@ -1,0 +1,114 @@
+"""The page's memory and weight with ten browsers open, and what that does to the daemon. Needs Mosquitto."""
+
+import argparse
+import re
+import statistics
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from benchmarks.footprint import MIB, resident_mib
+from tests.agent.page.rig import SOLAR_HOME, Server, furnish, sunny
+from tests.brokers import Mosquitto, Watcher
+from tests.daemons import Daemon, eventually, write_settings
+
+PAGES = 10
+REFRESH_S = 5  # as in page.js
+
+
+def delays_ms(watcher: Watcher, count: int) -> list[float]:
+    """From each reading of a 1 Hz meter to its command."""
+    delays = []
+    for second in range(count):
+        watcher.publish("meters/solar", {"power_kw": 0.4}, qos=0)
+        watcher.publish("batteries/home", {"soc_percent": 50, "power_kw": 0}, qos=0)
+        time.sleep(0.02)
+        watcher.clear()
+        started = time.perf_counter()
+        watcher.publish("meters/home", {"power_kw": 1 + second % 7 / 100}, qos=0)
+        watcher.wait_for("forepeak/home/command")
+        delays.append(1000 * (time.perf_counter() - started))
+        time.sleep(1)
+    return delays
+
+
+@contextmanager
+def open_pages(server: Server) -> Iterator[None]:
+    closing = threading.Event()
+
+    def keep_open(number: int) -> None:
+        path = {0: "/history", 1: "/day"}.get(number, "/")
+        time.sleep(number * REFRESH_S / PAGES)
+        while not closing.is_set():
+            assert server.ask(path).status == 200
+            closing.wait(REFRESH_S)
+
+    browsers = [threading.Thread(target=keep_open, args=[number]) for number in range(PAGES)]
+    for browser in browsers:
+        browser.start()
+    try:
+        yield
+    finally:
+        closing.set()
+
+
+def first_view_kb(server: Server) -> float:
+    html = server.ask().text
+    files = re.findall(r'<(?:link|script) [^>]*(?:href|src)="(.+?)"', html)
+    return sum(len(text.encode()) for text in (html, *(server.ask(f"/{name}").text for name in files))) / 1000
+
+
+def print_daemon(label: str, daemon: Daemon, delays: list[float]) -> None:
+    print(
+        f"daemon, {label}: {daemon.process.memory_info().rss / MIB:.1f} MiB; "
+        f"reading to command {statistics.median(delays):.1f} ms, median of {len(delays)}"
+    )
+
+
+def measure_page(config: Path, watcher: Watcher, daemon: Daemon, seconds: int) -> None:
+    with Server(config) as server:
+        started = time.monotonic()
+        eventually(lambda: "Day by day" in server.ask("/history").text, 600)
+        print(
+            f"looking back: {time.monotonic() - started:.1f} s, {resident_mib(server.process):.0f} MiB in all"
+        )
+        with open_pages(server):
+            delays_ms(watcher, 10)
+            before_s, started = sum(server.process.cpu_times()[:2]), time.monotonic()
+            print_daemon(f"{PAGES} pages open", daemon, delays_ms(watcher, seconds))
+            share = (sum(server.process.cpu_times()[:2]) - before_s) / (time.monotonic() - started)
+        status = Path(f"/proc/{server.process.pid}/status").read_text()
+        most_mib = int(re.findall(r"VmHWM:\s+(\d+)", status)[0]) / 1024
+        print(f"page: at most {most_mib:.1f} MiB, {share:.1%} CPU; first view {first_view_kb(server):.0f} kB")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seconds", type=int, default=60, help="of readings, with the page and without")
+    parser.add_argument(
+        "--python", type=Path, default=sys.executable, help="the daemon's, to compare versions"
+    )
+    arguments = parser.parse_args()
+    with (
+        tempfile.TemporaryDirectory() as name,
+        Mosquitto(Path(name) / "broker") as broker,
+        Watcher(broker.port, "forepeak/home/schedule", "forepeak/home/command") as watcher,
+    ):
+        config = write_settings(Path(name), broker.port, SOLAR_HOME, top='currency = "GBP"')
+        furnish(config, "home", sunny(365), scored_days=30)
+        with Daemon(config, "wall", python=arguments.python) as daemon:
+            watcher.wait_for("forepeak/home/schedule")
+            for _ in range(15):  # until the readings count as frequent, and the worker has gone
+                for topic in ("meters/solar", "batteries/home", "meters/home"):
+                    watcher.publish(topic, {"power_kw": 0.0 if "batt" in topic else 1.0})
+                time.sleep(1)
+            print_daemon("no page", daemon, delays_ms(watcher, arguments.seconds))
+            measure_page(config, watcher, daemon, arguments.seconds)
+
+
+if __name__ == "__main__":
+    main()
