@@ -8,14 +8,14 @@ SOURCE := LICENSE README.md agent constraints.txt pyproject.toml solver
 .PHONY: help demo app test lint clean
 
 help:
-	@echo "make demo    watch forepeak at work on a simulated home, or on yours with FILE=meter.csv"
+	@echo "make demo    watch forepeak at work on a simulated home, or on yours with FILE=meter.csv; then open its page"
 	@echo "make app     put the Home Assistant app together in dist/forepeak"
 	@echo "make test    run the tests; pass options to pytest with ARGS='-k victron'"
 	@echo "make lint    check the style, the format, the layers and the types"
 	@echo "make clean   remove .venv"
 
 demo: .venv/demo.installed
-	@$(BIN)/forepeak demo $(if $(FILE),"$(FILE)")
+	@$(BIN)/forepeak demo $(if $(FILE),"$(FILE)") $(ARGS)
 
 # Only what the wheel is built from, so that no settings, password or history goes along.
 app:

@@ -35,8 +35,11 @@ def evenings_of(days: Sequence[Series]) -> list[Evening]:
 
 class SimulatedCar:
     def __init__(self, evenings: Sequence[Evening]) -> None:
-        self._evenings = {evening.start_s: evening for evening in evenings}
         self.needed_kwh = self._unplanned_kwh = 0.0
+        self.expect(evenings)
+
+    def expect(self, evenings: Sequence[Evening]) -> None:
+        self._evenings = {evening.start_s: evening for evening in evenings}
 
     def arrive(self, now_s: int) -> Evening | None:
         """Its request, if it is plugged in just now."""

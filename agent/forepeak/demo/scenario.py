@@ -1,7 +1,8 @@
 """Which days of a recording to play, and with what battery."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
+from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,8 @@ class Scenario(NamedTuple):
     battery: BatterySettings
     evenings: Sequence[Evening] = ()
     """Of its car, if it has one."""
+    has_tariff: bool = False
+    """A night rate, and a price on each day's peak."""
 
 
 def scenario_of(series: Series) -> Scenario:
@@ -47,6 +50,17 @@ def scenario_of(series: Series) -> Scenario:
         days=[whole[day] for day in best],
         battery=BatterySettings(capacity_kwh=_BATTERY_HOURS * power_kw, power_kw=power_kw),
     )
+
+
+def days_after(scenario: Scenario) -> Iterator[Series]:
+    """Without end: its own days over again, on the dates that follow."""
+    timeline = scenario.history.timeline
+    day = timeline.day_of(scenario.days[-1].start_s)
+    for model in cycle(scenario.days):
+        day += ONE_DAY
+        load = Series.blank(timeline, timeline.day_start(day), timeline.day_end(day))
+        load.kwh[:] = np.resize(model.kwh, len(load))
+        yield load
 
 
 def _whole_days(series: Series) -> dict[date, Series]:

@@ -102,6 +102,14 @@ def summary(days: Sequence[Day]) -> Group:
     )
 
 
+def invitation(url: str, slot_s: float) -> Text:
+    return Text.assemble(
+        "\nSee the plan, and overrule it, at ",
+        (url, "bold"),
+        f"\nThe days go on, at half an hour in every {slot_s:g} seconds. Ctrl-C ends the demo.",
+    )
+
+
 def _outcome(day: Day) -> Text:
     line = Text.assemble(
         (f"{'peak':>6}  ", "dim"),

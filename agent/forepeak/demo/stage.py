@@ -1,4 +1,4 @@
-"""The real daemon on a broker of its own. Once its history is imported, all goes by MQTT."""
+"""The real daemon and its page, on a broker of their own. After an import, all goes by MQTT."""
 
 import json
 import os
@@ -6,16 +6,16 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from forepeak.broker.session import Session, open_session
 from forepeak.demo.battery import SimulatedBattery
 from forepeak.demo.broker import HOST, LocalBroker
-from forepeak.demo.car import CAR_KW, Evening, SimulatedCar
+from forepeak.demo.car import CAR_KW, Evening, SimulatedCar, evenings_of
 from forepeak.demo.replay import reading
 from forepeak.demo.scenario import Scenario
 from forepeak.history.importing import import_series
@@ -26,6 +26,13 @@ from forepeak.settings.loading import ENVIRONMENT_PREFIX, load_settings
 SITE_TOPIC, METER_TOPIC, BATTERY_TOPIC = "forepeak/demo", "meters/demo", "batteries/demo"
 _REQUEST, _CAR_COMMAND = "flexible/car/request", "flexible/car/command"
 _PATIENCE_S = 600  # enough for a Pi to compile from cold
+_TARIFF = """
+[sites.demo.tariff]
+import_price = 0.30
+rates = [{ from = "00:00", to = "06:00", import_price = 0.24 }]
+peak_price = 1.0
+peak_period = "day"
+"""
 
 Kind = TypeVar("Kind", bound=Message)
 Order = TypeVar("Order", Command, FlexibleCommand)
@@ -55,6 +62,11 @@ class Stage:
         self._car = SimulatedCar(scenario.evenings) if scenario.evenings else None
         self._latest: dict[str, bytes] = {}
 
+    def expect_car(self, days: Sequence[Series]) -> None:
+        """On each of these days too, if there is one."""
+        if self._car is not None:
+            self._car.expect(evenings_of(days))
+
     def play(self, load: Series) -> Iterator[Day]:
         """Yield the day after each slot, and once more with its score."""
         timeline = load.timeline
@@ -63,6 +75,7 @@ class Stage:
         for slot in load.slots():
             end_s, load_kw = slot.start_s + timeline.slot_s, slot.kwh / timeline.slot_hours
             car_kw = at_once_kw = 0.0
+            self._listen(0)  # someone at the page may have changed the slot's commands
             if self._car is not None:
                 if evening := self._car.arrive(slot.start_s):
                     self._plug_in(evening, end_s)
@@ -70,12 +83,13 @@ class Stage:
                 car_kw, at_once_kw = self._car.obey(command, load_kw, timeline.slot_hours)
                 day.car_kw.append(car_kw)
             order = self._until(end_s, "command", Command)
+            # The charge is the slot's first: the daemon counts its energy only once the reading has come.
+            report = {
+                "time": timeline.local(slot.start_s).isoformat(),
+                "soc_percent": self._battery.soc_percent,
+            }
             battery_kw = self._battery.obey(order, load_kw + car_kw, timeline.slot_hours)
-            # The report goes first, so that the daemon knows the charge when the reading moves its clock.
-            power, charge = {"power_kw": battery_kw}, {"soc_percent": self._battery.soc_percent}
-            for time_s, values in ((slot.start_s, power), (end_s, charge)):
-                report = {"time": timeline.local(time_s).isoformat(), **values}
-                self._session.publish(BATTERY_TOPIC, json.dumps(report))
+            self._session.publish(BATTERY_TOPIC, json.dumps(report | {"power_kw": battery_kw}))
             self._session.publish(METER_TOPIC, reading(Slot(slot.start_s, slot.kwh), timeline))
             day.load_kw.append(load_kw)
             day.grid_kw.append(load_kw + car_kw + battery_kw)
@@ -103,8 +117,11 @@ class Stage:
             payload = self._latest.get(f"{SITE_TOPIC}/{leaf}")
             if payload is not None and fits(message := kind.model_validate_json(payload)):
                 return message
-            self._latest.update((topic, payload) for topic, payload, _ in self._session.messages(0.005))
+            self._listen(0.005)
         raise OSError(f"The daemon published no {leaf}. Its log:\n{self._log.read_text()}")
+
+    def _listen(self, seconds: float) -> None:
+        self._latest.update((topic, payload) for topic, payload, _ in self._session.messages(seconds))
 
     def _is_well(self) -> bool:
         """The daemon would retry a failing job for ever, and nobody wants to watch that."""
@@ -112,8 +129,8 @@ class Stage:
 
 
 @contextmanager
-def open_stage(scenario: Scenario) -> Iterator[Stage]:
-    """Leaves no process and no file behind."""
+def open_stage(scenario: Scenario, page_port: int | None = None) -> Iterator[Stage]:
+    """With a port, the page is served too. Leaves no process and no file behind."""
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="forepeak-demo-")))
         broker = stack.enter_context(LocalBroker())
@@ -129,19 +146,38 @@ def open_stage(scenario: Scenario) -> Iterator[Stage]:
         session.subscribe(
             *(f"{SITE_TOPIC}/{leaf}" for leaf in ("forecast", "command", "score", _CAR_COMMAND))
         )
-        arguments = [sys.executable, "-P", "-m", "forepeak", "run", "--clock=readings", f"--config={config}"]
+
+        def start(*words: str, **streams: Any) -> subprocess.Popen[bytes]:
+            arguments = [
+                sys.executable,
+                "-P",
+                "-m",
+                "forepeak",
+                *words,
+                "--clock=readings",
+                f"--config={config}",
+            ]
+            process = stack.enter_context(subprocess.Popen(arguments, env=environment, **streams))
+            stack.callback(process.terminate)
+            return process
+
         with log.open("wb") as errors:
-            daemon = stack.enter_context(subprocess.Popen(arguments, stderr=errors, env=environment))
-        stack.callback(daemon.terminate)
+            daemon = start("run", stderr=errors)
+        if page_port is not None:
+            page = start("serve", f"--port={page_port}", stdout=subprocess.PIPE)
+            if not (page.stdout and page.stdout.readline()):  # which it prints once it is listening
+                raise OSError("The page did not start.")
         yield Stage(session, daemon, log, scenario)
 
 
 def _settings_text(scenario: Scenario, port: int) -> str:
     timeline, battery = scenario.history.timeline, scenario.battery
     car = f"[sites.demo.flexible.car]\npower_kw = {CAR_KW}" if scenario.evenings else ""
+    tariff = _TARIFF if scenario.has_tariff else ""
     return f"""
 timezone = "{timeline.zone.key}"
 slot_minutes = {timeline.slot_minutes}
+{'currency = "EUR"' * scenario.has_tariff}
 
 [mqtt]
 host = "{HOST}"
@@ -158,4 +194,5 @@ round_trip_efficiency = {battery.round_trip_efficiency}
 state_topic = "{BATTERY_TOPIC}"
 
 {car}
+{tariff}
 """

@@ -11,6 +11,7 @@ from forepeak.demo.broker import free_port
 from forepeak.demo.car import evenings_of
 from forepeak.demo.scenario import scenario_of
 from forepeak.demo.stage import open_stage
+from tests.agent.page.rig import ask
 from tests.daemons import eventually, forepeak
 from tests.homes import spiky, write_file
 
@@ -29,9 +30,24 @@ def test_the_demo_cuts_the_peak_of_a_home_that_it_calls_simulated(monkeypatch, t
     assert list(tmp_path.iterdir()) == []
 
 
-def test_a_users_file_is_played_under_its_name_in_80_columns(tmp_path):
-    done = forepeak("demo", write_file(tmp_path / "[red]barn.csv", spiky(3)), "--timezone", "Europe/London")
-    shown = done.stdout[done.stdout.index("forepeak demo\n") :]
+def test_a_users_file_is_played_under_its_name_in_80_columns_and_then_served_as_a_page(tmp_path):
+    port, file, printed = free_port(), write_file(tmp_path / "[red]barn.csv", spiky(3)), ""
+    arguments = [sys.executable, "-m", "forepeak", "demo", file, "--timezone=Europe/London", f"--port={port}"]
+    with psutil.Popen(arguments, stdout=subprocess.PIPE, text=True) as demo:
+        try:
+            while f"http://127.0.0.1:{port}/" not in printed:
+                printed += next(demo.stdout)
+            page = ask(port)
+            form = {"token": page.token, "control": "override", "action": "pause", "until": "23:00"}
+            assert "The daemon took it" in ask(port, form=form).text
+            eventually(lambda: "paused" in ask(port).text)
+            assert 'id="faults"' not in ask(port).text
+            children = demo.children(recursive=True)
+        finally:
+            demo.send_signal(signal.SIGINT)
+        assert demo.wait(60) == 0
+    assert psutil.wait_procs(children, 10)[1] == []
+    shown = printed[printed.index("forepeak demo\n") :]
     assert shown.count("[red]barn, forecast from") == 2
     assert "simulated load" not in shown
     assert "and commands a simulated battery" in " ".join(shown.split())
