@@ -1,6 +1,7 @@
 #!/bin/sh
 # Install forepeak from this checkout as a systemd service, on 64-bit Raspberry Pi OS or Debian.
 # Run it again to upgrade: settings and history are kept, and the old version runs until the new one works.
+# With --page, it also starts the web page as a service.
 set -eu
 
 PYTHON=${PYTHON:-/usr/bin/python3}
@@ -57,7 +58,8 @@ switch() {
     ln -sfn "$new" $HOME_DIR/next
     mv -T $HOME_DIR/next $HOME_DIR/current
     ln -sf $HOME_DIR/current/bin/forepeak /usr/local/bin/forepeak
-    install -D -m 644 "$source_dir/deploy/forepeak.service" /etc/systemd/system/forepeak.service
+    install -D -m 644 -t /etc/systemd/system "$source_dir/deploy/forepeak.service" \
+        "$source_dir/deploy/forepeak-page.service"
     rm -rf "$old"
 }
 
@@ -70,12 +72,20 @@ start() {
     if ! has_systemd; then
         echo "systemd is not running here, so the service was not started."
     elif systemctl daemon-reload && [ -e $CONFIG ]; then
-        systemctl --quiet enable --now forepeak
+        systemctl try-restart forepeak-page
+        systemctl --quiet enable --now forepeak ${page:+"$page"}
         echo "It is running. See: sudo forepeak status --config $CONFIG"
+        [ -z "$page" ] || echo "The page is on port 8099 of this machine, unless [page] in the settings says otherwise."
     fi
     [ -e $CONFIG ] || printf '%s\n' "Next, set up your site and start the service:" \
-        "  sudo forepeak init --config $CONFIG" "  sudo systemctl enable --now forepeak"
+        "  sudo forepeak init --config $CONFIG" "  sudo systemctl enable --now forepeak${page:+ $page}"
 }
+
+case "$*" in
+'') page='' ;;
+--page) page=forepeak-page ;;
+*) refuse "Usage: sudo $0 [--page]" ;;
+esac
 
 sh "$source_dir/deploy/check-system.sh"
 [ "$(id -u)" = 0 ] || refuse "This needs root. Run: sudo $0"

@@ -10,6 +10,9 @@ import pytest
 import yaml
 
 from forepeak.cli import init
+from forepeak.page.guard import Guard
+from forepeak.settings.loading import load_settings
+from tests.daemons import write_settings
 
 ROOT = Path(__file__).parents[2]
 APP = ROOT / "deploy/home-assistant/app"
@@ -21,7 +24,8 @@ OPTIONAL = {
     **dict.fromkeys(("homeassistant_api", "hassio_api", "tmpfs", "init", "host_network", "ingress"), bool),
     **dict.fromkeys(("services", "map", "backup_exclude", "breaking_versions"), list),
     **dict.fromkeys(("options", "schema", "environment", "ports"), dict),
-    "timeout": int,
+    **dict.fromkeys(("panel_icon", "panel_title"), str),
+    **dict.fromkeys(("timeout", "ingress_port"), int),
 }
 FOLDERS = {"addon_config", "app_config", "homeassistant_config", "ssl", "share", "media", "backup", "data"}
 OPTION_TYPE = (
@@ -47,6 +51,16 @@ def test_the_configuration_has_only_documented_keys_and_values():
 def test_the_supervisor_waits_for_a_stuck_daemon_to_be_killed_and_its_battery_released():
     (kill_after_s,) = re.findall(r"--kill-after=(\d+)", (APP / "run.sh").read_text())
     assert CONFIG["timeout"] >= int(kill_after_s) + 20
+
+
+def test_the_page_is_on_the_port_of_ingress_for_the_supervisor_alone(tmp_path):
+    image = dict(re.findall(r"(FOREPEAK_\w+)=(\S+)", (APP / "Dockerfile").read_text()))
+    page = load_settings(write_settings(tmp_path), image).page
+    assert (page.port, "ports" in CONFIG) == (CONFIG["ingress_port"], False)
+    answered = [
+        Guard(page).refusal(peer, {"Host": "ha.example"}) is None for peer in ("172.30.32.2", "172.30.33.4")
+    ]
+    assert answered == [True, False]
 
 
 def test_the_options_are_inits_flags_and_each_is_explained():

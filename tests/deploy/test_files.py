@@ -21,10 +21,11 @@ def run(*arguments, **options):
 
 
 @pytest.mark.skipif(shutil.which("systemd-analyze") is None, reason="systemd is not installed")
-def test_systemd_finds_no_fault_in_the_unit(tmp_path):
+@pytest.mark.parametrize("name", ["forepeak", "forepeak-page"])
+def test_systemd_finds_no_fault_in_the_unit(tmp_path, name):
     program = tmp_path / "forepeak"
     program.touch(0o755)
-    unit = tmp_path / "forepeak.service"
+    unit = tmp_path / f"{name}.service"
     unit.write_text(
         (DEPLOY / unit.name).read_text().replace("/opt/forepeak/current/bin/forepeak", str(program))
     )

@@ -12,5 +12,7 @@ LABEL io.hass.type="app" io.hass.arch="$BUILD_ARCH" io.hass.version="$BUILD_VERS
 COPY --from=build /opt/forepeak /opt/forepeak
 COPY run.sh /run.sh
 ENV PATH=/opt/forepeak/bin:$PATH PYTHONUNBUFFERED=1
+# The page answers only the Supervisor's ingress, which has logged the user in.
+ENV FOREPEAK_PAGE__ADDRESS=0.0.0.0 FOREPEAK_PAGE__PORT=8099 FOREPEAK_PAGE__TRUSTED_PEER=172.30.32.2
 # Through sh, since a copy over a network share loses the right to execute.
 CMD ["sh", "/run.sh"]

@@ -5,6 +5,11 @@ description: Forecasts your home's load, and plans its battery and car for the l
 arch: [aarch64, amd64]
 
 homeassistant_api: true
+# The page, in the sidebar. No port is opened on the host.
+ingress: true
+ingress_port: 8099
+panel_icon: mdi:chart-bell-curve-cumulative
+panel_title: forepeak
 services: ["mqtt:want"]
 map:
   # Newer Supervisors also know it as app_config.

@@ -27,6 +27,11 @@ run python -m forepeak.setup.home_assistant.app "$supervisor" "$data" "$config" 
 [ "$status" = 0 ] || exit "$status"
 
 unset SUPERVISOR_TOKEN HASSIO_TOKEN
+if [ -n "${FOREPEAK_PAGE__TRUSTED_PEER-}" ]; then
+    forepeak serve --config "$settings" &
+    page=$!
+    trap 'kill "$page" 2>/dev/null' EXIT
+fi
 # A daemon that stops in good order has released the battery itself. One that will not stop is killed 20 s after
 # it was asked to, which leaves time to do that for it.
 run timeout --foreground --kill-after=20 0 forepeak run --config "$settings" && exit 0
