@@ -7,7 +7,7 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from forepeak.cli.costing import with_stored_signals
-from forepeak.cli.signal_inputs import FiledSignals
+from forepeak.cli.signal_inputs import AS_FILED, FiledSignals
 from forepeak.errors import InputError
 from forepeak.files import Hints, find_zone
 from forepeak.files.hints import PriceFile
@@ -73,8 +73,9 @@ class Cases:
         zone = settings.timeline.zone if settings else ZoneInfo("UTC")
         filed = read_request_file(requests, site.flexible, zone, self._hints) if requests else ()
         self._filed.check_for_study(site, settings.currency if settings else None)
-        if self._files.prices and site.tariff is None:
-            site = site.model_copy(update={"tariff": TariffSettings()})
+        if self._files.prices:
+            terms = {"tariff": site.tariff or TariffSettings(), "prices": site.prices or AS_FILED}
+            site = site.model_copy(update=terms)
         return site, Inputs(with_stored_signals(self._filed.signals, settings, name), filed)
 
     def _site(self, name: str | None) -> SiteSettings:

@@ -19,6 +19,7 @@ from forepeak.history.archive import put_signals
 from forepeak.history.store import open_store
 from forepeak.quality.signals import price_doubt
 from forepeak.settings.currencies import currency_doubt
+from forepeak.settings.feeds import PriceFeedSettings
 from forepeak.settings.root import Settings
 from forepeak.settings.site import SiteSettings
 from forepeak.signals import ANY_PRICE, MARKET, PRICES, WEATHER, Signals
@@ -30,6 +31,8 @@ _NO_FEES = (
     "yours to [sites.{site}.prices], as in import = {{ fee = 0.15, tax_percent = 21 }}. If they are what you "
     "pay, give --price-kind paid."
 )
+AS_FILED = PriceFeedSettings.model_validate({"import": {}})
+"""For a tariff that follows a file and says no more. It marks the file's missing days as missing."""
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ import numpy as np
 from forepeak.cli.costing import readable_inputs
 from forepeak.cli.meter_files import Reading
 from forepeak.cli.options import has_terminal, usual_config
-from forepeak.cli.signal_inputs import FiledSignals
+from forepeak.cli.signal_inputs import AS_FILED, FiledSignals
 from forepeak.errors import InputError
 from forepeak.feeds.past import fetch_prices
 from forepeak.files import Hints, find_zone
@@ -192,6 +192,7 @@ class _Pricer(NamedTuple):
                 found.check_for_study(offer.taken_by(SiteSettings()), self.currency)
             except InputError as error:
                 raise InputError(f"{printable(offer.name)}: {error}") from None
+            offer = replace(offer, prices=offer.prices or AS_FILED)
         offer = replace(offer, signals=found.signals)
         if offer.prices is not None and not is_filed:
             subject, state_dir = printable(offer.name), self.settings.state_dir

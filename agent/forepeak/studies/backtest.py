@@ -66,6 +66,12 @@ def first_day_of(name: str, series: Series, settings: SiteSettings, wanted: date
     return found
 
 
+def load_alone(series: Series) -> Series:
+    """Without what a real battery did, and the export that followed from that."""
+    unknown = np.full(len(series), np.nan)
+    return replace(series, battery_kwh=unknown, soc_kwh=unknown, export_kwh=unknown)
+
+
 def without_selling(site: SiteSettings) -> SiteSettings:
     battery = site.battery and site.battery.model_copy(update={"export_to_grid": False})
     return site.model_copy(update={"battery": battery})
@@ -94,8 +100,7 @@ def play(
         update={"forecast": settings.forecast.model_copy(update={"method": method})}
     )
     start_s = timeline.day_start(first_day_of(name, series, settings, first_day))
-    unknown = np.full(len(series), np.nan)
-    archive = MemoryArchive(replace(series, battery_kwh=unknown, soc_kwh=unknown, export_kwh=unknown))
+    archive = MemoryArchive(load_alone(series))
     site = Site(settings, timeline, archive)
     if site.battery is not None:
         site.battery.book.has_rivals = rivals

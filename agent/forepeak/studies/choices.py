@@ -18,7 +18,7 @@ from forepeak.errors import InputError
 from forepeak.history.series import Series
 from forepeak.settings.site import SiteSettings
 from forepeak.signals import Signals
-from forepeak.studies.backtest import Reusable, first_day_of, play, without_selling
+from forepeak.studies.backtest import Reusable, first_day_of, load_alone, play, without_selling
 from forepeak.studies.inputs import Inputs
 from forepeak.studies.offers import Offer
 from forepeak.studies.sizing import with_battery_of
@@ -120,7 +120,7 @@ def with_unsold(choice: Choice, home: Home, offer: Offer, on_progress: Callable[
 
 
 def _without_battery(home: Home, offer: Offer) -> Choice:
-    series, timeline, site = home.series, home.series.timeline, offer.taken_by(home.site)
+    series, timeline, site = load_alone(home.series), home.series.timeline, offer.taken_by(home.site)
     prices = offer.price_list(series)
     shares = [
         np.isfinite(prices.published(timeline.day_start(day), timeline.day_end(day))[0]).mean()

@@ -133,6 +133,17 @@ def test_prices_that_stood_in_get_no_verdict(run, tmp_path):
     assert [row["bill"] == "" for row in choices(tmp_path).values()] == [True, True, False, False]
 
 
+def test_nor_does_a_file_of_other_days_prices(run, tmp_path):
+    (tmp_path / "old.csv").write_text(
+        "timestamp,import_price\n2020-01-01T00:00Z,0.2\n2020-01-01T01:00Z,0.3\n"
+    )
+    assert "No saving can be given" in run(
+        "backtest", "--prices", "old.csv", site=f"{BATTERY}tariff = {FLAT}"
+    )
+    text = run("tariffs", site=f"tariff = {FLAT}\nother_tariffs.spot.price_file = 'old.csv'")
+    assert "spot lacks its dynamic prices for 100% of the time, so it gets no verdict" in text
+
+
 def test_flags_and_answers_do_instead_of_settings(run, tmp_path, monkeypatch):
     write_market(tmp_path, 10)
     flags = (
