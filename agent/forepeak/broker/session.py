@@ -1,10 +1,13 @@
-"""A short, blocking visit to the broker, for commands that a person is waiting on."""
+"""A short, blocking visit to the broker, for commands that a person is waiting on.
+
+Topics of Home Assistant's entities are served too, by a connection that is made when the first is used.
+"""
 
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from typing import Any
+from contextlib import closing, contextmanager, suppress
+from typing import TYPE_CHECKING, Any
 
 from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.reasoncodes import ReasonCode
@@ -18,18 +21,34 @@ from forepeak.broker.client import (
     make_client,
 )
 from forepeak.errors import InputError
+from forepeak.publication import Publication
+from forepeak.settings.entity_topic import is_entity_topic
+from forepeak.settings.home_assistant import HomeAssistantSettings
 from forepeak.settings.mqtt import MqttSettings
+
+if TYPE_CHECKING:
+    from forepeak.hass.link import EntityLink
 
 ANSWER_S = 10
 _VERSION_5_ANSWER_S = 2
 _MOST_UNREAD = 20_000
+_ENTITY_POLL_S = 0.05
 
 
 class Session:
     """Every method raises InputError if the broker goes away."""
 
-    def __init__(self, client: Client, mqtt: MqttSettings, answer_s: float = ANSWER_S) -> None:
+    def __init__(
+        self,
+        client: Client,
+        mqtt: MqttSettings,
+        answer_s: float = ANSWER_S,
+        home_assistant: HomeAssistantSettings | None = None,
+    ) -> None:
         self._client, self._mqtt, self._answer_s = client, mqtt, answer_s
+        self._home_assistant = home_assistant or HomeAssistantSettings()
+        self._entities: EntityLink | None = None
+        self._unwritten: str | None = None
         self.refusal: str | None = None
         """Why the broker last refused a publication. Only MQTT 5 tells."""
         self._inbox: deque[Received] = deque(maxlen=_MOST_UNREAD)
@@ -46,8 +65,14 @@ class Session:
             raise InputError(explain_refusal(mqtt, reason))
 
     def subscribe(self, *filters: str) -> None:
-        self._client.subscribe([(topic, 0) for topic in filters])
-        for topic, reason in zip(filters, self._answer(), strict=True):
+        if of_entities := list(filter(is_entity_topic, filters)):
+            self._entity_link().subscribe(of_entities)
+            if outage := self._entity_link().wait_until_ready(self._answer_s):
+                raise InputError(outage)
+        if not (own := [topic for topic in filters if not is_entity_topic(topic)]):
+            return
+        self._client.subscribe([(topic, 0) for topic in own])
+        for topic, reason in zip(own, self._answer(), strict=True):
             if reason.is_failure:
                 raise InputError(f"The broker does not let this user read {topic}. Allow it in its ACL.")
 
@@ -59,24 +84,52 @@ class Session:
     def messages(self, seconds: float) -> Iterator[Received]:
         """What has arrived, and then what arrives within this time."""
         deadline = time.monotonic() + seconds
+        longest_s = _ENTITY_POLL_S if self._entities else 1
         while True:
+            self._inbox.extend(
+                Received(*each[:3]) for each in (self._entities.poll() if self._entities else ())
+            )
             while self._inbox:
                 yield self._inbox.popleft()
             left_s = deadline - time.monotonic()
-            if self._client.loop(min(max(left_s, 0), 1)) and not self._inbox:
+            if self._client.loop(min(max(left_s, 0), longest_s)) and not self._inbox:
                 raise InputError(explain_silence(self._mqtt))
             if left_s <= 0:
                 yield from (self._inbox.popleft() for _ in range(len(self._inbox)))
                 return
 
     def publish(self, topic: str, payload: str | bytes, qos: int = 1, retain: bool = False) -> None:
+        if is_entity_topic(topic):
+            # Home Assistant may be away, and then other devices must still get their messages.
+            self._unwritten = self._entity_link().wait_until_ready(self._answer_s) or self._unwritten
+            text = payload if isinstance(payload, str) else payload.decode()
+            self._entity_link().publish(Publication(topic, text))
+            return
         self._wait_until(lambda: self._unconfirmed < MOST_IN_FLIGHT)
         self._unconfirmed += 1
         self._client.publish(topic, payload, qos, retain)
 
     def flush(self) -> None:
-        """Wait until the broker has everything that was published."""
+        """Wait until the broker has everything that was published, and Home Assistant has made each call."""
         self._wait_until(lambda: self._unconfirmed <= 0)
+        if self._entities is not None:
+            self._entities.flush(2 * self._answer_s)
+            failures = (each.sentence for each in self._entities.failed_calls())
+            if failure := self._unwritten or self._entities.outage or next(failures, None):
+                raise InputError(failure)
+
+    def close(self) -> None:
+        if self._entities is not None:
+            self._entities.close()
+
+    def _entity_link(self) -> "EntityLink":
+        if self._entities is None:
+            if self._home_assistant.url is None:
+                raise InputError("An entity can be reached only with Home Assistant's address. Give it.")
+            from forepeak.hass.link import EntityLink  # only entities need its memory
+
+            self._entities = EntityLink(self._home_assistant)
+        return self._entities
 
     def _answer(self) -> list[ReasonCode]:
         self._wait_until(lambda: bool(self._answers))
@@ -98,10 +151,13 @@ class Session:
 
 
 @contextmanager
-def open_session(mqtt: MqttSettings) -> Iterator[Session]:
+def open_session(
+    mqtt: MqttSettings, home_assistant: HomeAssistantSettings | None = None
+) -> Iterator[Session]:
     client = make_client(mqtt)
     try:
-        yield Session(client, mqtt)
+        with closing(Session(client, mqtt, home_assistant=home_assistant)) as session:
+            yield session
     finally:
         client.disconnect()
 

@@ -18,7 +18,9 @@ from forepeak.settings.root import Settings
 from forepeak.setup.diagnosis import diagnose
 from forepeak.setup.drive_trial import drive_trial, step_kw
 from forepeak.setup.finding import Finding
+from forepeak.setup.makes import reporting_s
 
+_LISTEN_S = 15.0
 _STYLES = {"ok": "green", "note": "yellow", "FAIL": "bold red"}
 
 
@@ -29,12 +31,12 @@ _STYLES = {"ok": "green", "note": "yellow", "FAIL": "bold red"}
     "--listen-seconds",
     type=click.FloatRange(0, min_open=True),
     metavar="N",
-    default=15.0,
-    help="The longest to wait for a reading; twice this for a step of --drive. Default: 15.",
+    help="The longest to wait for a reading; twice this for a step of --drive. Default: 15, or more for "
+    "an inverter that reports slowly.",
 )
 @click.option("--drive", is_flag=True, help="Also step the battery a little each way, after asking.")
 @click.option("--yes", is_flag=True, help="With --drive: do not ask.")
-def command(config: Path, site: str | None, listen_seconds: float, drive: bool, yes: bool) -> None:
+def command(config: Path, site: str | None, listen_seconds: float | None, drive: bool, yes: bool) -> None:
     """Test the settings, the broker, the meters, chargers and feeds.
 
     It stores nothing, so without --drive it is safe while the daemon runs. The
@@ -47,6 +49,9 @@ def command(config: Path, site: str | None, listen_seconds: float, drive: bool, 
     """
     settings = load_settings(config)
     sites = [settings.pick_site(site)] if site else list(settings.sites)
+    listen_seconds = listen_seconds or max(
+        [_LISTEN_S, *(reporting_s(settings.sites[each]) for each in sites)]
+    )
     driven = _drivable(settings, site) if drive else None
     console, failed = Console(), False
     _show(console, Finding("ok", "settings", f"{config} is valid"))

@@ -12,7 +12,7 @@ _TOKEN_VARIABLE = "HASS_TOKEN"
 
 
 @click.command("import-statistics")
-@click.argument("url")
+@click.argument("url", required=False)
 @config_option
 @site_option
 @click.option(
@@ -26,7 +26,7 @@ _TOKEN_VARIABLE = "HASS_TOKEN"
     "--leave-out", "left_out", metavar="ID", multiple=True, help="A load not to learn, such as a car."
 )
 def command(
-    url: str,
+    url: str | None,
     config: Path,
     site: str | None,
     token_file: Path | None,
@@ -35,6 +35,7 @@ def command(
 ) -> None:
     """Add Home Assistant's long-term statistics to a site's history.
 
+    Without URL, the address and token are those of the settings.
     The sensors are those of its energy dashboard, unless flags name others;
     repeat a flag to add several. Slots that were already measured stand.
 
@@ -43,25 +44,28 @@ def command(
       forepeak import-statistics http://homeassistant.local:8123
     """
     from forepeak.feeds.past import fetch_past
+    from forepeak.hass.connection import open_connection
+    from forepeak.settings.home_assistant import HomeAssistantSettings
     from forepeak.settings.loading import load_settings
-    from forepeak.setup.home_assistant.connection import open_connection
     from forepeak.setup.home_assistant.sensors import Sensors
     from forepeak.setup.home_assistant.statistics import import_statistics
+    from forepeak.setup.interview.asking import valid
 
     settings = load_settings(config)
     name = settings.pick_site(site)
-    with open_connection(url, _token(token_file), ca_file) as home:
+    home_assistant = settings.home_assistant
+    if url is not None:
+        keys = {"token_file": token_file} if token_file else {"token": _token()}
+        home_assistant = valid(HomeAssistantSettings, {"url": url, "ca_file": ca_file, **keys})
+    elif home_assistant.url is None:
+        raise InputError("Give Home Assistant's address, as in http://homeassistant.local:8123.")
+    with open_connection(home_assistant) as home:
         import_statistics(home, settings, name, Sensors(**named), click.echo)
     for line in fetch_past(settings, name):
         click.echo(line)
 
 
-def _token(file: Path | None) -> str:
-    if file is not None:
-        try:
-            return file.read_text(encoding="utf-8-sig", errors="replace").strip()
-        except OSError as error:
-            raise InputError(f"--token-file: cannot read {file}: {error.strerror}.") from None
+def _token() -> str:
     if token := os.environ.get(_TOKEN_VARIABLE):
         return token.strip()
     if not has_terminal():

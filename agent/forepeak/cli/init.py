@@ -47,10 +47,15 @@ _ANSWERS = (
     click.option("--tls", is_flag=True, default=None, help="Connect with TLS."),
     _flag("--tls-name", "NAME", "The name on the broker's certificate, if not its host."),
     _flag("--ca-file", "FILE", "The authority to trust for TLS.", FILE),
+    _flag(
+        "--home-assistant", "URL", "Also look among its entities, such as http://homeassistant.local:8123."
+    ),
+    _flag("--token-file", "FILE", "A file that holds only its long-lived access token.", FILE),
     _flag("--listen-seconds", "N", f"How long to listen. Default: {LISTEN_S:g}.", answers.POSITIVE),
     _flag("--topic", "TOPIC", "The main meter's topic. With --preset, nothing is listened for."),
     _choice("--preset", PRESET_NAMES, "Its kind"),
     _choice("--unit", UNITS, "Its unit, if it sends a bare number"),
+    _flag("--scale", "N", "-1 if it reads negative while you draw from the grid.", answers.NUMBER),
     *_source("solar", "the solar meter"),
     _choice("--solar-unit", UNITS, "Its unit, if it sends a bare number"),
     _flag("--solar-scale", "N", "-1 if it reads negative in the sun.", answers.NUMBER),
@@ -59,6 +64,9 @@ _ANSWERS = (
     _flag("--battery-kw", "KW", "The battery's power.", answers.POSITIVE),
     _choice("--measures", ("grid", "load"), "The first if the main meter sees the battery"),
     *_source("battery", "the battery"),
+    _flag("--battery-scale", "N", "-1 if its power reads negative while it charges.", answers.NUMBER),
+    _flag("--sell", "yes|no", "Whether the battery may sell to the grid.", click.BOOL),
+    _flag("--export-kw", "KW", "The most that the site may export.", answers.AMOUNT),
     _choice("--controller", CONTROLLERS, "What could drive it, left off"),
     _flag("--controller-topic", "TOPIC", "Its topic, the start of its topics, or Victron's portal id."),
     _choice("--controller-unit", ("W", "kW"), "For a number, its unit"),
@@ -103,7 +111,7 @@ def _answer_flags(command: Callable[..., None]) -> Callable[..., None]:
 @click.option("--no-check", is_flag=True, help="Do not test the settings afterwards.")
 @_answer_flags
 def command(config: Path, force: bool, yes: bool, no_check: bool, **given: Any) -> None:
-    """Find your devices on the broker, write the settings, and test them.
+    """Find your devices on the broker or in Home Assistant, write the settings, and test them.
 
     It listens, proposes what it recognises, and asks about the battery, a car,
     the main fuse, the tariff and the weather. Each question has a flag. Nothing
@@ -118,13 +126,15 @@ def command(config: Path, force: bool, yes: bool, no_check: bool, **given: Any) 
     asks = has_terminal() and not yes
     if config.exists() and not force and not (asks and click.confirm(f"Replace {config}?")):
         raise InputError(f"{config} exists already. Give --force to replace it, or another --config.")
-    table = interview(Asker(given, has_person=asks), settings_without_file({"timezone": "UTC"}).mqtt)
+    outside = settings_without_file({"timezone": "UTC"})
+    table = interview(Asker(given, has_person=asks), outside.mqtt, outside.home_assistant)
     write_settings(config, table)
     click.echo(f"\nWrote {config}, with the time zone {table['timezone']}.")
     flag = "" if config == USUAL_CONFIG else f" --config {shlex.quote(str(config))}"
+    url = "" if "home_assistant" in table else " URL"
     steps = {
         f"import FILE{flag}": "your supplier's download, if you have one",
-        f"import-statistics URL{flag}": "or Home Assistant's history",
+        f"import-statistics{url}{flag}": "or Home Assistant's history",
         f"run{flag}": "or start the service",
     }
     # The settings are written whatever is found, so the exit status stays 0.

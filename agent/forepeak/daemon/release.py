@@ -29,7 +29,7 @@ def release_devices(settings: Settings, *, is_stopped: bool, force: bool) -> tup
     """Returns what was released, and what was left safe instead, once the broker has every message."""
     released, parked = list[str](), list[str]()
     with ExitStack() as stack:
-        session, store = stack.enter_context(open_session(settings.mqtt)), None
+        session, store = stack.enter_context(open_session(settings.mqtt, settings.home_assistant)), None
         if (settings.state_dir / DATABASE_NAME).exists():
             # A battery must be released even if the history cannot be opened.
             with suppress(InputError, OSError):

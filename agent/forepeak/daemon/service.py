@@ -32,12 +32,14 @@ from forepeak.runtime.readings_clock import ReadingsClockRuntime
 from forepeak.runtime.site import SiteRuntime
 from forepeak.runtime.throttle import Throttle
 from forepeak.runtime.wall_clock import WallClockRuntime
+from forepeak.settings.entity_topic import is_entity_topic
 from forepeak.settings.fleet import ANY_SITE
 from forepeak.settings.root import Settings
 from forepeak_solver.forecasting import catalog
 
 if TYPE_CHECKING:
     from forepeak.daemon.fetcher import Fetcher
+    from forepeak.hass.link import EntityLink
 
 log = logging.getLogger(__name__)
 
@@ -45,6 +47,7 @@ TICK_S = 0.5
 CHECKPOINT_S = 55  # with a tick and a commit, under a minute
 _WORK_S = 0.05
 _FIRST_CONNECTION_WAIT_S = 10
+_LAST_CALLS_S = 10
 
 
 class Service:
@@ -68,6 +71,9 @@ class Service:
             broker_state.earlier_subscriptions,
         )
         self._wills = Wills(settings.mqtt, broker_state.session_id)
+        self._entities = None if readings_clock else _entity_link(settings, broker_state.session_id)
+        if self._entities is not None:
+            self._entities.subscribe(filter(is_entity_topic, self._intake.subscriptions))
         self._queue: dict[SiteRuntime, None] = {}
         """An ordered set of the sites that may have work."""
         self._asking = deque(self._runtimes)
@@ -77,7 +83,7 @@ class Service:
         self._unflushed: set[SiteRuntime] = set()
         self._cache_problem: Problem | None = None
         self._doubt: Problem | None = None
-        self._connections, self._outage = 0, ""
+        self._connections, self._entity_connections, self._outage = 0, 0, ""
         self._started = self._tick_at = time.monotonic()
         self._checkpoint_at = self._started + 5
 
@@ -111,7 +117,8 @@ class Service:
 
             self._fleet = Fleet(settings, self._notices, self._make_runtime)
             subscriptions = self._fleet.widened(subscriptions)
-        self._broker_state = BrokerState(settings, self._own, subscriptions)
+        on_broker = {topic: qos for topic, qos in subscriptions.items() if not is_entity_topic(topic)}
+        self._broker_state = BrokerState(settings, self._own, on_broker)
         self._fetcher = None if readings_clock else _fetcher_for(self._runtimes, settings)
 
     def _make_runtime(self, name: str, settings: Settings, archive: Archive) -> SiteRuntime:
@@ -130,13 +137,17 @@ class Service:
     def _turn(self) -> None:
         has_work = self._queue or self._intake.is_behind or (not self._has_offered and self._may_start_job())
         timeout_s = 0 if has_work else max(0, self._tick_at - time.monotonic())
-        deliveries = self._link.poll(timeout_s, self._worker.readers, self._worker.writers)
+        readers = self._worker.readers + (self._entities.readers if self._entities else [])
+        deliveries = self._link.poll(timeout_s, readers, self._worker.writers)
         self._watch_connection(deliveries)
+        deliveries += self._poll_entities()
         was_in_doubt = self._doubt is not None
         self._watch_clock()
         # While the clock is in doubt, messages are left unacknowledged, to be fetched again afterwards.
         if was_in_doubt and self._doubt is None:
             self._link.start_over()
+            if self._entities is not None:
+                self._entities.deliver_again()
         elif self._doubt is None:
             self._grow_fleet(deliveries)
             self._intake.take(deliveries)
@@ -148,6 +159,16 @@ class Service:
         self._steer()
         self._work()
         self._commit()
+
+    def _poll_entities(self) -> list[Delivery]:
+        if (entities := self._entities) is None:
+            return []
+        deliveries = entities.poll()
+        if entities.is_ready and entities.connections != self._entity_connections:
+            self._entity_connections = entities.connections
+            for runtime in self._runtimes:
+                runtime.reconnected()
+        return deliveries
 
     def _grow_fleet(self, deliveries: list[Delivery]) -> None:
         if self._fleet is None:
@@ -233,8 +254,12 @@ class Service:
 
     def _keep_wills(self) -> None:
         owners = {will: runtime for runtime in self._runtimes for will in runtime.control.last_wills}
-        for will in self._wills.keep(owners, may_connect=self._link.connected and not self._stopping):
+        on_broker = [will for will in owners if not is_entity_topic(will.topic)]
+        for will in self._wills.keep(on_broker, may_connect=self._link.connected and not self._stopping):
             owners[will].reconnected()
+        # Without the broker nothing is driven, so Home Assistant is left to carry its will out.
+        if self._entities is not None and (self._link.connected or self._stopping):
+            self._entities.keep_will([will for will in owners if is_entity_topic(will.topic)])
 
     def _checkpoint(self) -> None:
         for runtime in self._runtimes:
@@ -258,6 +283,7 @@ class Service:
             self._offer_worker(deadline)
         problems = [p for p in (self._doubt, self._disk_guard.problem, self._cache_problem) if p is not None]
         problems += self._link.refusals() + self._wills.problems() + self._notices.current()
+        problems += self._entities.problems() if self._entities else []
         while self._queue:
             runtime = next(iter(self._queue))
             del self._queue[runtime]
@@ -329,12 +355,19 @@ class Service:
         self._checkpoint()
         self._commit()
         self._link.close()
+        if self._entities is not None:
+            self._entities.flush(_LAST_CALLS_S)
         # Those of devices that could not be reached stay, and are sent as the process ends.
         self._keep_wills()
+        if self._entities is not None:
+            self._entities.close()
         self._disk_guard.close()
 
     def _publish(self, publication: Publication) -> None:
-        self._link.publish(publication)
+        if self._entities is not None and is_entity_topic(publication.topic):
+            self._entities.publish(publication)
+        else:
+            self._link.publish(publication)
 
     @contextmanager
     def _guard(self, runtime: SiteRuntime) -> Iterator[None]:
@@ -359,6 +392,14 @@ def _fetcher_for(runtimes: list[SiteRuntime], settings: Settings) -> "Fetcher | 
     from forepeak.daemon.fetcher import Fetcher  # only a feed on the web needs its memory
 
     return Fetcher(asking, settings.state_dir)
+
+
+def _entity_link(settings: Settings, will_owner: str) -> "EntityLink | None":
+    if settings.home_assistant.url is None:
+        return None
+    from forepeak.hass.link import EntityLink  # only entities need its memory
+
+    return EntityLink(settings.home_assistant, will_owner)
 
 
 def _require_runnable(settings: Settings) -> None:

@@ -15,6 +15,7 @@ from forepeak.feeds.preset import FeedPreset
 from forepeak.meters.decoding.payload import find
 from forepeak.meters.decoding.topics import levels, passes
 from forepeak.settings.currencies import currency_doubt, currency_in
+from forepeak.settings.entity_topic import is_entity_topic
 from forepeak.settings.feeds import PriceFeedSettings
 from forepeak.signals import Signals
 
@@ -46,7 +47,8 @@ class FeedTopic:
     def receive(self, topic: str, payload: bytes, monotonic_s: float) -> Signals:
         """A message on the root is a whole document, and is read at once. An empty one says nothing."""
         if topic == self.root:
-            return self._read(parse(payload)) if payload else {}
+            # An entity's own topic has only its state.
+            return self._read(parse(payload)) if payload and not is_entity_topic(topic) else {}
         path = topic[len(self.root) + 1 :]
         before = self._parts.pop(path, b"")
         self._bytes -= len(before) and len(path) + len(before)

@@ -43,8 +43,9 @@ def _validate(table: dict[str, Any], environment: Mapping[str, str], source: str
     except ValidationError as failure:
         lines = list(dict.fromkeys(_explain(error, table, overridden) for error in failure.errors()))
         raise InputError("\n  ".join([f"Bad settings in {source}:", *lines[:_MOST_ERRORS_SHOWN]])) from None
-    mqtt = settings.mqtt.model_copy(update=_anchored(settings.mqtt, folder))
-    settings = settings.model_copy(update={**_anchored(settings, folder), "mqtt": mqtt})
+    edges = {"mqtt": settings.mqtt, "home_assistant": settings.home_assistant}
+    edges = {name: edge.model_copy(update=_anchored(edge, folder)) for name, edge in edges.items()}
+    settings = settings.model_copy(update={**_anchored(settings, folder), **edges})
     for name in read_roster(settings.state_dir) if settings.fleet else ():
         if name not in settings.sites and SITE_NAME.fullmatch(name):
             settings.add_site(name)

@@ -7,6 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from forepeak.presets import check_preset, preset_names
+from forepeak.settings.entity_topic import MARK
 from forepeak.settings.section import Section, TopicFilter
 
 PRESET_NAMES = preset_names("meters")
@@ -162,6 +163,14 @@ class SourceSettings(Description):
     max_kw: float | None = Field(default=None, gt=0)
     """A reading beyond this, either way, is a glitch. Unless set, ten times the site's import limit or fuse,
     and at least 50; without either, 500,000."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _entities_need_no_preset(cls, table: object) -> object:
+        if not isinstance(table, dict):
+            return table
+        own = [value for key, value in table.items() if key == "topic" or key in Description.model_fields]
+        return {"preset": "entity"} | table if f"'{MARK}" in str(own) else table
 
     @field_validator("preset")
     @classmethod

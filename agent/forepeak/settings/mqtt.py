@@ -44,12 +44,3 @@ class MqttSettings(Section):
     @property
     def address(self) -> str:
         return f"{self.host}:{self.effective_port}"
-
-
-class HomeAssistantSettings(Section):
-    discovery: bool = True
-    """Announce each site to Home Assistant as a device."""
-    prefix: Topic = "homeassistant"
-    """Home Assistant's discovery prefix."""
-    currency: str | None = None
-    """Stands in for the top-level `currency`, where that is absent."""

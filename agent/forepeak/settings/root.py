@@ -10,8 +10,10 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from forepeak.errors import InputError
 from forepeak.settings.currencies import currency_doubt
+from forepeak.settings.entity_topic import MARK
 from forepeak.settings.fleet import ANY_SITE, NAME_MARK, FleetSettings, with_defaults
-from forepeak.settings.mqtt import HomeAssistantSettings, MqttSettings
+from forepeak.settings.home_assistant import HomeAssistantSettings
+from forepeak.settings.mqtt import MqttSettings
 from forepeak.settings.page import PageSettings
 from forepeak.settings.section import Section, number_from_environment
 from forepeak.settings.site import SiteSettings
@@ -36,7 +38,7 @@ class Settings(Section):
     mqtt: MqttSettings = MqttSettings()
     """The broker."""
     home_assistant: HomeAssistantSettings = HomeAssistantSettings()
-    """MQTT discovery."""
+    """MQTT discovery, and the way to its entities."""
     page: PageSettings = PageSettings()
     """The web page of `forepeak serve`."""
     sites: dict[str, SiteSettings] = Field(default_factory=dict)
@@ -156,6 +158,18 @@ class Settings(Section):
                         else f'; or say that it does not, with currency = "{preset["currency"]}"'
                     )
                     raise ValueError(f"sites.{name}{key}: {preset['title']}'s {doubt}{unless}")
+        return self
+
+    @model_validator(mode="after")
+    def _entities_can_be_reached(self) -> Self:
+        for name, site in self.sites.items() if self.home_assistant.url is None else ():
+            controller = site.battery and site.battery.controller
+            parts = (site, controller.description) if controller else (site,)
+            if any(f'"{MARK}' in part.model_dump_json(exclude_unset=True) for part in parts):
+                raise ValueError(
+                    f"sites.{name} uses entities of Home Assistant; add [home_assistant] with its url and "
+                    "a token_file"
+                )
         return self
 
     @model_validator(mode="after")

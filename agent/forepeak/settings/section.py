@@ -4,6 +4,8 @@ from typing import Annotated
 
 from pydantic import AfterValidator, BaseModel, ConfigDict
 
+from forepeak.settings.entity_topic import EntityTopic, is_entity_topic
+
 
 class Section(BaseModel):
     """Field docstrings become the settings reference, so they are written for users."""
@@ -19,6 +21,8 @@ def number_from_environment(value: object) -> object:
 def _check_filter(topic: str) -> str:
     if not topic or not topic.isprintable() or len(topic.encode()) > 1024:
         raise ValueError("a topic must be printable text of 1 to 1024 bytes")
+    if is_entity_topic(topic):
+        EntityTopic.of(topic)
     levels = topic.split("/")
     if any(len(level) > 1 and {"+", "#"} & set(level) for level in levels) or "#" in levels[:-1]:
         raise ValueError("+ must fill a whole level of the topic, and # the whole last level")

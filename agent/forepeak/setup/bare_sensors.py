@@ -10,8 +10,11 @@ from forepeak.meters.decoding import payload as wire
 from forepeak.meters.decoding.decoder import Decoder
 from forepeak.meters.decoding.topics import levels
 from forepeak.settings.meter import SourceSettings
+from forepeak.setup.discovery import announced_sensors
 
 PRESETS = ("esphome", "home-assistant")
+PLAIN = "number"
+"""The preset for a number of which nothing else is known."""
 UNITS = dict.fromkeys(("W", "kW", "MW"), "power") | dict.fromkeys(("Wh", "kWh", "MWh"), "import_counter")
 
 # A meter that counts both ways often has a sensor for each, whose names differ in one word.
@@ -33,12 +36,14 @@ class Sensor(NamedTuple):
     unit: str
     is_guess: bool
     """Only its name suggests the unit."""
+    field: str = ""
 
     @property
     def table(self) -> dict[str, Any]:
         """The settings that read it."""
         table: dict[str, Any] = {"topic": self.topic, "preset": self.preset}
-        own, other = {"unit": self.unit}, {"topic": self.opposite, "unit": self.unit}
+        own = {"unit": self.unit} | ({"field": self.field} if self.field else {})
+        other = {"topic": self.opposite, "unit": self.unit}
         if self.opposite is None:
             return table | {UNITS[self.unit]: own}
         if UNITS[self.unit] == "power":
@@ -83,17 +88,9 @@ def _guessed_unit(topic: str, preset: str, zone: ZoneInfo) -> str:
 def _announced_units(payloads: Mapping[str, bytes], zone: ZoneInfo) -> Iterator[tuple[str, str]]:
     """By state topic, from statestream's attributes and from Home Assistant discovery."""
     for topic, payload in payloads.items():
-        if not topic.endswith(("/unit_of_measurement", "/config")):
-            continue
         with suppress(RejectedError):
-            document = wire.parse(payload, "json", zone)
-            if isinstance(document, str):
-                yield topic.rpartition("/")[0] + "/state", document
-            state = wire.find_first(document, ["stat_t", "state_topic"])
-            unit = wire.find_first(document, ["unit_of_meas", "unit_of_measurement"])
-            base = wire.find_first(document, ["~"])
-            if isinstance(state, str):
-                yield (
-                    state.replace("~", base if isinstance(base, str) else "~"),
-                    unit if isinstance(unit, str) else "",
-                )
+            if topic.endswith("/unit_of_measurement") and isinstance(
+                unit := wire.parse(payload, "json", zone), str
+            ):
+                yield topic.rpartition("/")[0] + "/state", unit
+    yield from ((sensor.topic, sensor.unit) for sensor in announced_sensors(payloads))

@@ -53,7 +53,7 @@ def check_chargers(settings: Settings, sites: list[str], seconds: float) -> Iter
     if not trials:
         return
     try:
-        with open_session(settings.mqtt) as session:
+        with open_session(settings.mqtt, settings.home_assistant) as session:
             session.subscribe(*dict.fromkeys(topic for trial in trials for topic in trial.status.topics))
             deadline = time.monotonic() + seconds
             while time.monotonic() < deadline and not all(trial.is_complete for trial in trials):

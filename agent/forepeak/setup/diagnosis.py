@@ -18,6 +18,7 @@ from forepeak.meters.energy.source import Source
 from forepeak.meters.slots.balance import Balance
 from forepeak.settings.root import Settings
 from forepeak.setup.charger_checks import check_chargers
+from forepeak.setup.entity_checks import check_entities
 from forepeak.setup.feed_checks import check_feeds
 from forepeak.setup.finding import Finding
 from forepeak.setup.fuse_check import FuseCheck
@@ -51,7 +52,7 @@ class Probe:
             self.sighting.add(reading, retained=message.retained)
             if reading.stamp is not None and reading.interval is None and not message.retained:
                 self._lag_s = time.time() - unfold(reading.stamp, time.time())
-        elif self.source.unread_topic == message.topic:
+        elif self.source.unread_topic == message.topic and message.payload != b"unavailable":
             self._unread = message
 
     @property
@@ -116,7 +117,7 @@ class Probe:
         return "".join(
             f'\nTo read {find.sighting}: topic = "{find.source.topic}", preset = "{find.source.preset}"'
             for find in (on_topic or (others if self.source.role == "meter" else []))[:_SUGGESTIONS]
-            if find.sighting.is_live
+            if find.sighting.is_live and not find.name
         )
 
     @staticmethod
@@ -137,11 +138,16 @@ def diagnose(settings: Settings, sites: list[str], seconds: float) -> Iterator[F
         probes += [Probe(name, source) for source in balance.sources]
     fuses = [FuseCheck(settings, name) for name in sites if settings.sites[name].limits.phase_amps]
     try:
-        with open_session(settings.mqtt) as session:
+        with open_session(settings.mqtt, settings.home_assistant) as session:
             yield Finding("ok", "broker", f"connected to {settings.mqtt.address}")
             topic = f"{settings.mqtt.prefix}/{sites[0] if sites else 'home'}/check"
             if reason := publishing_refusal(settings.mqtt, topic):
                 yield Finding("FAIL", "broker", explain_refused([f"{settings.mqtt.prefix}/#"], reason))
+            if settings.home_assistant.url is not None:
+                findings = check_entities(settings, sites)
+                yield from findings
+                if findings[0].verdict == "FAIL":
+                    return
             others = _listen(session, settings, probes, fuses, seconds) if probes else []
     except InputError as error:
         yield Finding("FAIL", "broker", str(error))

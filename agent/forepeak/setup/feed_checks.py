@@ -62,7 +62,7 @@ def check_feeds(settings: Settings, sites: list[str], seconds: float) -> Iterato
     trials = [_Trial(settings, site, kind) for site in sites for kind in settings.sites[site].feeds]
     if on_the_broker := [trial for trial in trials if trial.feeds.subscriptions]:
         try:
-            with open_session(settings.mqtt) as session:
+            with open_session(settings.mqtt, settings.home_assistant) as session:
                 _listen(session, on_the_broker, seconds)
         except InputError as error:
             yield Finding("FAIL", "feeds", str(error))

@@ -23,16 +23,15 @@ _TELLING_KW = 0.05
 
 
 def meters_whole_sites(find: Find) -> bool:
-    return find.source.preset in _WHOLE_SITE_PRESETS
+    return find.source.preset in _WHOLE_SITE_PRESETS or (find.inverter is not None and not find.assurance)
 
 
 def is_at_grid(find: Find) -> bool:
     """Only there does much energy flow both ways."""
     less_kwh, more_kwh = sorted(_counted_kwh(find))
     has_both_ways = find.sensor is not None and find.sensor.opposite is not None
-    return (
-        meters_whole_sites(find) or has_both_ways or less_kwh > max(_TELLING_KWH, _ONE_WAY_SHARE * more_kwh)
-    )
+    is_known = meters_whole_sites(find) or find.assurance > 0
+    return is_known or has_both_ways or less_kwh > max(_TELLING_KWH, _ONE_WAY_SHARE * more_kwh)
 
 
 def runs_backwards(find: Find) -> bool:
@@ -49,24 +48,39 @@ def looks_solar(find: Find) -> bool:
     return _is_named(find, _SOLAR_NAME) or (runs_backwards(find) and not _is_named(find, _MAINS_NAME))
 
 
-def mains_evidence(find: Find) -> int:
+def mains_evidence(find: Find) -> float:
     """Below zero for what looks like something else."""
+    # Home Assistant's word counts for more than a name, and for less than a grid meter that is read directly.
+    if find.assurance:
+        return (1.5 if find.source.power else 0.5) + find.assurance / 10
     if looks_solar(find):
         return -1
-    return 2 * meters_whole_sites(find) + 2 * is_at_grid(find) + _is_named(find, _MAINS_NAME)
+    weight = (
+        0.9 if find.name else 1
+    )  # an announced sensor may be a second view of a meter that a preset reads
+    return 2 * meters_whole_sites(find) + 2 * is_at_grid(find) + _is_named(find, _MAINS_NAME) * weight
 
 
 def likeliest_first(finds: Iterable[Find]) -> list[Find]:
     """To be the main meter. Among equals, a live power is of most use: a battery acts on that."""
 
-    def rank(find: Find) -> tuple[int, bool, bool, tuple[float, float]]:
+    def rank(find: Find) -> tuple[float, bool, bool, tuple[float, float]]:
         return mains_evidence(find), find.sighting.is_live, bool(find.sighting.power), find.sighting.size
 
     return sorted(finds, key=rank, reverse=True)
 
 
+def likeliest(finds: Sequence[Find]) -> list[Find]:
+    """Of solar meters or batteries: those that a preset reads, else the surest, else all."""
+    if direct := [find for find in finds if not find.name]:
+        return [find for find in direct if find.inverter] or direct
+    best = max((find.assurance for find in finds), default=0)
+    return [find for find in finds if find.assurance == best]
+
+
 def clearly_mains(finds: Sequence[Find]) -> Find | None:
     """Of finds with the likeliest first: that one, unless the next is as likely."""
+    finds = [find for find in finds if not find.name or mains_evidence(find) > 0] or finds
     if len(finds) == 1:  # it may well be exporting just now
         return finds[0] if is_at_grid(finds[0]) or not _is_named(finds[0], _SOLAR_NAME) else None
     if not finds or mains_evidence(finds[0]) < 0:
@@ -80,4 +94,4 @@ def _counted_kwh(find: Find) -> tuple[float, float]:
 
 
 def _is_named(find: Find, name: re.Pattern[str]) -> bool:
-    return name.search((find.source.topic or "").lower()) is not None
+    return name.search(f"{find.place} {find.name}".lower()) is not None

@@ -13,6 +13,7 @@ from forepeak.setup.interview.asking import Table, valid
 
 HEADING = "forepeak's settings. After a change, test them with `forepeak check`."
 
+_SECRETS = {"mqtt": "password", "home_assistant": "token"}
 _INLINE = ("power", "import_counter", "export_counter", "soc_percent", "interval", "import", "export")
 # By the end of a key's path.
 _COMMENTS = {
@@ -22,6 +23,9 @@ _COMMENTS = {
     "meter.sees_solar": "it reads consumption alone",
     "battery.capacity_kwh": "what 0-100% of its charge spans",
     "battery.power_kw": "on the AC side, both ways",
+    "battery.export_to_grid": "whether it may sell",
+    "battery.state_is_dc": "its power is that of the cells",
+    "limits.export_kw": "the most that the site may export",
     "controller.enabled": "try `forepeak check --drive`, then write true",
     "charger.enabled": "nothing is sent to it until this is true",
     "limits.phase_amps": "the main fuse, on each phase",
@@ -58,17 +62,18 @@ _EXAMPLES = {
 
 
 def write_settings(path: Path, table: Table, heading: str = HEADING) -> None:
-    """A password goes in a file of its own beside the settings, which only its owner can read."""
+    """A password or token goes in a file of its own beside the settings, which only its owner can read."""
     try:
         valid(Settings, table)
     except InputError as error:
         raise InputError(f"{error} Nothing was written.") from None
     path.parent.mkdir(parents=True, exist_ok=True)
-    mqtt = dict(table["mqtt"])
-    if password := mqtt.pop("password", None):
-        mqtt["password_file"] = path.with_suffix(".password").name
-        write_secret(path.with_suffix(".password"), password)
-    blocks = [f"# {heading}", *_blocks((), table | {"mqtt": mqtt})]
+    edges = {name: dict(table[name]) for name in _SECRETS if name in table}
+    for name, edge in edges.items():
+        if secret := edge.pop(key := _SECRETS[name], None):
+            edge[f"{key}_file"] = path.with_suffix(f".{key}").name
+            write_secret(path.with_suffix(f".{key}"), secret)
+    blocks = [f"# {heading}", *_blocks((), table | edges)]
     path.write_text("\n\n".join(blocks) + "\n", encoding="utf-8")
 
 

@@ -49,7 +49,18 @@ class Sighting:
             parts.append(f"{sum(self.export_counter.values()):,.1f} kWh out")
         if interval := self.newest.interval:
             parts.append(f"{interval.kwh:,.3f} kWh in {interval.length_s / 60:g} min")
+        if not parts:
+            return "unavailable"
         return ", ".join(parts) + ("" if self.is_live else " (retained)")
+
+
+class Inverter(NamedTuple):
+    """A hybrid inverter of a known make."""
+
+    title: str
+    controller: dict[str, Any] | None
+    """None if it cannot be driven as it is set up, and then `advice` says why."""
+    advice: str = ""
 
 
 class Find(NamedTuple):
@@ -60,7 +71,20 @@ class Find(NamedTuple):
     sighting: Sighting
     topics: frozenset[str]
     sensor: Sensor | None = None
+    name: str = ""
+    """What its owner calls it, where that is announced."""
+    assurance: int = 0
+    """Above zero if it is known to be what it was looked for as, with its sign. The greater is the better."""
+    may_be_reversed: bool = False
+    """Nothing says which way its power counts."""
+    inverter: Inverter | None = None
+    facts: tuple[tuple[str, float], ...] = ()
+    """For a battery: keys of its settings, such as its capacity, as far as they are told."""
+
+    @property
+    def place(self) -> str:
+        return self.source.topic or ", ".join(sorted(self.topics))
 
     @property
     def title(self) -> str:
-        return load_preset(self.source.preset).title
+        return self.name or load_preset(self.source.preset).title

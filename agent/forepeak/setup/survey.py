@@ -1,7 +1,10 @@
-"""Recognise the meters, batteries, chargers and feeds among all that a broker carries."""
+"""Recognise the meters, batteries, chargers and feeds among all that a broker carries.
+
+Home Assistant's entities, if they are added, are offered beside them.
+"""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -20,14 +23,17 @@ from forepeak.meters.decoding.reading import Reading
 from forepeak.meters.decoding.topics import has_wildcard
 from forepeak.presets import preset_names
 from forepeak.settings.charger_preset import load_charger_preset
+from forepeak.settings.entity_topic import is_entity_topic
 from forepeak.settings.meter import PRESET_NAMES, MeterSettings, SourceSettings
-from forepeak.setup import bare_sensors, roles
+from forepeak.setup import bare_sensors, discovery, makes, roles
 from forepeak.setup.filters import EVERYTHING, widest_filters
+from forepeak.setup.inventory import Inventory
 from forepeak.setup.listening import Listener
 from forepeak.setup.sighting import Find, Sighting
 
 _MOST_TOPICS = 20_000
 _DIGIT = re.compile(rb"\d")
+_NUMBER = re.compile(rb"\s*[-+]?\d{1,12}(\.\d*)?\s*")
 
 
 def _presets_with(role: Role) -> list[str]:
@@ -35,11 +41,12 @@ def _presets_with(role: Role) -> list[str]:
     return [
         name
         for name in PRESET_NAMES
-        if name not in bare_sensors.PRESETS and any(each.role == role for each in load_preset(name).layouts)
+        if name not in (*bare_sensors.PRESETS, bare_sensors.PLAIN, "entity")
+        and any(each.role == role for each in load_preset(name).layouts)
     ]
 
 
-BATTERY_PRESETS = (*_presets_with("battery"), *bare_sensors.PRESETS)
+BATTERY_PRESETS = (*_presets_with("battery"), *bare_sensors.PRESETS, "entity")
 
 
 class Survey:
@@ -49,6 +56,7 @@ class Survey:
         """The broker would not show every topic."""
         self._heard: dict[str, list[Received]] = {}
         self._feeds = FeedSurvey(zone)
+        self.inventory: Inventory | None = None
         self._found: dict[Role, list[Find]] = {}
         """Until more is heard. Trying every preset on thousands of topics takes seconds."""
 
@@ -61,6 +69,24 @@ class Survey:
         self.is_partial = filters[0] not in EVERYTHING
         for message in Listener(session, PRESET_NAMES, filters).messages(seconds):
             self.add(message)
+
+    def add_entities(self, inventory: Inventory) -> None:
+        self.inventory = inventory
+        for topic, payload in inventory.readings():
+            self._heard[topic] = [Received(topic, payload, False)]
+        for topic, payload in inventory.feed_parts():
+            self._feeds.add(topic, payload)
+
+    @property
+    def awaits_a_meter(self) -> bool:
+        """Discovery has announced a power that was not heard, and nothing heard is at the grid."""
+        announced = discovery.announced_sensors(self._newest)
+        is_unheard = any(each.is_power and each.topic not in self._heard for each in announced)
+        return is_unheard and not any(map(roles.is_at_grid, self.meters()))
+
+    @property
+    def _newest(self) -> dict[str, bytes]:
+        return {topic: each[-1].payload for topic, each in self._heard.items() if not is_entity_topic(topic)}
 
     def add(self, message: Received) -> None:
         """The last few of a topic are kept, since one message may hold only some of a device's values."""
@@ -78,11 +104,21 @@ class Survey:
         batteries = {topic for battery in self.batteries() for topic in battery.topics}
         finds = [find for find in self._devices("meter") if not find.topics <= batteries]
         finds += self._other_clamps(finds)
-        newest = {topic: messages[-1].payload for topic, messages in self._heard.items()}
-        for sensor in bare_sensors.bare_sensors(newest, self.zone):
+        for sensor in bare_sensors.bare_sensors(self._newest, self.zone):
             if find := self._read(sensor.table, "meter", {sensor.topic, sensor.opposite or sensor.topic}):
                 finds.append(find._replace(sensor=sensor))
-        return roles.likeliest_first(finds)
+        finds += self._announced_meters(finds)
+        return roles.likeliest_first([*finds, *self._of_entities("meter")])
+
+    def numbers(self) -> list[Find]:
+        """Every topic that carries a plain number, as if that were a power in W."""
+        sensors = (bare_sensors.Sensor(bare_sensors.PLAIN, topic, None, "W", True) for topic in self._newest)
+        return roles.likeliest_first(
+            find._replace(sensor=sensor, may_be_reversed=True)
+            for sensor in sensors
+            if _NUMBER.fullmatch(self._heard[sensor.topic][-1].payload)
+            and (find := self._read(sensor.table, "meter", {sensor.topic}))
+        )
 
     def currents_a(self, meter: MeterSettings) -> tuple[float, ...]:
         """What this meter last gave for each phase, however long ago; nothing if it gave none."""
@@ -94,10 +130,15 @@ class Survey:
 
     def solar_parts(self) -> list[Find]:
         """What systems such as evcc report as their solar power."""
-        return self._devices("solar")
+        return self._devices("solar") + self._of_entities("solar")
 
     def batteries(self) -> list[Find]:
-        return [find for find in self._devices("battery") if find.sighting.soc_percent is not None]
+        finds = [find for find in self._devices("battery") if find.sighting.soc_percent is not None]
+        for name, table in discovery.battery_tables(self._unclaimed(finds)):
+            topics = {table[key]["topic"] for key in ("power", "soc_percent")}
+            if (find := self._read(table, "battery", topics)) and find.sighting.soc_percent is not None:
+                finds.append(find._replace(name=name, may_be_reversed=True))
+        return finds + self._of_entities("battery")
 
     def chargers(self) -> list[tuple[str, str]]:
         """The preset and the base topic of each."""
@@ -114,6 +155,34 @@ class Survey:
     def feeds(self, kind: str) -> list[FeedFind]:
         return [find for find in self._feeds.finds() if find.kind == kind]
 
+    def _unclaimed(self, finds: list[Find]) -> list[discovery.Announced]:
+        """An inverter's other sensors are left out too: its preset knows which of them matter."""
+        topics = {topic for find in finds for topic in find.topics}
+        bases = tuple(f"{find.source.topic}/" for find in finds if find.inverter)
+        announced = discovery.announced_sensors(self._newest)
+        return [each for each in announced if each.topic not in topics and not each.topic.startswith(bases)]
+
+    def _announced_meters(self, finds: list[Find]) -> Iterator[Find]:
+        for each in self._unclaimed([*finds, *self._devices("battery")]):
+            if each.is_meter and not each.topic.startswith(f"{self._own_prefix}/"):
+                sensor = bare_sensors.Sensor(
+                    bare_sensors.PLAIN, each.topic, None, each.unit, False, each.field
+                )
+                if find := self._read(sensor.table, "meter", {each.topic}):
+                    yield find._replace(sensor=sensor, name=each.name, may_be_reversed=each.is_power)
+
+    def _of_entities(self, role: Role) -> list[Find]:
+        """One that is known for what it is stands even while it is unavailable, as panels are at night."""
+        finds = []
+        for each in self.inventory.candidates(role) if self.inventory else ():
+            find = self._read(each.table, role, set(each.topics))
+            if find is not None or each.assurance:
+                source, sighting = SourceSettings(**each.table), find.sighting if find else Sighting()
+                is_unsigned = not each.assurance and bool(sighting.power)
+                about = (each.name, each.assurance, is_unsigned, each.inverter, each.facts)
+                finds.append(Find(each.table, source, sighting, each.topics, None, *about))
+        return finds
+
     def _devices(self, role: Role) -> list[Find]:
         if role not in self._found:
             self._found[role] = self._recognise(role)
@@ -127,13 +196,14 @@ class Survey:
         devices: dict[tuple[str, str], set[str]] = {}
         for topic, messages in self._heard.items():
             has_number = any(_DIGIT.search(message.payload) for message in messages)
-            if has_number and (claim := self._best_claim(decoders, topic)):
+            if has_number and not is_entity_topic(topic) and (claim := self._best_claim(decoders, topic)):
                 devices.setdefault(claim, set()).add(topic)
         found = (
             self._read({"topic": base, "preset": preset}, role, own)
             for (preset, base), own in devices.items()
         )
-        return [find for find in found if find]
+        newest = self._newest
+        return [makes.recognised(find, newest) for find in found if find]
 
     def _best_claim(self, decoders: dict[str, Decoder], topic: str) -> tuple[str, str] | None:
         """The preset that knows the topic's ending, or else gets most out of it, and the base topic."""
@@ -176,7 +246,7 @@ class Survey:
 
     def _readings(self, decoder: Decoder, topic: str) -> list[tuple[Reading, bool]]:
         readings = []
-        for message in self._heard[topic]:
+        for message in self._heard.get(topic, ()):
             with suppress(RejectedError):
                 reading = decoder.decode(topic, message.payload)
                 if reading is not None and not reading.is_empty:

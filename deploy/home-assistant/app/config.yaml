@@ -40,6 +40,8 @@ schema:
   battery_kwh: float(0,)?
   battery_kw: float(0,)?
   measures: list(grid|load)?
+  sell: bool?
+  export_kw: float(0,)?
   charger_kw: float(0,)?
   ready_by: str?
   car_sensor: str?
@@ -53,11 +55,13 @@ schema:
   topic: str?
   preset: str?
   unit: list(W|kW|MW|Wh|kWh|MWh)?
+  scale: float?
   solar_topic: str?
   solar_preset: str?
   solar_unit: list(W|kW|MW|Wh|kWh|MWh)?
   battery_topic: str?
   battery_preset: str?
+  battery_scale: float?
   charger_topic: str?
   charger_preset: str?
   prices_topic: str?

@@ -4,25 +4,20 @@ CI leaves it out, since Core needs a newer Python. docs/home-assistant.md says h
 """
 
 import json
-import os
-import shutil
 import sqlite3
-import subprocess
 import time
-from contextlib import closing, contextmanager
+from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 from pathlib import Path
-from urllib.request import Request, urlopen
 
 import numpy as np
 import pytest
 import yaml
 
-from forepeak.demo.broker import free_port
-from forepeak.setup.home_assistant.connection import open_connection
 from tests.brokers import Mosquitto, Watcher
 from tests.daemons import Daemon, eventually, forepeak, stored, write_settings
+from tests.real_core import Core
 
 HERE = Path(__file__).parent
 INTERVAL_S = 2
@@ -56,13 +51,10 @@ def automation(blueprint, name, **inputs):
     return {"id": name, "alias": name, "use_blueprint": {"path": f"{blueprint}.yaml", "input": inputs}}
 
 
-def configuration(port):
+def configuration():
     drive = {"site": "trial", "prefix": "mock", "min_interval_seconds": INTERVAL_S, "volatile": True}
     mode = [[{"action": "mqtt.publish", "data": {"topic": "mode", "payload": m}}] for m in ("remote", "own")]
     return {
-        "homeassistant": {"time_zone": "Europe/London", "currency": "EUR", "country": "GB"},
-        "http": {"server_host": "127.0.0.1", "server_port": port},
-        **dict.fromkeys(("api", "websocket_api", "recorder", "energy")),
         "mqtt": {
             "number": [
                 {"name": name, "command_topic": f"set/{name}", "availability_topic": "inverter", **keys}
@@ -116,49 +108,10 @@ def configuration(port):
     }
 
 
-class Core:
-    def __init__(self, folder, broker_port):
-        self.folder, self.broker_port, port = folder, broker_port, free_port()
-        self.url, self.token_file = f"http://127.0.0.1:{port}", folder / "token"
-        shutil.copytree(HERE.parent / "blueprints", folder / "blueprints" / "automation")
-        (folder / "configuration.yaml").write_text(yaml.safe_dump(configuration(port)))
-
-    def start(self):
-        self.token_file.unlink(missing_ok=True)
-        command = [os.environ["HASS_PYTHON"], HERE / "core.py", self.folder, str(self.broker_port)]
-        self.process = subprocess.Popen(command)
-        eventually(lambda: self.token_file.exists() or self.process.poll() is not None, 300)
-        assert self.process.poll() is None, "Home Assistant did not start"
-
-    def stop(self):
-        self.process.terminate()
-        self.process.wait(120)
-
-    def ask(self, kind, **fields):
-        with open_connection(self.url, self.token_file.read_text()) as home:
-            return home.ask(kind, **fields)
-
-    def states(self):
-        return {state["entity_id"]: state for state in self.ask("get_states")}
-
-    def render(self, template):
-        headers = {"Authorization": f"Bearer {self.token_file.read_text()}"}
-        request = Request(f"{self.url}/api/template", json.dumps({"template": template}).encode(), headers)
-        with urlopen(request) as reply:
-            return reply.read().decode()
-
-    @contextmanager
-    def complaining_of_nothing(self):
-        log = self.folder / "home-assistant.log"
-        before = len(log.read_text())
-        yield
-        assert [line for line in log.read_text()[before:].splitlines() if "components." in line] == []
-
-
 @pytest.fixture(scope="module")
 def core(tmp_path_factory):
     with Mosquitto(tmp_path_factory.mktemp("broker")) as broker:
-        core = Core(tmp_path_factory.mktemp("core"), broker.port)
+        core = Core(tmp_path_factory.mktemp("core"), broker.port, configuration())
         try:
             core.start()
             yield core

@@ -259,7 +259,7 @@ def test_a_unit_that_is_only_guessed_is_asked_for(broker, config, terminal):
 
 def test_a_wrong_answer_is_asked_again(broker, config, terminal):
     answers = [
-        *("London", "Europe/London", "", free_port(), "", broker.port, 7, 2),
+        *("London", "Europe/London", f"127.0.0.1:{free_port()}", f"127.0.0.1:{broker.port}", 7, 2),
         *("other", "tasmota", "a+b", "tele/roof", "no", "y", 10, 5, "y", "", "", "n", "", "none", "91 0", ""),
     ]
     with talking(broker, MAINS | PLUG | {"battery": {"soc_percent": 55}}):

@@ -17,6 +17,7 @@ import click
 
 from forepeak.errors import InputError
 from forepeak.feeds.past import fetch_past
+from forepeak.hass.connection import read_token
 from forepeak.settings.loading import load_settings, read_toml
 from forepeak.settings.mqtt import MqttSettings
 from forepeak.settings.root import Settings
@@ -26,6 +27,7 @@ from forepeak.setup.home_assistant.statistics import import_statistics
 from forepeak.setup.home_assistant.supervisor import Supervisor
 from forepeak.setup.interview import interview
 from forepeak.setup.interview.asking import Asker, Table, valid
+from forepeak.setup.interview.broker import uses_entities
 from forepeak.setup.settings_file import write_secret, write_settings
 
 _LISTEN_S = 35  # nobody is waiting, and some devices report only twice a minute
@@ -59,9 +61,12 @@ class App:
             )
         else:
             table = self._found(zone, mqtt) | table
+        table = _laid_over(table, own)
+        if (home_assistant := self._home_assistant(table, own)) is not None:
+            table["home_assistant"] = home_assistant
         in_use = self.config / "in-use.toml"
         before = in_use.read_bytes() if in_use.exists() else None
-        write_settings(in_use, _laid_over(table, own), _HEADING)
+        write_settings(in_use, table, _HEADING)
         settings = load_settings(in_use)
         if in_use.read_bytes() != before:
             for finding in diagnose(settings, list(settings.sites), self._options()["listen_seconds"]):
@@ -74,7 +79,12 @@ class App:
             path.write_text(_OWN_FILE, encoding="utf-8")
         own = read_toml(path)
         sites = own.get("sites", {})
-        tables = [own.get("mqtt", {}), sites, *(sites.values() if isinstance(sites, dict) else [])]
+        tables = [
+            own.get("mqtt", {}),
+            own.get("home_assistant", {}),
+            sites,
+            *(sites.values() if isinstance(sites, dict) else []),
+        ]
         if not all(isinstance(table, dict) for table in tables):
             raise InputError(
                 "In forepeak.toml, write [mqtt] and each [sites.NAME] as a table, with keys below."
@@ -98,6 +108,15 @@ class App:
             write_secret(self.scratch / "mqtt.password", password)
         return found | mqtt
 
+    def _home_assistant(self, table: Table, own: Table) -> Table | None:
+        """The Supervisor's token is for its own Home Assistant alone, and only for a site that needs it."""
+        own_keys = own.get("home_assistant", {})
+        if "url" in own_keys or not any(map(uses_entities, table.get("sites", {}).values())):
+            return own_keys or None
+        core, token_file = self.supervisor.core_settings, self.scratch / "home-assistant.token"
+        write_secret(token_file, read_token(core))
+        return own_keys | {"url": core.url, "token_file": str(token_file)}
+
     def _found(self, zone: str, mqtt: Table) -> Table:
         kept, options = self.data / "found.json", self._options()
         try:
@@ -107,7 +126,7 @@ class App:
         except (FileNotFoundError, ValueError):
             pass
         table = self._interview(options, zone, mqtt)
-        del table["mqtt"]
+        table = {key: value for key, value in table.items() if key not in ("mqtt", "home_assistant")}
         kept.write_text(json.dumps({"options": options, "settings": table}), encoding="utf-8")
         return table
 
@@ -122,7 +141,7 @@ class App:
             given["currency"] = place["currency"]
         paths = {key: str(self.config / path) for key, path in mqtt.items() if key.endswith("_file")}
         asker = Asker(given, has_person=False, spell=lambda name: f"the option {name}")
-        return interview(asker, valid(MqttSettings, mqtt | paths))
+        return interview(asker, valid(MqttSettings, mqtt | paths), self.supervisor.core_settings)
 
     def _import_once(self, settings: Settings) -> None:
         """forepeak learns from the meter anyway, so a failure only waits for the next start."""

@@ -4,7 +4,8 @@ from difflib import get_close_matches
 from typing import NamedTuple
 
 from forepeak.errors import InputError
-from forepeak.setup.home_assistant.connection import Connection, RefusedError
+from forepeak.hass.connection import Connection
+from forepeak.hass.dashboard import energy_parts
 
 # For each type of source in the energy settings, the keys that name its sensors. A battery has either totals
 # or a sensor for each way in and out.
@@ -57,16 +58,7 @@ def find_sensors(home: Connection, named: Sensors) -> Sensors:
 
 
 def _in_energy_settings(home: Connection) -> Sensors:
-    try:
-        sources = home.ask("energy/get_prefs")["energy_sources"]
-    except RefusedError:  # they were never filled in
-        return Sensors()
-    # Older releases list a grid's sensors inside it.
-    parts = [
-        (source["type"], part)
-        for source in sources
-        for part in (source, *source.get("flow_from", []), *source.get("flow_to", []))
-    ]
+    parts = energy_parts(home)
     return Sensors(
         **{
             kind: tuple(

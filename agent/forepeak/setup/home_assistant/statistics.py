@@ -11,11 +11,11 @@ from math import nan
 import numpy as np
 
 from forepeak.errors import InputError
+from forepeak.hass.connection import Connection
 from forepeak.history.importing import import_series
 from forepeak.history.record import stored_series
 from forepeak.history.series import Series
 from forepeak.settings.root import Settings
-from forepeak.setup.home_assistant.connection import Connection
 from forepeak.setup.home_assistant.load import ROW, Rows, load_of
 from forepeak.setup.home_assistant.sensors import Sensors, find_sensors
 from forepeak.timeline import DAY_S

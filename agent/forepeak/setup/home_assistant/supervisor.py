@@ -8,8 +8,11 @@ from typing import Any
 from urllib.error import HTTPError
 from urllib.request import ProxyHandler, Request, build_opener
 
+from pydantic import SecretStr
+
 from forepeak.errors import InputError
-from forepeak.setup.home_assistant.connection import Connection, open_connection
+from forepeak.hass.connection import Connection, open_connection
+from forepeak.settings.home_assistant import HomeAssistantSettings
 
 PATIENCE_S = 60
 """After a boot, the broker's app may take this long to announce itself."""
@@ -20,6 +23,7 @@ _ANSWER_S = 20
 class Supervisor:
     def __init__(self, url: str, token: str) -> None:
         self._url, self._token = url, token
+        self.core_settings = HomeAssistantSettings(url=f"{url}/core/websocket", token=SecretStr(token))
 
     def zone(self) -> str:
         return self._get("/info", "Check that the Supervisor runs.")["timezone"]
@@ -32,7 +36,7 @@ class Supervisor:
         return {ours: service[theirs] for theirs, ours in keys.items() if service.get(theirs)}
 
     def core(self) -> AbstractContextManager[Connection]:
-        return open_connection(f"{self._url}/core/websocket", self._token)
+        return open_connection(self.core_settings)
 
     def _get(self, path: str, advice: str) -> dict[str, Any]:
         request = Request(self._url + path, headers={"Authorization": f"Bearer {self._token}"})

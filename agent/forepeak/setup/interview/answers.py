@@ -83,6 +83,27 @@ def _fuse(text: str) -> dict[str, float]:
     return {"phase_amps": _number(amps, 5, 10_000)} | ({"phases": int(phases)} if phases else {})
 
 
+def _size(text: str) -> list[float]:
+    """A battery's capacity, and perhaps its power."""
+    pattern = rf"({_NUMBER})\s*(?:kwh)?(?:(?:(?:\s*[;/]|,?\s+and|,?\s)\s*)({_NUMBER})\s*(?:kw)?)?"
+    return [_number(part, 1e-9, 1e9) for part in _groups(pattern, text.lower()) if part]
+
+
+def _selling(text: str) -> dict[str, Any]:
+    if text.lower() in ("y", "yes", "true", "n", "no", "false"):
+        return {"may_sell": text.lower()[0] in "yt"}
+    limit_kw = _number(_groups(rf"({_NUMBER})\s*(?:kw)?", text.lower())[0], 0, 500)
+    return {"may_sell": limit_kw > 0, "export_kw": limit_kw}
+
+
+def _address(text: str) -> dict[str, Any]:
+    if text.count(":") != 1:  # an IPv6 address has more
+        _require(text)
+        return {"host": text}
+    host, port = _groups(r"(.+):(\d+)", text)
+    return {"host": host, "port": int(_number(port, 1, 65535))}
+
+
 def _zone(name: str) -> str:
     if zone := zone_named(name):
         return zone.key
@@ -109,6 +130,9 @@ HOURS = Answer("hours", _hours, "is not a stretch of hours; write one such as 23
 STEPS = Answer("steps", _steps, "is not a list of steps; write kW:price, rising, as in 0:125 2:190 5:300")
 PLACE = Answer("place", _place, 'is not a latitude and longitude; write them as in 51.05,3.72, or "none"')
 FUSE = Answer("fuse", _fuse, f'is not a fuse; write its amperes, as in 3x25, 1x63 or 40, or "{DONT_KNOW}"')
+SIZE = Answer("size", _size, "is not a battery's size; write its kWh and then its kW, as in 10 kWh 5 kW")
+SELLING = Answer("selling", _selling, 'is not "yes", "no" or a power in kW; for 3680 W, write 3.68')
+ADDRESS = Answer("address", _address, "is not an address; write a host, or one with its port, as in nas:1883")
 ZONE = Answer("zone", _zone, 'is not a time zone; write a name such as "Europe/London"')
 CURRENCY = Answer("currency", _currency, "is not a currency; write three letters, such as EUR")
 SITE_NAME = Answer(

@@ -27,17 +27,27 @@ class Asker:
         self, given: Mapping[str, Any], *, has_person: bool, spell: Callable[[str], str] = as_flag
     ) -> None:
         self._given, self.has_person, self.spell = given, has_person, spell
+        self.is_brief = False
+        """An inverter was recognised, so only what cannot be known or left for later is asked."""
         self._used: set[str] = set()
+        self._assumed: dict[str, Any] = {}
         self._console = Console(highlight=False, markup=False, emoji=False)
 
     def is_given(self, *names: str) -> bool:
-        return any(self._given[name] is not None for name in names)
+        return any(self._given[name] is not None or name in self._assumed for name in names)
+
+    def assume(self, name: str, answer: Any, remark: str) -> None:
+        """Answer a question with what is known, unless a flag has."""
+        if not self.is_given(name):
+            self._assumed[name] = answer
+            self._used.add(name)
+            self.say(remark)
 
     def ask_flag(self, name: str, kind: click.ParamType[Any] = click.UNPROCESSED) -> Any:
         """What was given in advance, or None. Nobody is asked."""
         self._used.add(name)
         try:
-            return kind(self._given[name])
+            return kind(self._assumed.get(name, self._given[name]))
         except click.BadParameter as error:
             raise InputError(f"{self.spell(name)}: {error.message}") from None
 

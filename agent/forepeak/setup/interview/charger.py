@@ -23,9 +23,12 @@ _CHARGER = Part(
 
 
 def ask_charger(asker: Asker, ears: Ears) -> Table | None:
-    asker.heading("A car")
     is_heard = bool(ears.survey.chargers())
     is_named = asker.is_given("charger_kw", *_CHARGER.names, "ready_by")
+    if asker.is_brief and not (is_named or is_heard):
+        asker.say(f"No car charger was heard. To plan for one, give {asker.spell('charger_kw')}.")
+        return None
+    asker.heading("A car")
     if not (is_named or asker.confirm("Is there a car charger?", likely=is_heard)):
         if is_heard and not asker.has_person:
             asker.say(f"A charger was heard. To plan for it, give {asker.spell('charger_kw')}.")

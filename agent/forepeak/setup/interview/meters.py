@@ -7,7 +7,8 @@ import click
 
 from forepeak.settings.meter import PRESET_NAMES, SourceSettings
 from forepeak.setup import roles
-from forepeak.setup.bare_sensors import UNITS
+from forepeak.setup.bare_sensors import PLAIN, UNITS, Sensor
+from forepeak.setup.interview import answers
 from forepeak.setup.interview.asking import Asker, Table
 from forepeak.setup.interview.broker import Ears
 from forepeak.setup.interview.picking import Offer, Part, pick
@@ -28,9 +29,12 @@ def _mains(survey: Survey) -> list[Offer]:
 
 
 def _solar(survey: Survey) -> list[Offer]:
-    offers = [Offer.of(find, is_likely=True) for find in survey.solar_parts()]
-    others = [find for find in survey.meters() if not roles.meters_whole_sites(find)]
-    offers += [Offer.of(find, is_likely=roles.looks_solar(find)) for find in others]
+    parts = survey.solar_parts()
+    offers = [Offer.of(find, is_likely=find in roles.likeliest(parts)) for find in parts]
+    is_known = any(find.assurance or find.inverter for find in parts)
+    others = [find for find in survey.meters() if not (roles.meters_whole_sites(find) or find.assurance)]
+    likely = [] if is_known else roles.likeliest(list(filter(roles.looks_solar, others)))
+    offers += [Offer.of(find, is_likely=find in likely) for find in others]
     return sorted(offers, key=lambda offer: not offer.is_likely)
 
 
@@ -42,7 +46,9 @@ _MAINS = Part(
     PRESET_NAMES,
     _mains,
     is_needed=True,
-    hint="Is MQTT turned on in the meter? If only Home Assistant can read it, use forepeak's blueprint.",
+    hint="Is MQTT turned on in the meter? If only Home Assistant can read it, let forepeak look there.",
+    takes_numbers=True,
+    takes_entities=True,
 )
 _SOLAR = Part(
     "solar meter",
@@ -52,6 +58,8 @@ _SOLAR = Part(
     PRESET_NAMES,
     _solar,
     hint="Some are silent at night. forepeak also works without one.",
+    takes_numbers=True,
+    takes_entities=True,
 )
 
 
@@ -60,6 +68,9 @@ def ask_meters(asker: Asker, ears: Ears) -> Meters:
     mains = pick(asker, ears, _MAINS)
     assert mains is not None
     mains_table = _with_known_unit(asker, "unit", mains)
+    question = "Is it above zero while the site draws from the grid? (yes or no)"
+    mains_table = with_sign(asker, "scale", question, mains._replace(table=mains_table))
+    asker.is_brief = mains.inverter is not None
     is_at_grid = mains.find is not None and roles.is_at_grid(mains.find)
 
     asker.heading("Solar panels")
@@ -68,7 +79,7 @@ def ask_meters(asker: Asker, ears: Ears) -> Meters:
         return Meters(mains_table, None, is_at_grid)
     solar_table = _with_known_unit(asker, "solar_unit", solar)
     scale = asker.ask_flag("solar_scale", click.FLOAT)
-    if scale is None and solar.find is not None and roles.runs_backwards(solar.find):
+    if scale is None and solar.find and not solar.find.assurance and roles.runs_backwards(solar.find):
         asker.say("It counts the panels' output as negative, so its sign is turned round.")
         scale = -1
     if asker.is_given("sees_solar") or not is_at_grid:
@@ -78,12 +89,31 @@ def ask_meters(asker: Asker, ears: Ears) -> Meters:
     return Meters(mains_table, solar_table | ({"scale": scale} if scale else {}), is_at_grid)
 
 
+def with_sign(asker: Asker, name: str, question: str, offer: Offer) -> Table:
+    """Makers count a power either way, and discovery does not say which."""
+    scale = asker.ask_flag(name, answers.NUMBER)
+    if (
+        scale is None
+        and offer.find is not None
+        and offer.find.may_be_reversed
+        and "_counter" not in str(offer.table)
+    ):
+        if asker.has_person:
+            scale = None if click.prompt(question, "yes", type=click.BOOL) else -1
+        else:
+            asker.say(f"Its sign is not known. If it counts the other way, give {asker.spell(name)} as -1.")
+    return offer.table | ({"scale": scale} if scale else {})
+
+
 def _with_known_unit(asker: Asker, name: str, offer: Offer) -> Table:
     """Of a bare number whose device announces no unit. A wrong guess is out by a thousand."""
     sensor = offer.find.sensor if offer.find else None
     if asker.is_given(name):
         unit = asker.ask_flag(name, click.Choice(list(UNITS)))
         return sensor._replace(unit=unit).table if sensor else offer.table | {UNITS[unit]: {"unit": unit}}
+    if offer.table["preset"] == PLAIN and (sensor is None or sensor.is_guess):
+        unit = asker.ask(name, "The number's unit", click.Choice(list(UNITS)))
+        return Sensor(PLAIN, offer.table["topic"], None, unit, False).table
     if sensor is None or not sensor.is_guess:
         return offer.table
     if not asker.has_person:

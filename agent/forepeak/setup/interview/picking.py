@@ -9,13 +9,16 @@ from pydantic import BaseModel
 
 from forepeak.errors import InputError
 from forepeak.meters.decoding.topics import has_wildcard, levels, passes
+from forepeak.settings.entity_topic import is_entity_topic
+from forepeak.setup.bare_sensors import PLAIN
 from forepeak.setup.interview.asking import Asker, Table, valid
 from forepeak.setup.interview.broker import Ears
-from forepeak.setup.sighting import Find
+from forepeak.setup.sighting import Find, Inverter
 from forepeak.setup.survey import Survey
 from forepeak.views.wording import counted
 
 _MOST_SHOWN = 20
+_MOST_NUMBERS_SHOWN = 200
 
 
 class Offer(NamedTuple):
@@ -33,12 +36,16 @@ class Offer(NamedTuple):
 
     @property
     def place(self) -> str:
-        topic = self.table.get("topic", "the web")
+        topic = self.find.place if self.find else self.table.get("topic", "the web")
         return topic if isinstance(topic, str) else ", ".join(topic)
 
     @property
     def has_guessed_unit(self) -> bool:
         return bool(self.find and self.find.sensor and self.find.sensor.is_guess)
+
+    @property
+    def inverter(self) -> Inverter | None:
+        return self.find.inverter if self.find else None
 
     def fits(self, topic: str | None, preset: str | None) -> bool:
         under = (*levels((topic or "").removesuffix("/#")), "#")
@@ -60,6 +67,9 @@ class Part:
     is_needed: bool = False
     hint: str = ""
     """Why none may have been heard."""
+    takes_numbers: bool = False
+    """Any plain number can be chosen as this."""
+    takes_entities: bool = False
 
     @property
     def names(self) -> tuple[str, str]:
@@ -73,24 +83,46 @@ def pick(asker: Asker, ears: Ears, part: Part) -> Offer | None:
         return None
 
     def offers() -> list[Offer]:
-        return [offer for offer in part.offers(ears.survey) if offer.fits(topic, preset)]
+        fitting = [offer for offer in part.offers(ears.survey) if offer.fits(topic, preset)]
+        return [each for each in numbers() if each.place == topic] if topic and not fitting else fitting
 
+    def numbers() -> list[Offer]:
+        finds = ears.survey.numbers() if part.takes_numbers and preset in (None, PLAIN) else []
+        return [Offer.of(find, is_likely=False) for find in finds]
+
+    if topic and is_entity_topic(topic) and ears.survey.inventory is None:
+        raise InputError(f"{topic} is an entity of Home Assistant. Give {asker.spell('home_assistant')} too.")
     if topic and preset:
         table = {"topic": topic, "preset": preset}
         valid(part.model, table)
         return next((offer for offer in offers() if offer.place == topic), Offer(table, preset))
     is_known = any(topic or preset or offer.is_likely for offer in offers())
+    # Home Assistant may have told of a meter already, but the broker may carry a better one.
+    is_known &= bool(topic) or ears.survey.inventory is None
     if (topic or preset or part.is_needed) and not (is_known or ears.has_listened):
         ears.listen(topic)
     if (topic or preset) and (named := _named(offers(), topic)):
         return named
-    if not asker.has_person:
+    shown = offers()[:_MOST_SHOWN]
+    while asker.has_person and not _is_an_inverters(shown):
+        if (answer := _ask(asker, ears, part, shown)) == "wait":
+            ears.listen(topic)
+        elif answer == "ha":
+            ears.look_in_home_assistant()
+        elif answer != "numbers":
+            break
+        shown = numbers()[:_MOST_NUMBERS_SHOWN] if answer == "numbers" else offers()[:_MOST_SHOWN]
+    else:
         return _clear_choice(asker, ears, part, offers())
-    while (answer := _ask(asker, ears, part, shown := offers()[:_MOST_SHOWN])) == "wait":
-        ears.listen(topic)
     if answer == "other":
         return _described(asker, part)
     return None if answer == "none" else shown[int(answer) - 1]
+
+
+def _is_an_inverters(offers: list[Offer]) -> bool:
+    """The one that is proposed is part of an inverter of a known make, so there is no need to ask."""
+    likely = [offer for offer in offers if offer.is_likely]
+    return len(likely) == 1 and likely[0].inverter is not None
 
 
 def _named(offers: list[Offer], topic: str | None) -> Offer | None:
@@ -139,6 +171,10 @@ def _nothing_heard(ears: Ears, part: Part) -> str:
 def _ask(asker: Asker, ears: Ears, part: Part, offers: list[Offer]) -> str:
     numbers = [str(number) for number in range(1, len(offers) + 1)]
     words = {"other": "to describe it", "wait": "to listen again" if ears.has_listened else "to listen"}
+    if part.takes_numbers and ears.has_listened:
+        words["numbers"] = "to choose from every plain number"
+    if part.takes_entities and ears.survey.inventory is None:
+        words["ha"] = "to look in Home Assistant"
     if not part.is_needed:
         words = {"none": "if there is none"} | words
     if offers:

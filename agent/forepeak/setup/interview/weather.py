@@ -14,6 +14,9 @@ def ask_weather(asker: Asker, ears: Ears) -> Table | None:
         heard := _from_broker(asker, ears, WeatherFeedSettings, "weather")
     ):
         return heard
+    if asker.is_brief and not asker.is_given("location"):
+        asker.say(f"A weather forecast would improve the plans. To add one, give {asker.spell('location')}.")
+        return None
     if asker.has_person and not asker.is_given("location"):
         asker.say(
             "It improves forecasts where there are solar panels or electric heating. Open-Meteo gives it "

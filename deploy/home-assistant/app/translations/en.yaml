@@ -33,6 +33,12 @@ configuration:
   measures:
     name: What the main meter measures (measures)
     description: It is "grid" if its reading rises when the battery charges.
+  sell:
+    name: The battery may sell (sell)
+    description: Whether it may discharge into the grid. A recognised inverter does not, unless this is on.
+  export_kw:
+    name: Export limit (export_kw)
+    description: The most that the site may export, in kW.
   charger_kw:
     name: Car's power (charger_kw)
     description: The most that it draws, in kW; often 7.4 or 11.
@@ -64,7 +70,7 @@ configuration:
     name: Export fee per kWh (export_fee)
     description: If set, export earns the market's price less this.
   topic:
-    name: Main meter's MQTT topic (topic)
+    name: Main meter's topic (topic)
     description: Needed only if the log says that it is not clear.
   preset:
     name: Main meter's kind (preset)
@@ -72,6 +78,9 @@ configuration:
   unit:
     name: Main meter's unit (unit)
     description: For a sensor that announces none.
+  scale:
+    name: Main meter's sign (scale)
+    description: Write -1 if it reads negative while you draw from the grid.
   solar_topic:
     name: Solar meter's MQTT topic (solar_topic)
     description: Or "none".
@@ -87,6 +96,9 @@ configuration:
   battery_preset:
     name: Battery's kind (battery_preset)
     description: Needed only if it is not heard.
+  battery_scale:
+    name: Battery's sign (battery_scale)
+    description: Write -1 if its power reads negative while it charges.
   charger_topic:
     name: Charger's MQTT topic (charger_topic)
     description: Or "none".

@@ -27,7 +27,7 @@ def play(device, topic):
 def test_every_preset_has_a_device_to_be_tested_on():
     assert {device.preset for device in DEVICES} == {
         n for n in PRESET_NAMES if load_preset(n).layouts_for("meter")
-    }
+    } - {"entity", "number"}  # tested with Home Assistant's edge, and with init
 
 
 @pytest.mark.parametrize("device", DEVICES, ids=lambda device: device.base)

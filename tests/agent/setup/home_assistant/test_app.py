@@ -70,6 +70,19 @@ def prepared(app, own=None):
     return load_settings(app.config / "in-use.toml")
 
 
+def test_a_home_with_only_entities_needs_no_option_and_its_token_stays_out_of_the_backups(app, home):
+    home.entities.add("sensor.grid", 0.6, "kW")
+    home.sources = [{"type": "grid", "stat_energy_from": "sensor.import", "stat_rate": "sensor.grid"}]
+    for _ in range(2):  # found, and then remembered
+        settings = prepared(app)
+        assert [power.topic for power in settings.sites["home"].meter.power] == ["hass:sensor.grid/W"]
+        assert settings.home_assistant.token_file.parent == app.scratch
+    kept = [path for folder in (app.data, app.config) for path in folder.rglob("*") if path.is_file()]
+    assert not any(TOKEN.encode() in path.read_bytes() for path in kept)
+    elsewhere = prepared(app, f'[home_assistant]\nurl = "{home.url}"')
+    assert elsewhere.home_assistant.token_file is None
+
+
 @contextmanager
 def started(app, home):
     environment = {
@@ -149,7 +162,7 @@ def test_devices_are_looked_for_again_only_when_an_option_changes(app, home, bro
         prepared(app)
     with talking(broker, FLEMISH_DEVICES):
         assert prepared(app).sites["home"].meter.topic == SHELLY
-    assert home.asked.count("energy/get_prefs") == 1
+    assert home.asked.count("recorder/list_statistic_ids") == 1
 
 
 def test_the_users_file_is_laid_over_the_options_and_the_weather_is_the_homes(app, broker, services):
