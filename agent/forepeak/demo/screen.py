@@ -29,7 +29,8 @@ def introduction(scenario: Scenario, file_name: str | None) -> Text:
         (load, "bold"),
         f" and commands a simulated battery ({battery.capacity_kwh:,g} kWh, {battery.power_kw:,g} kW) ",
         f"and a car's charger ({CAR_KW:g} kW) " if scenario.evenings else "",
-        "to cut each day's peak. The meter is seconds late and the inverter slow, as real ones are.\n",
+        f"to cut each day's peak{' and bill' * scenario.has_tariff}. ",
+        "The meter is seconds late and the inverter slow, as real ones are.\n",
     )
 
 

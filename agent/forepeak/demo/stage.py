@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
+from datetime import datetime
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -29,8 +30,8 @@ _PATIENCE_S = 600  # enough for a Pi to compile from cold
 _TARIFF = """
 [sites.demo.tariff]
 import_price = 0.30
-rates = [{ from = "00:00", to = "06:00", import_price = 0.24 }]
-peak_price = 1.0
+rates = [{ from = "00:00", to = "06:00", import_price = 0.27 }]
+peak_price = 0.15
 peak_period = "day"
 """
 
@@ -83,14 +84,12 @@ class Stage:
                 car_kw, at_once_kw = self._car.obey(command, load_kw, timeline.slot_hours)
                 day.car_kw.append(car_kw)
             order = self._until(end_s, "command", Command)
-            # The charge is the slot's first: the daemon counts its energy only once the reading has come.
-            report = {
-                "time": timeline.local(slot.start_s).isoformat(),
-                "soc_percent": self._battery.soc_percent,
-            }
             battery_kw = self._battery.obey(order, load_kw + car_kw, timeline.slot_hours)
-            self._session.publish(BATTERY_TOPIC, json.dumps(report | {"power_kw": battery_kw}))
+            self._report(timeline.local(slot.start_s), power_kw=battery_kw)
             self._session.publish(METER_TOPIC, reading(Slot(slot.start_s, slot.kwh), timeline))
+            # Until the daemon has counted the slot's energy, it would take the new charge for a wrong one.
+            self._until(end_s + timeline.slot_s, "command", Command)
+            self._report(timeline.local(end_s), soc_percent=self._battery.soc_percent)
             day.load_kw.append(load_kw)
             day.grid_kw.append(load_kw + car_kw + battery_kw)
             day.unplanned_kw.append(load_kw + at_once_kw)
@@ -98,6 +97,9 @@ class Stage:
             yield day
         day.score = self._await("score", Score, lambda score: score.day == date)
         yield day
+
+    def _report(self, moment: datetime, **values: float) -> None:
+        self._session.publish(BATTERY_TOPIC, json.dumps({"time": moment.isoformat(), **values}))
 
     def _plug_in(self, evening: Evening, end_s: int) -> None:
         """The slot's commands then come afresh."""

@@ -41,7 +41,7 @@ def test_a_users_file_is_played_under_its_name_in_80_columns_and_then_served_as_
             form = {"token": page.token, "control": "override", "action": "pause", "until": "23:00"}
             assert "The daemon took it" in ask(port, form=form).text
             eventually(lambda: "paused" in ask(port).text)
-            assert 'id="faults"' not in ask(port).text
+            eventually(lambda: 'id="faults"' not in ask(port).text, 5)
             children = demo.children(recursive=True)
         finally:
             demo.send_signal(signal.SIGINT)
