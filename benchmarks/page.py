@@ -2,6 +2,7 @@
 
 import argparse
 import re
+import socket
 import statistics
 import sys
 import tempfile
@@ -11,6 +12,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from paho.mqtt.client import Client
+
 from benchmarks.footprint import MIB, resident_mib
 from tests.agent.page.rig import SOLAR_HOME, Server, furnish, sunny
 from tests.brokers import Mosquitto, Watcher
@@ -18,6 +21,13 @@ from tests.daemons import Daemon, eventually, write_settings
 
 PAGES = 10
 REFRESH_S = 5  # as in page.js
+
+
+def send_at_once(client: Client) -> None:
+    """Otherwise a reading waits 40 ms for the last one to be acknowledged, which hides the daemon's part."""
+    client.on_socket_open = lambda _client, _data, link: link.setsockopt(
+        socket.IPPROTO_TCP, socket.TCP_NODELAY, 1
+    )
 
 
 def delays_ms(watcher: Watcher, count: int) -> list[float]:
@@ -96,7 +106,9 @@ def main() -> None:
     with (
         tempfile.TemporaryDirectory() as name,
         Mosquitto(Path(name) / "broker") as broker,
-        Watcher(broker.port, "forepeak/home/schedule", "forepeak/home/command") as watcher,
+        Watcher(
+            broker.port, "forepeak/home/schedule", "forepeak/home/command", prepare=send_at_once
+        ) as watcher,
     ):
         config = write_settings(Path(name), broker.port, SOLAR_HOME, top='currency = "GBP"')
         furnish(config, "home", sunny(365), scored_days=30)

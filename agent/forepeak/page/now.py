@@ -61,8 +61,11 @@ def _doing(site: ShownSite) -> Iterator[str]:
         yield "Learning this site's load."
         yield "The first forecast follows a full day of readings, from midnight to midnight."
         yield "To start at once, load your supplier's history with `forepeak import`."
-    elif battery is not None:
+    elif battery is not None and (state.command or (state.override and state.override.action == "pause")):
         yield "The battery is under its own control."
+    elif battery is not None:  # commands are not retained, so a page that has just started knows of none
+        yield "No command for the battery has been heard yet."
+        yield from _phase_now(site)
     else:
         yield f"Today, {forecast_words(state.forecast).plain}."
         yield from (f"There is a {words}." for words in filter(None, [risk_words(state.forecast)]))

@@ -33,6 +33,7 @@ def test_only_its_own_forms_change_anything(broker, tmp_path):
             server.ask("/day?day=yesterday"),
         ]
         assert [reply.status for reply in refused] == [403] * 6 + [413, 431, 404, 404, 400]
+        assert "Content-Security-Policy" in refused[0].headers
         assert not any(page.token in reply.text for reply in refused)
         watcher.publish("forepeak/status", "offline", retain=True)
         eventually(lambda: "No daemon" in server.ask().text)
@@ -59,6 +60,7 @@ def test_with_a_password_nothing_is_shown_or_done_before_it_is_given(tmp_path):
             server.ask(headers={"Cookie": "forepeak=guess"}),
         ]
         assert {reply.status for reply in strangers} == {401}
+        assert all("Content-Security-Policy" in reply.headers for reply in strangers)
         assert not any("home" in reply.text or "token" in reply.text for reply in strangers)
 
         cookie = server.ask(form={"password": "correct horse"}).headers["Set-Cookie"]

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from forepeak.messages import Health, Latest, Powers, ProblemDetail, Request, Today
+from forepeak.messages import Command, Health, Latest, Powers, ProblemDetail, Request, Today
 from forepeak.page.fleet import ROWS, Search
 from forepeak.page.pages import Outcome, Pages
 from forepeak.settings.root import Settings
@@ -90,6 +90,21 @@ def test_the_powers_add_up():
         "Grid 0.50 kW exporting Solar 6.00 kW producing Battery 40 % charging 1.50 kW, assumed "
         "Car 3.00 kW charging Load 1.00 kW everything else"
     ) in text
+
+
+@pytest.mark.parametrize(
+    ("expires_s", "words"),
+    [
+        (30, "The battery should charge at 0.70 kW. It follows the load, to keep the grid near 1.20 kW."),
+        (-30, "The battery is under its own control."),
+        (None, "No command for the battery has been heard yet."),
+    ],
+)
+def test_it_says_what_the_battery_was_last_told_only_while_that_holds(expires_s, words):
+    rule = {"battery_kw": -0.8, "grid_min_kw": 1.2, "grid_max_kw": 1.2, "setpoint_kw": 0.7}
+    command = expires_s and Command(**rule, expires=NOW + timedelta(seconds=expires_s))
+    state = SiteState(health=health(), forecast=forecast(), command=command)
+    assert words in Read(pages({"home": state}).now("home")).text
 
 
 def test_a_first_day_says_what_it_waits_for_and_raises_no_alarm():
