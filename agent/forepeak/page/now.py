@@ -11,7 +11,8 @@ from forepeak.views.limits import risk_words
 from forepeak.views.status.screen import action_words, forecast_words
 from forepeak.views.wording import age, amount, kilowatts, percent
 
-_NOTABLE_SHARE = 0.25
+_NOTABLE_SHARE = 0.25  # of a limit
+_FLAT_OUT_SHARE = 0.95  # of the battery's power
 
 
 class Tile(NamedTuple):
@@ -53,7 +54,7 @@ def _doing(site: ShownSite) -> Iterator[str]:
         yield "What forepeak is doing now is not known."
     elif battery is not None and (command := state.command) and command.expires > site.now:
         yield f"The battery should {action_words(command)}."
-        yield from _grid_bound(command)
+        yield from _grid_bound(command, battery.power_kw)
         yield from _phase_now(site)
         if battery.controller is not None and not battery.is_driven:
             yield "Its controller is turned off in the settings, so this is only advice."
@@ -74,12 +75,13 @@ def _doing(site: ShownSite) -> Iterator[str]:
             yield f"The {name} should draw {kilowatts(order.setpoint_kw)} {DECIDERS[order.decided_by]}."
 
 
-def _grid_bound(command: Command) -> Iterator[str]:
+def _grid_bound(command: Command, most_kw: float) -> Iterator[str]:
     """A command is a rule, so at a load that was not expected the battery departs from the plan's words."""
     departure_kw = command.setpoint_kw - command.battery_kw
     bound_kw = command.grid_min_kw if departure_kw > 0 else command.grid_max_kw
-    if command.decided_by == "plan" and bound_kw is not None and amount(departure_kw) != amount(0):
-        yield f"It follows the load, to keep the grid near {kilowatts(bound_kw)}."
+    is_free = command.decided_by == "plan" and 0 < abs(command.setpoint_kw) < _FLAT_OUT_SHARE * most_kw
+    if is_free and bound_kw is not None and amount(departure_kw) != amount(0):
+        yield f"It follows the load, to keep the grid near {kilowatts(bound_kw) if bound_kw else 'zero'}."
 
 
 def _phase_now(site: ShownSite) -> Iterator[str]:
