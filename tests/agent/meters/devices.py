@@ -161,6 +161,10 @@ DEVICES = [
     Device("amsreader", "ams/json", ams),
     Device("amsreader", "ams/raw", ams_raw),
     Device("victron", "N/ab12", victron),
+    Device("givtcp", "GivEnergy/CE12", lambda _, w, *__: {"/Power/Power/Grid_Power": -w}),
+    Device("sunsynk", "SS/ss1", lambda _, w, *__: {"/grid_ct_power": w, "/grid_power": 9}),
+    Device("deye-mqtt", "deye", lambda _, w, *__: {"/ac/total_power": w}),
+    Device("solarassistant", "solar_assistant", lambda _, w, *__: {"/inverter_1/grid_power/state": w}),
     Device(
         "evcc",
         "evcc",

@@ -74,6 +74,21 @@ def test_a_further_channel_is_read_when_it_is_named(preset, topic, payload):
     assert rig.meters.live.load_kw == pytest.approx(0.45)
 
 
+@pytest.mark.parametrize("names", [("delivered", "returned"), ("consumed", "produced")])
+def test_the_dsmr_component_gives_kilowatts_each_way(names):
+    rig = Rig(meter={"preset": "esphome", "topic": "node"})
+    for name, payload in zip(names, ("1.5", "0.2"), strict=True):
+        deliver(rig, f"node/sensor/power_{name}/state", payload, 0)
+    assert rig.meters.live.load_kw == pytest.approx(1.3)
+
+
+def test_a_pzem_counts_in_watt_hours():
+    rig = Rig(meter={"preset": "esphome", "topic": "node"})
+    for at in range(0, SLOT + 1, 5 * MINUTE):
+        deliver(rig, "node/sensor/pzem-004t_v3_energy/state", str(12850 + 1200 * at / HOUR), at)
+    assert rig.kwh == pytest.approx([0.6])
+
+
 def test_two_sensors_that_could_both_be_the_power_are_refused_by_name():
     rig = Rig(meter={"preset": "esphome", "topic": "node"})
     rig.send("100", "node/sensor/power_l1/state", at=0)
@@ -128,6 +143,19 @@ def test_values_are_added_and_subtracted_across_fields_and_topics():
                     "properties": {"gridInputPower": 0, "outputHomePower": 1200, "electricLevel": 55}
                 }
             },
+        ),
+        ("givtcp", "GivEnergy/CE12", {"/Power/Power/Battery_Power": "1200", "/Power/Power/SOC": "55"}),
+        ("sunsynk", "SS/ss1", {"/battery_power": "1200", "/battery_soc": "55"}),
+        ("deye-mqtt", "deye", {"/battery/power": "1200.0", "/battery/soc": "55.0"}),
+        (
+            "solarassistant",
+            "solar_assistant",
+            {"/total/battery_power/state": "-1200", "/total/battery_state_of_charge/state": "55"},
+        ),
+        (
+            "zendure-local",
+            "Zendure/sensor/HOA1",
+            {"/gridInputPower": "0", "/outputHomePower": "1200", "/electricLevel": "55"},
         ),
         ("forepeak", "battery", {"": {"soc_percent": 55, "power_kw": -1.2}}),
     ],
