@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from forepeak import messages
+from forepeak.core.battery.timetable.windows import Timetable
 from forepeak.core.one_offs import OneOffPrices
 from forepeak.settings.root import Settings
 
@@ -15,6 +16,7 @@ MARK = "<!-- The rest of this page is written by docs/generate.py. -->\n"
 TOPICS = {
     "forecast": messages.Forecast,
     "schedule": messages.Schedule,
+    "timetable": Timetable,
     "command": messages.Command,
     "flexible/NAME/request": messages.Request,
     "flexible/NAME/command": messages.FlexibleCommand,

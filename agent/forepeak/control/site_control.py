@@ -7,7 +7,8 @@ and each load is cut to what would fit beside the worst that the rest of the sit
 from math import inf
 from typing import TYPE_CHECKING
 
-from forepeak.control.battery.driver import DOCUMENT, BatteryDriver
+from forepeak.control.battery.described import DOCUMENT, DescribedDriver
+from forepeak.control.battery.drivers import new_driver
 from forepeak.control.battery.loop import BatteryLoop
 from forepeak.control.devices.device import Device, Record
 from forepeak.control.headroom import PULSE_S, Headroom
@@ -43,10 +44,12 @@ class SiteControl:
         """`topic` is the site's own. Unless it `drives`, commands are published but no device gets them."""
         self._site, self._meters, self._topic, self._host = site, meters, topic, host
         settings, self._drives = site.settings, drives
-        self.battery_driver: BatteryDriver | None = None
+        self.battery_driver: DescribedDriver | None = None
         if drives and (battery := settings.battery) and battery.controller and battery.is_driven:
             record = Record(site.archive, DOCUMENT, host.is_on_disk)
-            self.battery_driver = BatteryDriver(battery.controller, battery, record)
+            self.battery_driver = new_driver(
+                battery.controller, battery, record, site.timeline.zone, host.now_s, site.battery
+            )
         self._battery = self._new_battery_loop()
         self.flexible: FlexibleLoop | None = None
         if site.flexible is not None:

@@ -108,6 +108,14 @@ class Site:
             self.days.take_score(self._with_savings(result, job))
         elif self.battery is not None and isinstance(job, PlanJob):
             self.battery.planner.adopt(result)
+        elif (
+            self.battery is not None
+            and (timetable := self.battery.planner.timetable)
+            and timetable.awaits(job)
+        ):
+            if message := timetable.adopt(result):
+                self.outbox.append(("timetable", message))
+            self.battery.planner.decision = None
         elif self.flexible is not None:
             self.flexible.adopt(result)
 
@@ -180,8 +188,10 @@ class Site:
             if self.flexible.planner.wants_prospect(now_s):
                 return self.flexible.job(now_s, self._recent_history(now_s), forecasts)
             self.flexible.brief_battery(now_s)
-        if self.battery is None or not self.battery.planner.wants_plan(now_s):
+        if self.battery is None:
             return None
+        if not self.battery.planner.wants_plan(now_s):
+            return self.battery.planner.revision_job(now_s, self.battery.charge_kwh)
         return self.battery.planner.plan_job(now_s, self._recent_history(now_s), forecasts)
 
     def _recent_history(self, now_s: float) -> Series:

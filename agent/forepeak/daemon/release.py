@@ -8,7 +8,8 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from forepeak.broker.session import Session, open_session
-from forepeak.control.battery.driver import DOCUMENT, BatteryDriver
+from forepeak.control.battery.described import DOCUMENT, DescribedDriver
+from forepeak.control.battery.drivers import new_driver
 from forepeak.control.devices.device import Record
 from forepeak.control.flexible.driver import ChargerDriver, document_name
 from forepeak.control.flexible.status import ChargerStatus
@@ -39,7 +40,8 @@ def release_devices(settings: Settings, *, is_stopped: bool, force: bool) -> tup
         for name, site in settings.sites.items():
             archive = store.site(name) if store else MemoryArchive(Series.blank(settings.timeline, 0, 0))
             if (battery := site.battery) is not None and battery.controller and battery.is_driven:
-                driver = BatteryDriver(battery.controller, battery, Record(archive, DOCUMENT))
+                record = Record(archive, DOCUMENT)
+                driver = new_driver(battery.controller, battery, record, settings.timeline.zone, time.time)
                 _ask_first(session, driver)
                 _send(session, driver.last_words())
                 released.append(name)
@@ -97,7 +99,7 @@ def _hear_plug(session: Session, status: ChargerStatus) -> float | None:
     return status["plugged"]
 
 
-def _ask_first(session: Session, driver: BatteryDriver) -> None:
+def _ask_first(session: Session, driver: DescribedDriver) -> None:
     """A release would cut across whatever else may be driving the battery."""
     if driver.has_answered(time.monotonic()):
         return

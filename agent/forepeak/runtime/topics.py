@@ -21,6 +21,7 @@ def retained_topics(site: SiteSettings, site_topic: str) -> list[str]:
     return [
         *_ALWAYS_RETAINED,
         *["schedule"] * is_planned,
+        *["timetable"] * bool(site.battery and site.battery.follows_windows),
         *[PRICES] * is_priced,
         *[LIMITS] * has_limits,
         *[OVERRIDE] * (site.battery is not None),

@@ -1,8 +1,8 @@
 """The battery."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from forepeak.presets import preset_table
 from forepeak.settings.controller import ControllerSettings
@@ -10,6 +10,7 @@ from forepeak.settings.limits import FROM_DIGITS
 from forepeak.settings.limits import LimitSettings as LimitSettings
 from forepeak.settings.meter import PowerValue, SourceSettings
 from forepeak.settings.section import Section, TopicFilter
+from forepeak.settings.timetable import TimetableSettings
 
 
 class BatterySettings(Section):
@@ -51,6 +52,8 @@ class BatterySettings(Section):
     """Where it reports the most that it can take now. For amps, use "W" and the voltage as `scale`."""
     controller: ControllerSettings | None = None
     """The hardware to drive."""
+    timetable: TimetableSettings | None = None
+    """For an inverter that takes daily windows instead of a power. A controller's preset supplies it."""
 
     @field_validator("charge_limit")
     @classmethod
@@ -58,6 +61,13 @@ class BatterySettings(Section):
         if value is not None and value.topic is None:
             raise ValueError('topic is missing; write where the limit is published, as topic = "..."')
         return value
+
+    @model_validator(mode="after")
+    def _windows_have_a_charge_to_go_by(self) -> Self:
+        device = self.controller and self.controller.description
+        if device and device.follows_windows and self.is_driven and not self.reports_state:
+            raise ValueError("this controller needs the battery's state of charge; add battery.state")
+        return self
 
     @property
     def reports_state(self) -> bool:
@@ -72,7 +82,20 @@ class BatterySettings(Section):
     @property
     def may_export(self) -> bool:
         """A device that takes only a mode can cover the load, but no more."""
-        return self.export_to_grid and not (self.controller and self.controller.description.takes == "mode")
+        device = self.controller and self.controller.description
+        if self.takes_modes or (device and device.follows_windows and "export" not in device.actions):
+            return False
+        return self.export_to_grid and (self.timetable is None or "export" in self.timetable.actions)
+
+    @property
+    def takes_modes(self) -> bool:
+        return self.controller is not None and self.controller.description.takes == "mode"
+
+    @property
+    def follows_windows(self) -> bool:
+        return self.timetable is not None or bool(
+            self.controller and self.controller.description.follows_windows
+        )
 
     @property
     def is_driven(self) -> bool:

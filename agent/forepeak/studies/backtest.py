@@ -17,7 +17,7 @@ from forepeak.errors import InputError
 from forepeak.history.archive import MemoryArchive
 from forepeak.history.record import Record
 from forepeak.history.series import Series
-from forepeak.messages import Command, FlexibleCommand, Forecast, Score
+from forepeak.messages import Command, FlexibleCommand, Forecast, Message, Score
 from forepeak.settings.site import SiteSettings
 from forepeak.studies.inputs import Inputs, Newsfeed
 from forepeak.studies.requests import Arrivals
@@ -41,6 +41,8 @@ class Outcome:
     """Of their requests."""
     unsold: Record | None = None
     """The same with a battery that sells nothing, where that was played too."""
+    timetables: Sequence[Message] = ()
+    """Each that was published, for a battery that follows windows."""
 
     @property
     def played(self) -> Series:
@@ -108,6 +110,7 @@ def play(
     forecasts: dict[date, Forecast] = {}
     tomorrows: dict[date, Forecast] = {}
     scores: dict[date, Score] = {}
+    timetables: list[Message] = []
     commands, newsfeed = [], Newsfeed(inputs or Inputs(), timeline)
     flexible_commands, arrivals = [], Arrivals((inputs or Inputs()).requests, site.flexible, start_s)
     while True:
@@ -123,6 +126,8 @@ def play(
                 on_day()
             elif isinstance(message, Forecast) and topic != "forecast" and message.limit_chance is not None:
                 tomorrows[message.day] = message
+            elif topic == "timetable" and playback.now_s < series.end_s:
+                timetables.append(message)
         site.outbox.clear()
         if playback.now_s >= series.end_s:
             break
@@ -135,7 +140,9 @@ def play(
     record = replace(
         record, import_price=import_price, tomorrows=tomorrows, schedule=site.schedule(series.end_s)
     )
-    return Outcome(record, method, start_s, commands, flexible_commands, arrivals.missed_kwh)
+    return Outcome(
+        record, method, start_s, commands, flexible_commands, arrivals.missed_kwh, timetables=timetables
+    )
 
 
 def _result_of(job: Job, method: str, reusable: Reusable | None) -> Any:

@@ -4,7 +4,7 @@ import pickle
 from collections.abc import Iterator, Sequence
 from math import isnan
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from forepeak.core.limits import has_limits
 from forepeak.errors import InputError
@@ -15,9 +15,11 @@ from forepeak.studies.spool import Spool
 
 DISPATCH_COLUMNS = ["battery_kw", "grid_min_kw", "grid_max_kw", "soc_kwh"]
 
+_UNUSED_WINDOW = {"action": "off", "start": "00:00", "end": "00:00", "power_kw": 0.0, "target_percent": 0.0}
 _HEADINGS = {
     "forecasts.csv": ["timestamp", *FORECAST_COLUMNS],
     "dispatch.csv": ["timestamp", *DISPATCH_COLUMNS],
+    "timetable.csv": ["issued", "window", *_UNUSED_WINDOW],
     "flexible.csv": ["load", "timestamp", "power_kw", "load_max_kw"],
     "limits.csv": ["day", "chance", "time", "passed", "chance_with_battery", "passed_with_battery"],
 }
@@ -37,6 +39,8 @@ def output_of(outcome: Outcome) -> Output:
     tables = {"forecasts.csv": _stamped(stamps, forecast_rows(outcome.record.forecasts.values()))}
     if outcome.record.settings.battery:
         tables["dispatch.csv"] = _stamped(stamps, _dispatch_rows(outcome))
+    if outcome.timetables:
+        tables["timetable.csv"] = _timetable_rows(outcome)
     if outcome.record.settings.flexible:
         tables["flexible.csv"] = _flexible_rows(outcome, stamps)
     if has_limits(outcome.record.settings):
@@ -84,6 +88,16 @@ def _dispatch_rows(outcome: Outcome) -> Iterator[Row]:
             yield 0.0, None, None, soc_kwh
         else:
             yield command.battery_kw, command.grid_min_kw, command.grid_max_kw, soc_kwh
+
+
+def _timetable_rows(outcome: Outcome) -> Iterator[Row]:
+    """A row for each write, with only the fields that it changes."""
+    stored: dict[int, dict[str, Any]] = {}
+    for timetable in (message.model_dump(mode="json") for message in outcome.timetables):
+        for number, window in enumerate(timetable["windows"], 1):
+            before, stored[number] = stored.get(number, _UNUSED_WINDOW), window
+            if window != before:
+                yield timetable["issued"], number, *(None if v == before[k] else v for k, v in window.items())
 
 
 def _flexible_rows(outcome: Outcome, stamps: Sequence[str]) -> Iterator[Row]:

@@ -23,7 +23,7 @@ def rehearse(settings: Settings | None) -> None:
         cases = [(Timeline(ZoneInfo("UTC"), minutes), usual) for minutes in (30, 10)]
     else:
         kinds = {
-            (s.forecast.method, s.error, s.battery is None, s.tariff is None): s
+            (s.forecast.method, s.error, s.battery and s.battery.follows_windows, s.tariff is None): s
             for s in settings.sites.values()
         }
         cases = [(settings.timeline, site) for site in kinds.values()]

@@ -110,7 +110,7 @@ class LoadModel:
         They are the same on every call.
         """
         rows = np.array(steps, np.intp)[:, None]
-        draws = _draws(max(len(rows), _USUAL_STEPS))[: len(rows)]
+        draws = normal_draws(len(rows))
         scores = self.spells.spread[rows] * _read(self.surprises, 0, draws)
         levels, before = np.empty_like(scores), np.full(_FUTURES, level)
         for row, step in enumerate(steps):
@@ -138,6 +138,11 @@ def _read(table: Floats, rows: int | NDArray[np.intp], scores: Floats) -> Floats
     below = np.minimum(place.astype(np.intp), len(SCORES) - 2)
     low, high = (table.take(len(SCORES) * rows + below + above) for above in (0, 1))
     return low + (place - below) * (high - low)
+
+
+def normal_draws(steps: int) -> Floats:
+    """A row for each step, and a column for each future."""
+    return _draws(max(steps, _USUAL_STEPS))[:steps]
 
 
 @lru_cache(maxsize=1)

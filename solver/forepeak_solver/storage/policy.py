@@ -90,9 +90,7 @@ class Policy:
         So once `battery_kw` is chosen the two bounds count separately, and every rule can be tried.
         """
         problem, loads = self.problem, self.problem.loads
-        scores = loads.next_scores(state.step, state.level)[:, None]
-        load_kw, levels = loads.load_kw(state.step, scores), loads.next_level(state.step, state.level, scores)
-        load_kw = problem.served_kw(state.step, load_kw) if draw is None else draw.added_to(load_kw)
+        load_kw, levels = self._outcomes(state, draw)
         powers_kw, (bounds_kw, held) = self._powers_kw(state.step), self._bounds_kw(state)
         wanted_kw = _side_by_side(powers_kw, bounds_kw - load_kw)
         costs = self._costs(state, self._terms(state, prices), load_kw, levels, wanted_kw)
@@ -105,6 +103,18 @@ class Policy:
         self._forbid(state.step, marks[0], marks[1], powers_kw[:, None], bounds_kw)
         power, lower, upper = self._best(costs, load_kw[:, 0], powers_kw, bounds_kw, marks)
         return Rule(float(powers_kw[power]), float(bounds_kw[lower]), float(bounds_kw[upper]))
+
+    def best_of(
+        self, rules: Sequence[Rule], state: State, prices: tuple[float, float] | None, draw: Draw | None
+    ) -> Rule:
+        """The same for a device that can follow only these. Of equal ones, the first."""
+        load_kw, levels = self._outcomes(state, draw)
+        wanted_kw = np.hstack([rule.wanted_kw(load_kw) for rule in rules])
+        costs = self.problem.loads.weights @ self._costs(
+            state, self._terms(state, prices), load_kw, levels, wanted_kw
+        )
+        tie = _TIE * self.problem.worth * self.problem.battery.capacity_kwh
+        return rules[int((costs + tie * np.arange(len(rules))).argmin())]
 
     def breaches(self, state: State, steps: Sequence[int]) -> NDArray[np.bool_]:
         """Whether a hard limit is passed, in each of these steps (rows) of many futures (columns)."""
@@ -127,6 +137,13 @@ class Policy:
             grid_kw, charge_kwh, peak_kw = (np.take_along_axis(values, best, 1) for values in results[1:])
             passed[row] = limits.excess_kw(grid_kw[:, 0]) > _ROUNDING_KW
         return passed
+
+    def _outcomes(self, state: State, draw: Draw | None) -> tuple[Floats, Floats]:
+        """Columns: each load that the battery may meet in the step, and the level after it."""
+        problem, loads = self.problem, self.problem.loads
+        scores = loads.next_scores(state.step, state.level)[:, None]
+        load_kw, levels = loads.load_kw(state.step, scores), loads.next_level(state.step, state.level, scores)
+        return problem.served_kw(state.step, load_kw) if draw is None else draw.added_to(load_kw), levels
 
     def _best(
         self, costs: Floats, load_kw: Floats, powers_kw: Floats, bounds_kw: Floats, marks: Floats

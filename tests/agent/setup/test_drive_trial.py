@@ -41,6 +41,15 @@ def test_after_asking_it_steps_each_way_says_what_it_saw_and_releases(tmp_path, 
     assert (process.returncode, text.count("The sign is right")) == (0, 2)
 
 
+def test_an_inverter_with_windows_is_stepped_each_way_and_gets_its_own_settings_back(tmp_path, broker):
+    with House("sunsynk", broker.port, load_kw=1) as house:
+        house.device.poll_s, house.device.lag_s = 0.2, 0.05
+        text = said(process := check(tmp_path, house, "--yes"))
+        assert (house.device.is_released, house.device.refused) == (True, [])
+    assert "Asked to charge at 0.6 kW, the meter moved by +0.57 kW" in text
+    assert (process.returncode, text.count("The sign is right")) == (0, 2)
+
+
 def test_a_wrong_sign_fails(tmp_path, broker):
     with House("number", broker.port, SECOND_LATE) as house:
         house.plant.gain = -1

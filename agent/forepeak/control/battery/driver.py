@@ -1,16 +1,15 @@
 """Drive a battery's controller from its description: which changes are worth sending, and in what words."""
 
 from collections import deque
-from contextlib import suppress
-from math import inf, isfinite
+from math import inf
 
+from forepeak.control.battery.described import PATIENCE_S, DescribedDriver
 from forepeak.control.battery.orders import BY_IMPORT, Setpoint, grid_target_kw, nearest_mode
 from forepeak.control.devices.attempt import Repeats
-from forepeak.control.devices.device import Device, Echo, Order, Profile, Record
+from forepeak.control.devices.device import Echo, Order, Profile, Record
 from forepeak.control.devices.readings import Address, says
 from forepeak.control.host import REFRESH_S
 from forepeak.core.bounds.bound import LIMIT_SOURCES
-from forepeak.errors import RejectedError
 from forepeak.messages import Command, Decider
 from forepeak.problems import Problem
 from forepeak.publication import Publication
@@ -18,70 +17,27 @@ from forepeak.settings.battery import BatterySettings
 from forepeak.settings.controller import ControllerSettings
 from forepeak.settings.device import ReadBack, Write
 
-DOCUMENT = "controller"
-PATIENCE_S = 90.0  # three of evcc's control cycles
-ANSWER_S = 2.0
-"""How long a device is given to say that something else is driving it."""
-
 _MODE_SETTLING_S = 3.0  # a passing spike is not worth a change of mode
 _LEAST_CHANGE = 0.002  # of the battery's power; more under a long interval, which noise must not use up
 _IMPORTANT_CHANGE, _LEAST_STOP = 0.05, 0.02
 _STORED_RETRY_S = 3600.0
 
 
-class BatteryDriver:
-    """Times are those of a clock that never jumps."""
+class BatteryDriver(DescribedDriver):
+    """For a device that takes a power, a target for the grid, or a mode."""
 
     def __init__(self, settings: ControllerSettings, battery: BatterySettings, record: Record) -> None:
-        self._settings, self._battery, self.description = settings, battery, settings.description
         self.interval_s = settings.interval_s
-        self._read_back = [
-            (Address.of(each, settings.fill(each.topic)), each) for each in self.description.read_back
-        ]
-        self.device = Device(self._profile(), record)
-        self.in_force: Setpoint | None = None
-        """What was really sent last. None once released."""
+        super().__init__(settings, battery, record)
         self._order, self._is_important = Order(()), False
         self._recent_watts: deque[int] = deque(maxlen=10)  # an echo may be a few writes behind
         self._decided_by: Decider = "plan"
-        self._unwanted_since_s = self._first_asked_s = inf
-        self._changed_s = self._asked_s = self._trusted_s = -inf
-        self._is_hurried = False
-
-    @property
-    def floor_percent(self) -> float:
-        """The charge below which the device itself will not go."""
-        return self._limit("floor_percent") or 0.0
-
-    def receive(self, now_s: float, topic: str, payload: bytes, *, retained: bool) -> None:
-        if self.description.trusts_retained or not retained:
-            with suppress(RejectedError):  # nonsense counts as a wrong echo, and is reported as that
-                self.device.receive(now_s, topic, payload)
-
-    def ask(self, now_s: float) -> list[Publication]:
-        """Prompt the device to say what is read back, if that is due."""
-        if not self.description.ask or now_s - self._asked_s < REFRESH_S:
-            return []
-        self._asked_s, self._first_asked_s = now_s, min(self._first_asked_s, now_s)
-        for address, each in self._read_back:
-            if each.echoes:  # an old echo must not vouch for a device that has gone
-                self.device.readings.texts.pop(address, None)
-        return list(self._fill(self.description.ask))
-
-    def has_answered(self, now_s: float) -> bool:
-        """Whether it is known, as well as it will be, that nothing else drives the battery."""
-        texts = self.device.readings.texts
-        is_awaited = any(each.stand_back and address not in texts for address, each in self._read_back)
-        return not (is_awaited and self.description.ask) or now_s - self._first_asked_s >= ANSWER_S
-
-    def hurry(self) -> None:
-        """The owner has spoken, so the next change waits for no interval and no budget."""
-        self._is_hurried = True
+        self._unwanted_since_s = inf
+        self._changed_s = self._trusted_s = -inf
 
     def drive(
         self, command: Command, load_kw: float, now_s: float, *, is_urgent: bool = False
     ) -> list[Publication]:
-        """What to send now, if anything. Call it with each new command, and about once a second."""
         if self.in_force is None or self._doubt() is None:
             self._trusted_s = now_s
         asks = self.ask(now_s)
@@ -104,10 +60,6 @@ class BatteryDriver:
         return [*sent, *asks]
 
     def release(self, now_s: float, *, is_ignored: bool = False) -> list[Publication]:
-        """Hand the battery back, whoever drove it last. Call it for as long as it is to stay released.
-
-        `is_ignored`: the battery shows that it still runs as it was last told.
-        """
         was_driving, self.in_force = self.in_force is not None, None
         if not self.device.is_held:
             return []
@@ -117,14 +69,12 @@ class BatteryDriver:
         return self.device.hand_back(now_s, order, is_done=not is_ignored)
 
     def last_words(self) -> list[Publication]:
-        """The whole release at once, for a process that is about to end."""
         self.in_force = None
         writes = [] if self._stands_back else list(self._release().writes)
         self.device.note_last_words(writes, writes)
         return writes
 
     def expected_kw(self, load_kw: float) -> float | None:
-        """What the order in force asks of the battery at this load, before its limits."""
         if (order := self.in_force) is None:
             return None
         if self.description.takes != "mode":
@@ -133,12 +83,7 @@ class BatteryDriver:
             return 0.0 if load_kw >= 0 else None  # some inverters still store a surplus
         return inf if order.way == "charge" else -load_kw
 
-    def problems(self, now_s: float) -> list[Problem]:
-        if refusals := self._refusals():
-            return [Problem("battery.overruled", "battery", each.problem) for each in refusals]
-        if self.device.is_waiting_for_disk:
-            sentence = "The battery is not driven until its own settings can be saved. Check the disk."
-            return [Problem("device.settings_unsaved", "battery", sentence)]
+    def _doubts(self, now_s: float) -> list[Problem]:
         doubt = self._doubt() if self.in_force is not None and now_s - self._trusted_s > PATIENCE_S else None
         for topic in filter(None, self.device.unconfirmed(now_s, PATIENCE_S)):
             doubt = f"The battery's controller does not show what is written to {topic}. Check its state."
@@ -150,8 +95,13 @@ class BatteryDriver:
         if self.description.takes == "mode":
             return Setpoint(nearest_mode(command, load_kw, self._battery))
         if self.description.sets_battery_power:
-            return Setpoint.of_power(command.setpoint_kw)
-        limit_w = self._limit("export_limit_w")
+            wanted, description = Setpoint.of_power(command.setpoint_kw), self.description
+            for write in description.send or (
+                description.charge if wanted.watts > 0 else description.discharge
+            ):
+                wanted = Setpoint.of_power(write.accepted_w(wanted.watts) / 1000)
+            return wanted
+        limit_w = self._figure("export_limit_w")
         target_kw = grid_target_kw(command, load_kw, self._battery)
         return Setpoint.of_power(target_kw if limit_w is None else max(target_kw, -limit_w / 1000))
 
@@ -246,21 +196,6 @@ class BatteryDriver:
         )
 
     # What it says
-
-    @property
-    def _stands_back(self) -> bool:
-        return any(each.stand_back for each in self._refusals())
-
-    def _refusals(self) -> list[ReadBack]:
-        said = ((each, text) for at, each in self._read_back if (text := self.device.readings.texts.get(at)))
-        return [each for each, text in said if text in each.bad or (each.good and text not in each.good)]
-
-    def _limit(self, name: str) -> float | None:
-        for address, each in self._read_back:
-            with suppress(KeyError, ValueError):
-                if each.gives == name and isfinite(value := float(self.device.readings.texts[address])):
-                    return value if value >= 0 else None
-        return None
 
     def _echoing(self, order: Setpoint) -> list[tuple[Address, ReadBack]]:
         return [(at, each) for at, each in self._read_back if each.echoes in ("mode", "send", order.way)]

@@ -5,7 +5,7 @@ Each step has two halves: `claim` says what the slot's rule wants, and `follow` 
 
 from math import inf
 
-from forepeak.control.battery.driver import BatteryDriver
+from forepeak.control.battery.described import DescribedDriver
 from forepeak.control.battery.faults import Fault
 from forepeak.control.battery.feedback import Feedback
 from forepeak.control.battery.steering import steer
@@ -38,7 +38,7 @@ class BatteryLoop:
         settings: BatterySettings,
         dispatcher: Dispatcher,
         meters: SiteMeters,
-        driver: BatteryDriver | None,
+        driver: DescribedDriver | None,
         topic: str,
         host: Host,
     ) -> None:
@@ -120,7 +120,7 @@ class BatteryLoop:
             step_kw = max(self.span(now_s).ordered_kw, 0.0) + self._feedback.response.probe_kw
             self._unproven_kw = min(self._unproven_kw, step_kw)
             bounds = [*bounds, Bound("unknown_load", Rank.LIMIT, "battery", high=self._unproven_kw)]
-        if driver is not None and dispatcher.barred_kw and driver.description.takes == "mode":
+        if driver is not None and dispatcher.barred_kw and driver.description.covers_all_or_nothing:
             bounds = [*bounds, Bound("settings", Rank.OWNER, "battery", low=0.0)]  # it would cover all
         if driver is not None and (floor_kwh := dispatcher.battery.capacity_kwh * driver.floor_percent / 100):
             bounds = [Bound("reserve", Rank.ABILITY, "charge", low=floor_kwh, only_restrains=True), *bounds]
@@ -273,8 +273,10 @@ class BatteryLoop:
             range_kw = -battery.discharge_kw, battery.charge_kw
             if driver.in_force is not None:
                 feedback.sent_order(now_s, expected_kw, range_kw)
-                expected_kw = driver.expected_kw(feedback.raw_load_kw(now_s))
-                if driver.description.takes != "mode":
+                expected_kw = (
+                    driver.expected_kw(feedback.raw_load_kw(now_s)) if driver.is_answerable else None
+                )
+                if not driver.description.covers_all_or_nothing:
                     feedback.sent_target(now_s, driver.in_force.watts / 1000)
         feedback.expect(now_s, expected_kw, self._published_rule, range_kw)
 

@@ -1,15 +1,12 @@
 """A command, as the one thing that a device can take: a power, a target for the grid, or a mode."""
 
 from math import inf
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
-from forepeak.core.bounds.bound import LIMIT_SOURCES
+from forepeak.core.battery.modes import IDLE_KW, Way, mode_for
 from forepeak.messages import Command
 from forepeak.settings.battery import BatterySettings
 
-IDLE_KW = 0.02
-
-Way = Literal["discharge", "idle", "charge"]
 BY_IMPORT: tuple[Way, ...] = ("discharge", "idle", "charge")
 
 
@@ -38,17 +35,6 @@ def grid_target_kw(command: Command, load_kw: float, battery: BatterySettings) -
 
 
 def nearest_mode(command: Command, load_kw: float, battery: BatterySettings) -> Way:
-    """A mode covers all of the load or none, so the grid cannot be held at a cap, only under it."""
     cap_kw = inf if command.grid_max_kw is None else command.grid_max_kw
-    # Covering all of the load would pass a reserve that allows only part of it.
-    if command.decided_by in ("reserve", "override") and -load_kw + IDLE_KW < command.setpoint_kw <= 0:
-        return "idle"
-    # In self-consumption, covering the load also stores a surplus, so a passing cloud changes no mode.
-    if command.setpoint_kw < -IDLE_KW or (cap_kw <= 0 and load_kw <= IDLE_KW):
-        return "discharge"
-    full_kw = battery.charge_kw or battery.power_kw
-    wants_the_grid = battery.charge_from_grid and load_kw + command.setpoint_kw > IDLE_KW
-    least_kw = full_kw - IDLE_KW if command.decided_by in (*LIMIT_SOURCES, "unknown_load") else full_kw / 2
-    if wants_the_grid and command.setpoint_kw >= least_kw and load_kw + full_kw <= cap_kw + IDLE_KW:
-        return "charge"
-    return "idle"
+    full_kw = (battery.charge_kw or battery.power_kw) if battery.charge_from_grid else None
+    return mode_for(command.setpoint_kw, command.decided_by, cap_kw, load_kw, full_kw)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 BLIND_SENDS = 2
 """Enough, where no echo can tell that one has arrived."""
 
-_FIRST_RETRY_S, _BLIND_RETRY_S, _URGENT_RETRY_S = 3.0, 1.0, 4.0
+_BLIND_RETRY_S, _URGENT_RETRY_S = 1.0, 4.0
 
 
 class Repeats(NamedTuple):
@@ -19,6 +19,7 @@ class Repeats(NamedTuple):
     """The least time between two sends that nothing shows to be needed."""
     longest_retry_s: float = 60.0
     """While it shows another value, the wait doubles up to this."""
+    first_retry_s: float = 3.0
 
 
 @dataclass
@@ -45,7 +46,7 @@ class Attempt:
             elif is_urgent:
                 wait_s = min(wait_s, max(_URGENT_RETRY_S, repeats.spared_s))
         elif not self.has_arrived(is_shown):
-            retry_s = min(_FIRST_RETRY_S * 2.0 ** min(self.sends - 1, 20), repeats.longest_retry_s)
+            retry_s = min(repeats.first_retry_s * 2.0 ** min(self.sends - 1, 20), repeats.longest_retry_s)
             wait_s = min(wait_s, retry_s, _URGENT_RETRY_S if is_urgent else inf)
         return not self.sends or now_s - self.sent_s >= wait_s
 

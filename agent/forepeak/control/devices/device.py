@@ -32,6 +32,11 @@ class Echo(NamedTuple):
     address: Address
     texts: tuple[str, ...]
     """Any of these will do."""
+    is_start: bool = False
+    """The value only has to start with it."""
+
+    def is_in(self, text: str) -> bool:
+        return any(text.startswith(each) if self.is_start else says(text, each) for each in self.texts)
 
 
 class Order(NamedTuple):
@@ -51,6 +56,13 @@ class Profile(NamedTuple):
     repeats: Repeats
     writes_per_day: int | None = None
     also_read: Sequence[Address] = ()
+    burst: int | None = None
+    """The writes that may be saved up."""
+    volatile: frozenset[str] = frozenset()
+    """Topics whose writes wear nothing."""
+    is_always_recorded: bool = False
+    """It is never written to before that is on disk, with or without settings of the owner's. So without a
+    record, it needs no release."""
 
 
 class Record(NamedTuple):
@@ -73,7 +85,9 @@ class Device:
         self.is_parked: bool = stored.get("parked", False)
         """A daemon that has stopped left it at an order that is safe to stay."""
         per_day = profile.writes_per_day
-        self.budget = WriteBudget(per_day, stored.get("writes_left")) if per_day else None
+        self.budget = WriteBudget(per_day, stored.get("writes_left"), profile.burst) if per_day else None
+        self.ours: dict[str, str] = stored.get("ours", {})
+        """For one that `is_always_recorded`: the last value written to each setting."""
         self.last_will: tuple[Publication, ...] = ()
         """What the broker should send it if forepeak vanishes."""
         self._order, self._is_releasing = Order(()), False
@@ -88,6 +102,14 @@ class Device:
     @property
     def is_waiting_for_disk(self) -> bool:
         return self._is_storing
+
+    @property
+    def has_arrived(self) -> bool:
+        """Whether the order has been sent, and is shown as far as it can be."""
+        attempts = self._attempts.items()
+        return bool(attempts) and all(
+            each.sends and self._is_shown(key) is not False for key, each in attempts
+        )
 
     def shown(self, topic: str) -> str | None:
         address = self._profile.states.get(topic)
@@ -116,7 +138,7 @@ class Device:
             if len(shown) < len(self._profile.restored) and now_s - self._wanted_since_s < LISTEN_S:
                 return False
             self._store((self.own or {}) | shown)
-            self._is_storing = bool(self.own)
+            self._is_storing = bool(self.own) or self._profile.is_always_recorded
         elif self.is_parked:
             self._store(self.own)
         self._is_storing = self._is_storing and not self._record.is_on_disk(self._record.name)
@@ -124,7 +146,30 @@ class Device:
 
     def assume_held(self) -> None:
         """A release may have been lost, or never sent by a daemon that was killed."""
-        self.own = self.own or {}
+        if not self._profile.is_always_recorded:
+            self.own = self.own or {}
+
+    def keep_as_own(self, topic: str, text: str) -> None:
+        """Somebody else has set this."""
+        self.ours.pop(topic, None)
+        self._store((self.own or {}) | {topic: text})
+
+    def cost(self, writes: Iterable[Publication]) -> int:
+        """Of an order, whose writes the device is taken to store at once."""
+        return any(write.topic not in self._profile.volatile for write in writes)
+
+    def spend(self, writes: Iterable[Publication]) -> None:
+        """For writes that are sent past `send`, one by one."""
+        if self.budget is not None:
+            self.budget.spend(sum(self.cost([write]) for write in writes))
+
+    def let_go(self) -> None:
+        """It has its own settings again."""
+        self.ours = {}
+        self._store(None)
+        self.start_afresh()
+        self._is_storing, self._wanted_since_s, self.last_will = False, inf, ()
+        self._written.clear()
 
     def send(
         self, now_s: float, order: Order, *, is_important: bool = True, is_urgent: bool = False
@@ -143,7 +188,7 @@ class Device:
         """Call it until the device is no longer held. Unless `is_done`, it stays held and is sent again."""
         self._wanted_since_s = inf
         if self._is_storing:  # nothing was written
-            self._let_go()
+            self.let_go()
         if not self.is_held:
             return []
         if not self._is_releasing:
@@ -153,7 +198,7 @@ class Device:
             each.has_arrived(self._is_shown(key, needs_echo)) for key, each in self._attempts.items()
         )
         if is_done and order == self._order and all(has_arrived):
-            self._let_go()
+            self.let_go()
             return []
         repeats = self._profile.repeats._replace(spared_s=0.0)
         return self._send(now_s, order, repeats, True, False, needs_echo)
@@ -202,8 +247,13 @@ class Device:
         for topic, payload, _ in writes:
             written = self._written.setdefault(topic, deque(maxlen=_REMEMBERED_WRITES))
             written.append((now_s, payload))
-        if writes and self.budget is not None and any(self._is_costly(key) for key in due):
-            self.budget.spend()
+        is_costly = writes and self.budget is not None and any(self._is_costly(key) for key in due)
+        if is_costly and self.budget is not None:
+            self.budget.spend(self.cost(writes))
+        ours = {topic: payload for topic, payload, _ in writes if topic in self._profile.states}
+        if is_recorded := bool(ours) and self._profile.is_always_recorded:
+            self.ours |= ours
+        if is_costly or is_recorded:
             self._store(self.own, self._traces)
         return writes
 
@@ -230,8 +280,7 @@ class Device:
         """Whether the device shows this part of the order. None if it has no way to."""
         if key == _OTHER_WRITES:
             texts, echoes = self.readings.texts, self._order.echoes
-            shown = (any(says(texts.get(at, ""), each) for each in wanted) for at, wanted in echoes)
-            return all(shown) if echoes else None
+            return all(echo.is_in(texts.get(echo.address, "")) for echo in echoes) if echoes else None
         text = self.shown(key)
         if self._is_releasing and text is None and key not in (self.own or {}):
             return None
@@ -266,12 +315,6 @@ class Device:
         is_late = self._is_ours(topic, text, now_s - _LATE_ECHO_S)
         return topic in self._profile.restored and not (is_will or is_late)
 
-    def _let_go(self) -> None:
-        self._store(None)
-        self.start_afresh()
-        self._is_storing, self.last_will = False, ()
-        self._written.clear()
-
     def _store(
         self,
         own: dict[str, str] | None,
@@ -284,6 +327,7 @@ class Device:
             "own": own,
             "traces": self._traces,
             "parked": is_parked,
+            "ours": self.ours if own is not None else {},
             "writes_left": self.budget and self.budget.left,
         }
         self._record.archive.save(self._record.name, json.dumps(document))

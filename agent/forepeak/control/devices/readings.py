@@ -38,9 +38,12 @@ class Readings:
     def topics(self) -> list[str]:
         return list(self._by_topic)
 
+    def addresses(self, topic: str) -> list[Address]:
+        return self._by_topic.get(topic, [])
+
     def receive(self, topic: str, payload: bytes) -> list[Address]:
         """Returns the addresses that the message spoke of. Raises RejectedError."""
-        addresses = self._by_topic.get(topic, [])
+        addresses = self.addresses(topic)
         try:
             document = parse(payload, None, _UNUSED_ZONE) if addresses else None
         except RejectedError:
@@ -64,8 +67,8 @@ def _text(document: object, paths: tuple[str, ...]) -> str | None:
 
 
 def says(shown: str, sent: str) -> bool:
-    """Whether a state agrees with a payload: as text, as a number, or in each field of an object."""
-    if shown.lower() == sent.lower():
+    """Whether a state agrees with a payload: as text, a time, a number, or each field of an object."""
+    if shown.lower() == sent.lower() or (":" in sent and shown == f"{sent}:00"):
         return True
     try:
         state, wanted = json.loads(shown), json.loads(sent)

@@ -22,6 +22,7 @@ from forepeak.timeline import Timeline
 from forepeak_solver.storage.battery import Rule
 
 _SURPRISE_SHARE = 0.02  # of the capacity: a report this far from the estimate reopens the slot's rule
+_MOMENT_HOURS = 1 / 360
 
 
 class Aim(NamedTuple):
@@ -41,7 +42,7 @@ class Dispatcher:
     ) -> None:
         self._timeline = timeline
         self._equipment = equipment = Equipment.of(settings, timeline)
-        self._tracker = ChargeTracker(equipment.battery, timeline)
+        self._tracker = ChargeTracker(equipment.battery, timeline, takes_modes=equipment.takes_modes)
         self.ledger = PeakLedger(equipment)
         self._charges = ChargeReports()
         self.battery, self.bounds = equipment.battery, bounds
@@ -135,8 +136,9 @@ class Dispatcher:
         decision, intervals = self._decide(now_s), self._equipment.intervals
         drawn_kwh = self._drawn_kwh(self._timeline.floor(now_s), now_s)
         left_s = intervals.floor(now_s) + intervals.slot_s - now_s
+        timetable = self.planner.timetable  # its inverter runs at a window's power until the very target
         return Aim(
-            decision.rule,
+            decision.rule if timetable is None else timetable.rule(now_s, self.charge_kwh, _MOMENT_HOURS),
             decision.usual_kw,
             now_s - decision.time_s,
             drawn_kwh - self._decided_at_kwh,

@@ -42,6 +42,7 @@ class Equipment(Connection):
     battery: Battery
     peak_worth: float | None = None
     """Of a kW off each day's peak, where the tariff charges none. None leaves it to the plan."""
+    takes_modes: bool = False
 
     @staticmethod
     def of(settings: SiteSettings, timeline: Timeline) -> "Equipment":
@@ -61,4 +62,6 @@ class Equipment(Connection):
             inverter_kw=given.inverter_kw or inf,
         )
         connection = vars(Connection.of(settings, timeline))
-        return Equipment(**connection, battery=battery, peak_worth=given.peak_worth)
+        # A mode charges at full power or not at all, so it cannot be gentle.
+        peak_worth = 0.0 if given.takes_modes and given.peak_worth is None else given.peak_worth
+        return Equipment(**connection, battery=battery, peak_worth=peak_worth, takes_modes=given.takes_modes)

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import replace
 from datetime import date
 from math import inf, isfinite
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,7 @@ from forepeak.core.battery.equipment import Equipment
 from forepeak.core.battery.expected_load import LoadEvidence
 from forepeak.core.battery.incurred_peaks import PeakLedger
 from forepeak.core.battery.level import LevelTracker
+from forepeak.core.battery.modes import best_rule
 from forepeak.core.battery.outlook import Expected, Outlook
 from forepeak.core.battery.plan import Plan
 from forepeak.core.battery.planning import PlanJob
@@ -33,6 +34,10 @@ from forepeak.timeline import ONE_DAY
 from forepeak_solver.storage.battery import Rule
 from forepeak_solver.storage.policy import State
 from forepeak_solver.storage.problem import Draw
+
+if TYPE_CHECKING:
+    from forepeak.core.battery.timetable.keeper import Keeper
+    from forepeak.core.battery.timetable.revision import Revision
 
 HISTORY_DAYS = 84
 DECIMALS = 6
@@ -73,6 +78,11 @@ class Planner:
         self._has_solar_forecast = False
         self._draw: ExpectedDraw | None = None
         self._present_draw: tuple[int, Draw] | None = None
+        self.timetable: Keeper | None = None
+        if settings.battery is not None and settings.battery.follows_windows:
+            from forepeak.core.battery.timetable import keeper  # only a site that has one needs its memory
+
+            self.timetable = keeper.Keeper(settings.battery, equipment, archive)
 
     def plan_job(self, now_s: float, history: Series, forecasts: list[Forecast]) -> PlanJob:
         timeline, today = self._timeline, self._timeline.day_of(now_s)
@@ -89,7 +99,17 @@ class Planner:
             {day: self._ledger.earlier_kw(day) for day in evidence.days},
             self._draw,
             tuple(self._bounds.from_now(now_s)),
+            follows_windows=self.timetable is not None,
         )
+
+    def revision_job(self, now_s: float, charge_kwh: float) -> "Revision | None":
+        """For a timetable that is due to be revised. Needs a plan."""
+        timetable, plan = self.timetable, self._current_plan()
+        if timetable is None or not timetable.wants_revision(
+            now_s, plan, self.free_kw(self._timeline.day_of(now_s))
+        ):
+            return None
+        return timetable.revision(now_s, plan, self._state(now_s, charge_kwh))
 
     def adopt(self, plan: Plan) -> None:
         self._plan, self._outlook, self.decision = plan, None, None
@@ -154,22 +174,18 @@ class Planner:
     def record(self, slot: Slot) -> None:
         self._levels.record(slot)
         self._charge_limit.record(slot)
+        if self.timetable is not None:
+            self.timetable.record(slot)
         self.decision = None
 
     def decide(self, now_s: float, charge_kwh: float, drawn_kwh: float) -> Decision:
         """`drawn_kwh` is what the peak's present averaging interval has counted so far. Needs a plan."""
-        timeline, plan, intervals = self._timeline, self._current_plan(), self._equipment.intervals
-        step = plan.step(now_s)
-        state = State(
-            step=step,
-            hours=(plan.steps.floor(now_s) + plan.steps.slot_s - now_s) / 3600,
-            charge_kwh=charge_kwh,
-            level=self._levels.level(plan, now_s),
-            peak_kw=self.free_kw(timeline.day_of(now_s)),
-            banked_kw=drawn_kwh / intervals.slot_hours,
-            open_share=1 - (now_s - intervals.floor(now_s)) / intervals.slot_s,
+        timeline, plan, state = (
+            self._timeline,
+            self._current_plan(),
+            self._state(now_s, charge_kwh, drawn_kwh),
         )
-        prices = None
+        step, prices = state.step, None
         if plan.steps != timeline or plan.revision != self._revision:  # the plan's prices are means, or old
             import_price, export_price, _ = self.prices.expected(np.array([timeline.floor(now_s)]))
             prices = import_price[0], export_price[0]
@@ -178,9 +194,14 @@ class Planner:
         if self._present_draw is not None and self._present_draw[0] == timeline.floor(now_s):
             draw = self._present_draw[1]
         usual_kw = plan.policy.problem.served_kw(step, usual_kw) if draw is None else draw.added_to(usual_kw)
-        rule = plan.policy.rule(state, prices, draw)
+        if self.timetable is not None:
+            rule = self.timetable.rule(
+                now_s, charge_kwh, (timeline.floor(now_s) + timeline.slot_s - now_s) / 3600
+            )
+        else:
+            rule = best_rule(self._equipment, plan.policy, state, prices, draw)
         if self._settings.battery is not None and self._settings.battery.reports_state:
-            rule = self._testing_limit(now_s, rule, usual_kw)
+            rule = rule if self.timetable else self._testing_limit(now_s, rule, usual_kw)
             self._charge_limit.ask(now_s, rule, charge_kwh)
         self.decision = Decision(now_s, state, rule, float(usual_kw))
         return self.decision
@@ -189,7 +210,7 @@ class Planner:
         """Needs a plan."""
         timeline = self._timeline
         self._outlook = self._outlook or Outlook(
-            self._equipment, self._current_plan(), self.free_kw, self.bounds_at
+            self._equipment, self._current_plan(), self.free_kw, self.bounds_at, self.timetable
         )
         state = decision.state._replace(charge_kwh=charge_kwh)
         expected = self._outlook.expect(now_s, state, decision.rule, decision.usual_kw)
@@ -210,6 +231,18 @@ class Planner:
             load_kw=[round(slot.load_kw, DECIMALS) for slot in expected],
             grid_kw=[round(slot.grid_kw, DECIMALS) + 0.0 for slot in expected],
             **(self._money(expected) if self._settings.tariff else {}),
+        )
+
+    def _state(self, now_s: float, charge_kwh: float, drawn_kwh: float = 0.0) -> State:
+        plan, intervals = self._current_plan(), self._equipment.intervals
+        return State(
+            step=plan.step(now_s),
+            hours=(plan.steps.floor(now_s) + plan.steps.slot_s - now_s) / 3600,
+            charge_kwh=charge_kwh,
+            level=self._levels.level(plan, now_s),
+            peak_kw=self.free_kw(self._timeline.day_of(now_s)),
+            banked_kw=drawn_kwh / intervals.slot_hours,
+            open_share=1 - (now_s - intervals.floor(now_s)) / intervals.slot_s,
         )
 
     def _testing_limit(self, now_s: float, rule: Rule, load_kw: float) -> Rule:

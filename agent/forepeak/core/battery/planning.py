@@ -1,7 +1,7 @@
 """The job that poses a site's problem to the solver, in the worker."""
 
 from calendar import monthrange
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from math import inf
 
@@ -37,13 +37,21 @@ class PlanJob:
     """For today and tomorrow, the daily peaks that their periods hold from before them."""
     draw: ExpectedDraw | None = None
     bounds: tuple[Bound, ...] = ()
+    follows_windows: bool = False
 
     def run(self, expected: ExpectedLoad | None = None) -> Plan:
         """Studies pass what the evidence has given for another battery or tariff."""
         from forepeak_solver.storage.programme import solve  # loads numba
 
         expected = expected or self.evidence.expect()
-        policy = solve(_pose(self, expected))
+        problem = _pose(self, expected)
+        if self.follows_windows and problem.energy_price:
+            # A timetable weighs peaks itself, and asks the policy only what charge is worth in a day's time.
+            flat = [np.zeros(1)] * len(problem.peaks_kw)
+            unpeaked = replace(problem, peak_weights=0 * problem.peak_weights, peaks_kw=flat, peak_costs=flat)
+            policy = replace(solve(unpeaked), problem=problem)
+        else:
+            policy = solve(problem)
         return Plan(self.equipment.steps, self.evidence.now_s, self.revision, expected.level, policy)
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from math import inf, isnan, nan
 from typing import NamedTuple
 
+from forepeak.core.battery.modes import as_mode
 from forepeak.core.bounds.arbiter import BatteryClaim, grant_battery
 from forepeak.core.bounds.bound import Bound, Rank
 from forepeak.history.series import Slot
@@ -44,8 +45,8 @@ class Tally:
 
 
 class ChargeTracker:
-    def __init__(self, battery: Battery, timeline: Timeline) -> None:
-        self._battery, self._timeline = battery, timeline
+    def __init__(self, battery: Battery, timeline: Timeline, *, takes_modes: bool = False) -> None:
+        self._battery, self._timeline, self._takes_modes = battery, timeline, takes_modes
         self.charge_kwh = battery.capacity_kwh / 2
         self.reported_s = -inf
         self.moved_kwh = 0.0
@@ -136,6 +137,8 @@ class ChargeTracker:
             hours = tally.rule_s / 3600
             load_kw = (slot.kwh + slot.excluded_kwh) / self._timeline.slot_hours
             rule, _, bounds = tally.order
+            if self._takes_modes:
+                rule = as_mode(rule, bounds, battery, tally.start_kwh, load_kw)
             claim = BatteryClaim(battery, tally.start_kwh, hours, load_kw, float(rule.wanted_kw(load_kw)))
             # Followers know only the rule, and that the battery stops at its reserve unless a limit needs it.
             kept = [

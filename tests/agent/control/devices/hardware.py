@@ -157,6 +157,7 @@ class SofarBridge:
 
     has_own_control = True
     filters = ("Sofar2mqtt/set/#",)
+    is_passive = True
 
     def __init__(self):
         self.outbox, self.watts = [], None
@@ -169,6 +170,9 @@ class SofarBridge:
         command = topic.removeprefix("Sofar2mqtt/set/")
         if command in ("charge", "discharge") and payload.isdecimal() and 0 < int(payload) <= 3000:
             self.watts = int(payload) * (1 if command == "charge" else -1)
+            self.outbox.append(
+                Publication(f"Sofar2mqtt/response/{command}", str(0x300 + (not self.is_passive)))
+            )
         elif command in ("standby", "auto") and payload == "true":
             self.watts = 0 if command == "standby" else None
 
@@ -217,3 +221,16 @@ class ZendureHub:
         self.outbox.append(
             Publication(f"/{self.PREFIX}/properties/report", json.dumps({"properties": values}))
         )
+
+
+class ZendureClient(ZendureHub):
+    """After owners' reports of a SolarFlow's own MQTT client, which takes each property on its own topic."""
+
+    filters = ("Zendure/+/HOA1/+/set",)
+    WORDS = {"ON": 1, "OFF": 0, "Input mode": 1, "Output mode": 2}  # noqa: RUF012
+
+    def receive(self, topic, payload):
+        name = topic.split("/")[3]
+        self.flash_writes += name != "smartMode" and not self.properties["smartMode"]
+        self.properties[name] = self.WORDS[payload] if payload in self.WORDS else int(payload)
+        self.outbox.append(Publication(topic.removesuffix("/set"), payload))

@@ -17,6 +17,7 @@ from tests.agent.control.devices.hardware import (
     VictronGx,
     ZendureHub,
 )
+from tests.agent.control.devices.inverters import Sunsynk
 
 BATTERY = {"capacity_kwh": 20, "power_kw": 3, "round_trip_efficiency": 1}
 LATE = Traits(meter_period_s=1, meter_lag_s=2, delay_s=3, ramp_kw_per_s=2, report_period_s=2)
@@ -37,6 +38,12 @@ KINDS = {
     ),
     "evcc": (lambda: EvccSite(lapse_s=inf, cycle_s=0.2), *['preset = "evcc", topic = "evcc"'] * 2, ""),
     "sofar2mqtt": (SofarBridge, _METER, 'preset = "sofar2mqtt", topic = "Sofar2mqtt"', ""),
+    "sunsynk": (
+        lambda: Sunsynk(None, lambda: 80),
+        _METER,
+        'topic = "batteries/sunsynk"',
+        ', prefix = "SS/ss1"',
+    ),
     "zendure": (
         ZendureHub,
         _METER,
@@ -53,7 +60,7 @@ class House(threading.Thread):
         super().__init__()
         self.kind, self.port, self.load_kw = kind, port, load_kw
         self.device = KINDS[kind][0]()
-        self.plant = Plant(traits, BatterySettings(**BATTERY), time.monotonic(), soc_percent=80)
+        self.plant = Plant(traits, BatterySettings(**BATTERY), time.time(), soc_percent=80)
         self.grid_kw = []
         self.has_meter = self.is_on = True
 
@@ -87,7 +94,7 @@ controller = {{ enabled = true, kind = "{self.kind}" {more} }}
                     device.receive(topic, payload.decode())
                 device.advance(plant.now_s)
                 plant.ask(device.battery_kw(self.load_kw))
-                plant.advance(time.monotonic() - plant.now_s, self.load_kw)
+                plant.advance(time.time() - plant.now_s, self.load_kw)
                 self.grid_kw.append(plant.grid_kw)
                 messages = list(self._report(*report).items()) if (report := plant.report()) else []
                 if (grid_kw := plant.reading_kw()) is not None and self.has_meter:
@@ -113,6 +120,7 @@ controller = {{ enabled = true, kind = "{self.kind}" {more} }}
             )
         return {
             "number": {"batteries/number": {"soc_percent": percent, "power_kw": power_kw}},
+            "sunsynk": {"batteries/sunsynk": {"soc_percent": percent, "power_kw": power_kw}},
             "victron": {f"{root}/Soc": {"value": percent}, f"{root}/Power": {"value": watts}},
             "evcc": {"evcc/site/battery/soc": percent, "evcc/site/battery/power": -watts},
             "sofar2mqtt": {

@@ -3,7 +3,8 @@
 from datetime import UTC, datetime
 from math import inf
 
-from forepeak.control.battery.driver import DOCUMENT, BatteryDriver
+from forepeak.control.battery.described import DOCUMENT
+from forepeak.control.battery.driver import BatteryDriver
 from forepeak.control.devices.device import Record
 from forepeak.history.archive import MemoryArchive
 from forepeak.history.series import Series

@@ -4,14 +4,25 @@ import random
 
 import pytest
 
-from tests.agent.control.devices.hardware import NumberInverter, SofarBridge, ZendureHub, exchange
+from tests.agent.control.devices.hardware import (
+    NumberInverter,
+    SofarBridge,
+    ZendureClient,
+    ZendureHub,
+    exchange,
+)
 from tests.agent.control.devices.samples import NUMBER, complaint, controller_of, hear, keep_driving, order
 
 ZENDURE = {"kind": "zendure", "prefix": ZendureHub.PREFIX}
 
 
 @pytest.mark.parametrize(
-    ("table", "hardware"), [({"kind": "sofar2mqtt"}, SofarBridge), (ZENDURE, ZendureHub)]
+    ("table", "hardware"),
+    [
+        ({"kind": "sofar2mqtt"}, SofarBridge),
+        (ZENDURE, ZendureHub),
+        ({"kind": "zendure-local", "serial": "HOA1"}, ZendureClient),
+    ],
 )
 def test_it_is_run_each_way_idled_and_released(table, hardware):
     controller, device = controller_of(table), hardware()
@@ -21,6 +32,15 @@ def test_it_is_run_each_way_idled_and_released(table, hardware):
     exchange(controller, device, controller.release(1000))
     assert device.is_released
     assert getattr(device, "flash_writes", 0) == 0
+
+
+def test_a_sofar_is_asked_for_no_more_than_its_bridge_passes_on_and_a_wrong_mode_is_reported():
+    controller, bridge = controller_of({"kind": "sofar2mqtt"}), SofarBridge()
+    keep_driving(controller, bridge, order(1, setpoint_kw=3.2), range(5))
+    assert (bridge.watts, controller.expected_kw(1), controller.problems(5)) == (3000, 3, [])
+    bridge.is_passive = False
+    keep_driving(controller, bridge, order(1, -1), range(5, 10))
+    assert "passive mode" in complaint(controller, 10)
 
 
 def test_a_zendure_that_does_not_take_its_limit_is_reported():
