@@ -93,6 +93,8 @@ class Dispatcher:
         tracker.report(time_s, capacity_kwh * (percent + lag_percent) / 100)
         if abs(tracker.charge_kwh - before_kwh) > _SURPRISE_SHARE * capacity_kwh:
             self.planner.decision = None
+            if self.planner.timetable is not None:
+                self.planner.timetable.note_surprise(tracker.charge_kwh - before_kwh)
 
     def assume_end(self, *, full: bool) -> None:
         """A battery that reports no charge has turned out to be full, or empty."""

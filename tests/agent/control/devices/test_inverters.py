@@ -220,9 +220,10 @@ def test_a_meter_that_drops_out_costs_no_writes_until_it_has_been_gone_for_long(
     assert home.hardware.is_released
 
 
-@pytest.mark.parametrize("make", [GivTcp, Sunsynk])
+@pytest.mark.parametrize(
+    ("make", "changes_too"), [*((make, True) for make in STORING), (GivTcp, False), (Sunsynk, False)]
+)
 @pytest.mark.parametrize(("day", "hours_ahead"), [(date(2025, 3, 30), 0), (date(2025, 10, 26), 1)])
-@pytest.mark.parametrize("changes_too", [True, False])
 def test_windows_keep_to_the_local_clock_when_it_changes(make, day, hours_ahead, changes_too):
     """London's changes at 01:00 UTC: on to 02:00 in spring, and back to 01:00 in autumn."""
     change_s, hour = QUARTERS.day_start(day) + 3600 * (1 + hours_ahead), 2 - hours_ahead
@@ -254,6 +255,12 @@ def test_nothing_is_written_before_the_owners_settings_are_known_and_on_disk():
     home.hardware.states, home.is_on_disk = states, lambda _: False
     home.run(2)
     assert (home.problem_ids(), home.hardware.flash_writes) == ({"device.settings_unsaved"}, 0)
+
+
+def test_a_target_is_never_below_what_the_inverter_takes():
+    bench = Bench(GivTcp)
+    bench.keep([window("charge", 2, 5, 3, 0)], 300)
+    assert (bench.inverter.settings["setChargeTarget"], bench.inverter.refused) == ("4", [])
 
 
 def test_a_deye_that_is_always_selling_is_left_alone():

@@ -11,6 +11,8 @@ import pytest
 from forepeak.core.battery.timetable.inverter import Inverter
 from forepeak.core.battery.timetable.placing import placed
 from forepeak.core.battery.timetable.windows import OFF
+from forepeak.core.site import Site
+from forepeak.history.archive import MemoryArchive
 from forepeak.signals import Period
 from forepeak.studies.backtest import play
 from forepeak.studies.backtest_files import output_of
@@ -101,6 +103,20 @@ def test_a_window_that_is_no_longer_wanted_is_switched_off_before_it_recurs_what
     assert placed(stored, wanted, soon, inverter, 1) == [stored[0]._replace(action="off"), OFF]
     assert placed(stored, wanted, soon, inverter, 24) == [wanted[0], OFF]
     assert placed(stored, [], window("hold", 12, 13), inverter, 24) == stored
+
+
+def test_a_charge_far_from_what_was_thought_has_the_windows_revised():
+    history = evenings()
+    site, now_s = (
+        Site(settings({"timetable": {}}, tariff=NIGHT_RATE), LONDON, MemoryArchive(history)),
+        history.end_s,
+    )
+    while job := site.next_job(now_s):
+        site.finish(job, job.run())
+    site.battery.report_charge(now_s, 53)
+    assert site.next_job(now_s) is None
+    site.battery.report_charge(now_s, 95)
+    assert site.next_job(now_s).state.charge_kwh == pytest.approx(3.8)
 
 
 def test_the_daemon_plans_windows_publishes_them_and_the_inverter_charges_in_the_night():

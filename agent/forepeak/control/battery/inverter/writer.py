@@ -127,12 +127,7 @@ class WindowWriter(DescribedDriver):
         # The highest voltage so far, in coarse steps: a current must not give more power than was meant.
         if (volts := self._figure("battery_volts") or 0.0) > 1.05 * self._words.volts:
             self._words.volts = volts
-        shift = self._clock.ahead_minutes(self._wall_s())
-        moved = (
-            w._replace(start=(w.start + shift) % DAY_MINUTES, end=(w.end + shift) % DAY_MINUTES)
-            for w in wish.windows
-        )
-        goal = self._layout.essence(Wish(tuple(moved), wish.running))
+        goal = self._layout.essence(Wish(tuple(map(self._as_taken, wish.windows)), wish.running))
         if not self._is_affordable(now_s, goal, is_owners=is_owners):
             goal = Wish()
         if (self._is_short_of_writes and not device.is_held) or not device.take_over(now_s):
@@ -176,6 +171,12 @@ class WindowWriter(DescribedDriver):
     @property
     def is_answerable(self) -> bool:
         return not self._orders
+
+    def _as_taken(self, window: Window) -> Window:
+        """On the inverter's clock, and with no target below its floor, which it may refuse."""
+        shift, percent = self._clock.ahead_minutes(self._wall_s()), self._figure("floor_percent") or 0.0
+        start, end = ((edge + shift) % DAY_MINUTES for edge in (window.start, window.end))
+        return Window(window.action, start, end, window.power_kw, max(window.target_percent, percent))
 
     def _minute(self) -> int:
         clock = datetime.fromtimestamp(self._wall_s(), self._zone)

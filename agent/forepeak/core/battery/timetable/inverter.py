@@ -35,10 +35,11 @@ class Inverter(NamedTuple):
             if device.windows
             else [actions] * (device.slots.count // 2 if device.slots else given.windows)
         )
+        places = places[: given.windows] if "windows" in given.model_fields_set else places
         per_day = inf if controller.daily_writes is None else controller.daily_writes - _SPARE_WRITES
         return cls(
-            _abilities(device, actions, sets_power=given.sets_power),
-            tuple(places[: given.windows] if "windows" in given.model_fields_set else places),
+            _abilities(device, frozenset[Action]().union(*places), sets_power=given.sets_power),
+            tuple(places),
             min(per_day, given.writes_per_day) if "writes_per_day" in given.model_fields_set else per_day,
         )
 

@@ -36,6 +36,7 @@ _REVISED_EVERY_S, _REVISED_IN_A_WINDOW_S = 4 * 3600, 2 * 3600
 _FRESH_S = 3600  # a window may start on a revision of this age
 _SOON_STEPS = 3  # a spell that starts within so many is written
 _JUMP_SHARE, _NEAR_SHARE = 0.15, 0.7  # of the peak that is paid for already
+_SURPRISE_SHARE = 0.1
 _ROUNDING_KW = 1e-9
 
 
@@ -84,6 +85,11 @@ class Keeper:
             hours = self._equipment.slots.slot_hours
             self._last_slot_s, self._load_kw = slot.start_s, slot.kwh / hours
             self._grid_kw = (slot.kwh + slot.excluded_kwh + slot.battery_kwh) / hours
+
+    def note_surprise(self, kwh: float) -> None:
+        """The battery has reported a charge this far from what was thought."""
+        if abs(kwh) > _SURPRISE_SHARE * self._equipment.battery.capacity_kwh:
+            self._due_s = -inf
 
     def wants_revision(self, now_s: float, plan: Plan, free_peak_kw: float) -> bool:
         if plan is not self._plan or not self._revised_s <= now_s < self._due_s:
