@@ -83,9 +83,10 @@ class Layout:
     def _put_back(
         self, path: Path, own: Values, kept: Sequence[Write], among: Sequence[Write] | None = None
     ) -> None:
-        """In reverse, so that a mode ends before its power changes."""
+        """The last to be written goes first, so that a mode ends before any of its powers changes."""
         words = self._words
         resting = own | {words.topic(w): words.say(w).payload for w in self._device.release if w.state}
-        topics = dict.fromkeys(words.topic(w) for w in (self._modes if among is None else among) if w.state)
+        writes = self._modes if among is None else among
+        topics = dict.fromkeys(words.topic(w) for w in reversed(writes) if w.state)
         kept_topics = set(map(words.topic, kept))
-        path.put_all({topic: resting[topic] for topic in reversed(topics) if topic not in kept_topics})
+        path.put_all({topic: resting[topic] for topic in topics if topic not in kept_topics})
