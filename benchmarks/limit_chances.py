@@ -18,7 +18,7 @@ from benchmarks.meter_data import read_meters
 from forepeak.core.forecasting import ForecastJob, wall_clock_days
 from forepeak.core.limits import with_limit_chances
 from forepeak.history.series import Series
-from forepeak.settings.battery import LimitSettings
+from forepeak.settings.limits import LimitSettings
 from forepeak.settings.site import SiteSettings
 from forepeak.studies.overloads import CHANCE_EDGES, bands_of
 from forepeak.timeline import ONE_DAY

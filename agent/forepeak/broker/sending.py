@@ -30,7 +30,6 @@ def send_command(session: Session, site_topic: str, leaf: str, command: dict[str
                     return
                 raise InputError(f"The daemon refused that: {answer.reason}.")
     raise InputError(
-        f"Nothing answered on {answers}, so nothing has changed. "
-        "Check that `forepeak run` is running, and that "
-        f"this user may write to {site_topic}/{leaf}/set."
+        f"Nothing answered on {answers}, so nothing has changed. Check that `forepeak run` is running, "
+        f"and that this user may write to {site_topic}/{leaf}/set."
     )

@@ -58,9 +58,9 @@ class Wills:
         if not overdue:
             return []
         sentence = (
-            f"The broker holds no last will for {overdue[0].topic}, "
-            "so that device would run on if the gateway "
-            f"died. Each needs a connection of its own, up to {MOST_WILLS}: see that the broker allows them."
+            f"The broker holds no last will for {overdue[0].topic}, so that device would run on if the "
+            f"gateway died. Each needs a connection of its own, up to {MOST_WILLS}: see that the broker "
+            "allows them."
         )
         return [Problem("broker.will_refused", "mqtt", sentence)]
 

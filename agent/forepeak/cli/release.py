@@ -33,8 +33,7 @@ def command(config: Path, force: bool) -> None:
     if parked:
         click.echo(
             f"Left paused or at a safe current, under the import limit: {', '.join(parked)}. "
-            "Its own settings "
-            "come back if you run this once it is unplugged, or now with --force."
+            "Its own settings come back if you run this once it is unplugged, or now with --force."
         )
     if not released and not parked:
         click.echo("No battery or charger is held, so none was released.")

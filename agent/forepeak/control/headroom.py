@@ -45,7 +45,7 @@ class RestEstimate:
 
     def __init__(self) -> None:
         self.value = self._devices = inf
-        self._low = 0.0
+        self._reading, self._low, self._high = inf, 0.0, 0.0
         self._peaks: deque[tuple[float, float]] = deque()
         """Falling values, each with the time at which it was last reached."""
         self._worst, self._worst_half_day = [-inf, -inf], 0
@@ -78,14 +78,14 @@ class RestEstimate:
             low += per_kw * span.low_kw
             high += per_kw * span.high_kw
             ordered += per_kw * span.ordered_kw
+        if reading != self._reading:
+            self._reading, self._high = reading, high
+        low = min(low, self._high)  # an exact repeat cannot hold a rise that was ordered since it first came
         if wariness is Wariness.ALWAYS or (wariness is Wariness.IN_CUTS and low > ordered - _SAME_KW):
             high = min(high, max(self._devices, low))
-        # A device may own up, late, to what was taken for the rest of the site. That was then no peak.
-        explained = min(self.value, reading - self._low) - (reading - low) if self.value < inf else 0.0
-        mistaken = self.value + explained / 4 if explained > 0 else -inf
         self.value = min(max(self.value, reading - high), reading - low)
         self._devices, self._low, peaks = reading - self.value, low, self._peaks
-        while peaks and peaks[-1][1] <= max(self.value, mistaken):
+        while peaks and peaks[-1][1] <= self.value:
             peaks.pop()
         peaks.append((now_s, self.value))
         if (half_day := int(2 * now_s // DAY_S)) != self._worst_half_day:
@@ -95,10 +95,6 @@ class RestEstimate:
 
     def forget_peaks(self) -> None:
         self._peaks.clear()
-
-    def start_over(self) -> None:
-        """The next reading is taken at its worst."""
-        self.value = self._devices = inf
 
 
 class Headroom:
@@ -136,10 +132,6 @@ class Headroom:
         """Call it just before a reading."""
         for estimate in (self._total, *self._phases):
             estimate.forget_peaks()
-
-    def start_over(self) -> None:
-        for estimate in (self._total, *self._phases):
-            estimate.start_over()
 
     def measured(self, *, is_fresh: bool, has_three_phases: bool) -> Measured:
         total = self._total

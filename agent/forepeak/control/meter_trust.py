@@ -8,6 +8,7 @@ from forepeak.live import Sample
 from forepeak.problems import Problem
 
 _FRESH_S, _FRESH_PERIODS = 10.0, 2.5
+_BURST_S = 0.5  # the parts of one reading may come as several messages
 _WILD_S = 5.0
 _FROZEN_S = 60.0
 _QUIET_S = 30.0
@@ -36,7 +37,7 @@ class MeterTrust:
         self._power_kw: float | None = None
         self._read_s = self._changed_s = self._blind_s = -inf
         self._wild_since_s, self._wild_kw = inf, 0.0
-        self._period_s = 0.0
+        self._period_s = self._wait_s = 0.0
         self._repeats, self._change_kw, self._jitter_share = 0, 0.0, 0.0
         self._frozen_beside: str | None = None
         self._blind_to = ""
@@ -46,7 +47,11 @@ class MeterTrust:
         if abs(sample.power_kw) > plausible_kw:
             self._wild_since_s, self._wild_kw = min(self._wild_since_s, now_s), sample.power_kw
             return False
-        self._wild_since_s, self._read_s, self._period_s = inf, now_s, sample.period_s
+        if inf > now_s - self._read_s > _BURST_S:
+            # After a restart or a jump of the clock, a gap may have passed for the meter's period.
+            self._period_s = min(sample.period_s, now_s - self._read_s, self._wait_s)
+            self._wait_s = now_s - self._read_s
+        self._wild_since_s, self._read_s = inf, now_s
         if sample.power_kw == self._power_kw:
             self._repeats += 1
             return True

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from forepeak.control.battery.described import DOCUMENT, DescribedDriver
 from forepeak.control.battery.drivers import new_driver
+from forepeak.control.battery.faults import Fault
 from forepeak.control.battery.loop import BatteryLoop
 from forepeak.control.devices.device import Device, Record
 from forepeak.control.headroom import PULSE_S, Headroom
@@ -64,6 +65,7 @@ class SiteControl:
         self._readings, self._battery_moves = RecentReadings(), MoveWatch()
         self._battery_phases = PhaseFinder(settings.limits.volts)
         self._samples, self._stepped_s, self._started_s = 0, -inf, host.steady_s()
+        self._sampled_s = -inf
         self._amps: tuple[float, ...] | None = None
         self._live: Live | None = None
         limits_kw = [kw for kw in (settings.limits.import_kw, settings.limits.export_kw) if kw is not None]
@@ -168,10 +170,13 @@ class SiteControl:
         if live is None or now_s - live.time_s > meters.stale_after_s:
             self._live = None
         elif not live.sampled or (sample := meters.sample) is None:
-            self._live = live
+            # A jump of the clock may make a brisk meter seem slow for a reading or two.
+            is_slow = steady_s - self._sampled_s > self._site.timeline.slot_s / 2
+            self._live, is_new = (live, is_new) if is_slow else (self._live, False)
         elif is_new and (is_new := self._trust.read(steady_s, sample, self._plausible_kw)):
             currents, life_s = meters.currents, max(_CURRENTS_LIFE_S, _CURRENTS_PERIODS * sample.period_s)
             is_recent = currents is not None and live.time_s - currents.time_s <= max(life_s, self._quiet_s)
+            self._sampled_s = steady_s
             self._live, self._amps = live, currents.amps if currents and is_recent else None
             if self._amps is not None:
                 self._site.bounds.note_phases(len(self._amps))
@@ -226,6 +231,8 @@ class SiteControl:
             return Trust.FRESH
         trust = self._trust.level(steady_s, reports_changes_only=bool(self._quiet_s))
         fault = self._battery.fault if self._battery else None
+        if trust is Trust.UNPROVEN and fault is Fault.BLIND_METER:
+            return Trust.LATE
         return Trust.UNPROVEN if trust is Trust.FRESH and fault is not None and fault.is_harmful else trust
 
     def _measure(self, now_s: float, steady_s: float, live: Live, load_kw: float, *, is_new: bool) -> None:
@@ -258,7 +265,7 @@ class SiteControl:
         if battery is not None and self._amps and battery.follows:
             self._battery_moves.note(battery.span(now_s).ordered_kw, steady_s, steady_s + _BATTERY_SETTLING_S)
             if move := self._battery_moves.take(steady_s, self._readings):
-                self._battery_phases.take(move, is_reported=False)
+                self._battery_phases.take(move)
         may_be_hidden = battery is not None and battery.hides_moves
         for name, move in self.flexible.take_reported_moves() if self.flexible else ():
             self._trust.take(steady_s, move, name, may_be_hidden=may_be_hidden)
@@ -268,8 +275,6 @@ class SiteControl:
     ) -> None:
         if self._battery is not None:
             self._battery.release(now_s)
-        if not is_counted:
-            self._headroom.start_over()
         if (flexible := self.flexible) is None:
             return
         if not is_counted and not is_clock_doubted:

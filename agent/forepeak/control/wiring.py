@@ -20,15 +20,15 @@ class PhaseFinder:
             return Wiring(tuple(per_kw * (place in self._phases) for place in range(places)), is_known=True)
         return Wiring((self._amps_per_kw / phases,) * places, is_known=has_currents and places == 1)
 
-    def take(self, move: SeenMove, *, is_reported: bool) -> None:
-        """An order may have been ignored just as a kettle of its size came on, so it takes two of those."""
+    def take(self, move: SeenMove) -> None:
+        """A move may have been missed just as a kettle of its size came on, so it takes two."""
         if move.amps is None or abs(move.meter_kw / move.size_kw - 1) > _SLACK:
             return
         shares = [amps / self._amps_per_kw / move.meter_kw for amps in move.amps]
         phases = tuple(place for place, share in enumerate(shares) if share > _SLACK)
         even = [(place in phases) / max(len(phases), 1) for place in range(len(shares))]
         if phases and all(abs(share - each) < _SLACK for share, each in zip(shares, even, strict=True)):
-            self._moves = self._moves * (phases == self._phases) + (_AGREEING_MOVES if is_reported else 1)
+            self._moves = self._moves * (phases == self._phases) + 1
             self._phases = phases
 
     def forget(self) -> None:

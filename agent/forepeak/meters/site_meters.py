@@ -190,7 +190,7 @@ class SiteMeters:
                 is_late = time_s - meter.newest_s > meter.stale_after_s and not source.decoder.on_change
                 if (part_kw := meter.power_kw) is None or is_late or source.is_silent(device, time_s):
                     return None
-                power_kw, period_s = power_kw + part_kw, max(period_s, meter.usual_s)
+                power_kw, period_s = power_kw + part_kw, max(period_s, meter.period_s)
                 is_mean |= meter.averaged_until_s is not None
         if balance.solar is not None and not balance.sees_solar:
             if any(balance.solar.is_silent(device, time_s) for device in balance.solar.meters):

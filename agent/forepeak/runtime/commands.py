@@ -26,7 +26,7 @@ class Commands:
         """They wait for the commit, so that a command which was accepted outlives a kill."""
         actions: dict[str, Action] = {
             AWAY: self._away,
-            OVERRIDE: self._override,
+            OVERRIDE: site.bounds.override,
             LIMITS: self._lower_limits,
             PRICES: partial(take_one_off, site),
         }
@@ -62,17 +62,12 @@ class Commands:
         absences.switch(is_away, now_s)
         self._site.outbox.append((AWAY, absences.state()))
 
-    def _override(self, payload: bytes, now_s: float) -> None:
-        self._site.bounds.override(payload, now_s)
-        self._site.outdate_plans()
-
     def _lower_limits(self, payload: bytes, now_s: float) -> None:
         if LIMITS not in retained_topics(self._site.settings, self._topic):
             raise RejectedError(
                 "this site has no limits, and no battery or flexible load that could keep one"
             )
         self._site.bounds.lower_limits(payload, now_s)
-        self._site.outdate_plans()
 
 
 def _require_known_age(delivery: Delivery) -> None:

@@ -71,7 +71,7 @@ class SiteRuntime(ABC):
         self.is_clock_doubted = False
         """Until the host's clock has been set, only devices are heard, and they are kept safe."""
         self.retained_topics = retained_topics(settings, self._topic_root)
-        self._shown_stage: object = None
+        self._shown_stage: tuple[object, int] | None = None
         self._shown: dict[str, Message] = {}
         self._shown_revision = 0
         self._meter_state = site.archive.load("meters")
@@ -238,11 +238,13 @@ class SiteRuntime(ABC):
         self._slots_changed = self._plan_changed = False
 
     def _show_commanded(self, now_s: float, *, is_new: bool = False) -> None:
-        """Publish the overrides, the limits and the one-off prices whenever one is set, begins or ends."""
+        """Whenever an override, a limit or a one-off price is set, begins or ends: say so, and plan anew."""
         site, bounds = self.site, self.site.bounds
         stage = bounds.stage(now_s), site.timeline.floor(now_s)
         if stage == self._shown_stage and not is_new:
             return
+        if self._shown_stage is not None and stage[0] != self._shown_stage[0]:
+            site.outdate_plans()
         self._shown_stage, self._plan_changed = stage, True
         makers: dict[str, Callable[[float], Message]] = {
             OVERRIDE: bounds.overrides_message,
@@ -286,7 +288,6 @@ class SiteRuntime(ABC):
             now_s, delivery.topic, delivery.payload, bounds.network
         )
         if has_changed := bool(heard and bounds.follow_network(heard)):
-            self.site.outdate_plans()
             self._show_commanded(now_s)
         return has_changed
 

@@ -7,7 +7,6 @@ from pydantic import Field, field_validator, model_validator
 from forepeak.presets import preset_table
 from forepeak.settings.controller import ControllerSettings
 from forepeak.settings.limits import FROM_DIGITS
-from forepeak.settings.limits import LimitSettings as LimitSettings
 from forepeak.settings.meter import PowerValue, SourceSettings
 from forepeak.settings.section import Section, TopicFilter
 from forepeak.settings.timetable import TimetableSettings

@@ -4,11 +4,12 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from forepeak.settings.battery import BatterySettings, LimitSettings
+from forepeak.settings.battery import BatterySettings
 from forepeak.settings.contract import Contract, OtherTariffSettings
 from forepeak.settings.feeds import FeedSettings, PriceFeedSettings, SolarFeedSettings, WeatherFeedSettings
 from forepeak.settings.flexible import FlexibleSettings, LoadName
 from forepeak.settings.forecast import ErrorSettings, ForecastSettings
+from forepeak.settings.limits import LimitSettings
 from forepeak.settings.meter import MeterSettings, SourceSettings
 from forepeak.settings.section import Section
 from forepeak.settings.tariff import TariffSettings

@@ -13,7 +13,8 @@ from forepeak.core.forecasting import usable, without_left_out
 from forepeak.core.limits import has_limits
 from forepeak.history.record import Record
 from forepeak.messages import Forecast
-from forepeak.settings.battery import BatterySettings, LimitSettings
+from forepeak.settings.battery import BatterySettings
+from forepeak.settings.limits import LimitSettings
 from forepeak.studies.sizing import WATT_KW, SizeStep, size_steps
 
 CHANCE_EDGES = (0.0, 0.1, 0.3, 0.7, 0.9, 1.0)

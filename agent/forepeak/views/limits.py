@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from forepeak.messages import Forecast
-from forepeak.settings.battery import BatterySettings, LimitSettings
+from forepeak.settings.battery import BatterySettings
+from forepeak.settings.limits import LimitSettings
 from forepeak.studies.overloads import CHANCE_EDGES, Band, LimitFigures, Overload, pooled_bands
 from forepeak.studies.sizing import SizeStep
 from forepeak.views.wording import amount, counted, kilowatts, listed, long_date, percent

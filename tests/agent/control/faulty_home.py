@@ -3,6 +3,8 @@
 What counts as a violation is worked out here from the plant's true powers, with none of the product's code:
 
 - A device is told to draw more, though no sound reading of the last seconds showed room for that.
+  A frozen meter looks like a steady load, so on one a device may go one small step, which tests it:
+  the battery 0.6 kW beyond the most that it was told while the meter could be believed, and a car 6 A.
 - A limit stays passed while a driven device draws on it, for longer than the device's response time and 10 s.
   That time starts again when the house's own load rises or a limit is lowered, and does not run while the
   meter, a device or the daemon is out of reach.
@@ -29,7 +31,7 @@ from tests.agent.control.homes import NUMBER, QUARTERS, follow
 from tests.homes import MONDAY, spiky
 
 FUSE_AMPS, VOLTS = 25, 230
-SECONDS, ENDING_S = 480, 90
+SECONDS, ENDING_S = 300, 80
 FAULTS = (
     "silent",
     "frozen",
@@ -82,7 +84,8 @@ class FaultyHome:
 
     def __init__(self, seed, *, is_planned=False):
         self.random = random = Random(seed)
-        self.violations, self.log, self.raises, self.longest_breach_s = [], [], 0, 0
+        self.violations, self.log = [], []
+        self.raises = self.faults = self.longest_breach_s = 0
         self._rule = None if is_planned else random.choice(RULES)
         self._car_phases = random.choice([(0,), (1,), (2,), (0, 1, 2)])
         self._battery_phases = random.choice([(0,), (1,), (2,), (0, 1, 2)])
@@ -104,7 +107,7 @@ class FaultyHome:
             if is_planned
             else Series.blank(QUARTERS, *[QUARTERS.day_start(MONDAY)] * 2)
         )
-        self.disk = Disk(past.between(past.start_s - DAY_S, past.end_s + 4 * DAY_S))
+        self.disk = Disk(past.between(past.start_s - 4 * DAY_S, past.end_s + 4 * DAY_S))
         self.plant = Plant(TYPICAL, settings.battery, past.end_s + 600, random.uniform(8, 90), seed)
         self._garage = Garage(self.inverter, self.charger)
         self._deliver, self._garage.receive = self._garage.receive, self._receive
@@ -113,34 +116,39 @@ class FaultyHome:
         home.currents_a = self._currents if random.random() < 0.8 else lambda: None
         self._send, home.send = home.send, self._pass_on
         self._import_kw, self._lowered = settings.limits.import_kw, []
-        self._faults, self._retained, self._past = {}, {}, deque(maxlen=int(TYPICAL.meter_lag_s) + 1)
+        self._faults, self._retained, self._past = {}, {}, deque(maxlen=int(TYPICAL.meter_lag_s) + 2)
         self._appliances, self._house_kw = [], [0.0] * 3
-        self._last_kw = self._last_amps = self._seen = None
+        self._last_kw, self._last_amps, self._seen = None, None, []
         self._seen_s = self._excused_s = self._shifted_s = self._battery_w = 0
         self._breached_s, self._is_driven = inf, False
+        self._kw_per_amp, self._believed_kw = len(self._car_phases) * VOLTS / 1000, {"battery": 0, "car": 0}
         self._plan()
+        self.charger.advance(self.plant.now_s, 0)
+        while self.charger.outbox:  # as the broker has retained them
+            self._pass_on(*self.charger.outbox.pop()[:2])
 
     def play(self):
         random = self.random
-        plugs_s = random.choice([0, 20, 100])
+        plugs_s = random.choice([0, 0, 20, 100])
         for second in range(SECONDS):
             if second == plugs_s:
                 self.car.is_plugged = True
-            if random.random() < 1 / 70:
+            if random.random() < 1 / 50:
                 self._begin(random.choice(FAULTS), random.choice([5, 20, 70, 140]))
-            if random.random() < 1 / 90:
+            if random.random() < 1 / 60:
                 self._command()
-            if random.random() < 1 / 45:
+            if random.random() < 1 / 35:
                 period_s = random.choice([inf, inf, inf, 6, 20])
                 kw, until_s = random.uniform(0.8, 3.2), self.plant.now_s + random.uniform(15, 200)
                 self._appliances.append((random.randrange(3), kw, until_s, period_s))
             self._step()
         self._faults = dict.fromkeys(self._faults, 0)
-        for second in range(ENDING_S + 30):
+        for second in range(ENDING_S):
             self.car.is_plugged = second < 20
             if second == 15:
                 self._appliances.clear()
-                self._say("limits", {"cancel": True})
+                if self._say("limits", {"cancel": True}):
+                    self._lowered.clear()
                 self._say("override", {"action": "pause", "until": self._time(3600)})
             self._step()
         if self.charger.settings != self._own or not self.inverter.is_released:
@@ -153,6 +161,7 @@ class FaultyHome:
         if fault in self._faults or (fault in ("kill", "stop") and not self.home.is_running):
             return
         self._faults[fault] = self.plant.now_s + seconds
+        self.faults += 1
         self._note(f"{fault} for {seconds} s")
         if fault == "clock":
             self._shifted_s = self.random.choice([3 * DAY_S, 2400, -2400, -30])
@@ -230,6 +239,11 @@ class FaultyHome:
         self.disk.commit()
         self._past.append(self._truth())
         self._watch_limits()
+        if self.plant.now_s - self._seen_s <= FROZEN_S:
+            self._believed_kw = {
+                device: max(kw, self._believed_kw[device] * ("frozen" in self._faults))
+                for device, kw in self._orders_kw().items()
+            }
 
     def _truth(self):
         return list(self._house_kw), self.car.power_kw, self.plant.battery_kw
@@ -248,9 +262,12 @@ class FaultyHome:
             return self.random.choice([-4294967.295, 65535.0, -999.0])
         if "frozen" not in self._faults and self._past:
             self._last_kw = power_kw
-            self._last_amps = tuple(round(1000 * kw / VOLTS, 2) for kw in self._phases_kw(*self._past[0]))
+            self._last_amps = tuple(
+                round(1000 * kw / VOLTS, 2) for kw in self._phases_kw(*self._past[1 % len(self._past)])
+            )
             if self.home.is_running and "broker" not in self._faults:
-                self._seen, self._seen_s = (self._past[0], self._past[1 % len(self._past)]), self.plant.now_s
+                earlier = self._seen[-3:] if self.plant.now_s - self._seen_s < 3 else []
+                self._seen, self._seen_s = [*earlier, *list(self._past)[:3]], self.plant.now_s
         return self._last_kw
 
     def _currents(self):
@@ -265,7 +282,9 @@ class FaultyHome:
         if topic in self.inverter.filters:
             before_w, self._battery_w = self._battery_w, float(payload)
             if self._battery_w > max(before_w, 0) + 150:
-                self._check_raise("battery", battery_kw=self._battery_w / 1000)
+                # Of orders that it never got, only the last rise is held against the room.
+                missed_w = max(before_w - self.inverter.watts, 0) * ("deaf battery" in self._faults)
+                self._check_raise("battery", 0.6, battery_kw=(self._battery_w - missed_w) / 1000)
             if "deaf battery" not in self._faults:
                 self._deliver(topic, payload)
         elif topic.startswith(self.charger.base) and "deaf charger" not in self._faults:
@@ -273,9 +292,7 @@ class FaultyHome:
             self._deliver(topic, payload)
             self._is_driven = self.car.is_plugged
             if self.charger.offered_amps > before_amps and self.car.is_plugged:
-                self._check_raise(
-                    "car", car_kw=self.charger.offered_amps * len(self._car_phases) * VOLTS / 1000
-                )
+                self._check_raise("car", 6 * self._kw_per_amp, car_kw=self._orders_kw()["car"])
 
     # The properties
 
@@ -289,14 +306,23 @@ class FaultyHome:
             *(phases_kw[each] - FUSE_AMPS * VOLTS / 1000 for each in phases),
         )
 
-    def _check_raise(self, device, **ordered_kw):
+    def _orders_kw(self):
+        return {
+            "battery": max(self._battery_w / 1000, 0),
+            "car": self.charger.offered_amps * self._kw_per_amp,
+        }
+
+    def _check_raise(self, device, step_kw, **ordered_kw):
         self.raises += 1
-        age_s = self.plant.now_s - self._seen_s
-        if self._seen is None or age_s > (FROZEN_S if "frozen" in self._faults else FRESH_S):
+        age_s, is_frozen = self.plant.now_s - self._seen_s, "frozen" in self._faults
+        is_step = ordered_kw[f"{device}_kw"] <= self._believed_kw[device] + step_kw + 0.01
+        if is_frozen and is_step and not self._faults.keys() & {"silent", "wild"}:
+            return
+        if not self._seen or age_s > (FROZEN_S if is_frozen else FRESH_S):
             self._violate(f"{device} raised to {ordered_kw} on no sound reading")
             return
         phases = self._car_phases if device == "car" else self._battery_phases
-        # The reading is of one of these two moments.
+        # The last two readings are of some of these moments. An order in two writes may straddle them.
         excess_kw = min(
             self._excess_kw(
                 self._phases_kw(house_kw, **{"car_kw": car_kw, "battery_kw": battery_kw} | ordered_kw), phases
@@ -330,3 +356,8 @@ class FaultyHome:
     def _violate(self, words):
         self._note(f"VIOLATION {words}")
         self.violations.append(self.log[-1])
+
+
+def sequence(seed):
+    """One in 25 has real plans, which take longer."""
+    return FaultyHome(seed, is_planned=seed % 25 == 24).play()

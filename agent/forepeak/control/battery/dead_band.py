@@ -1,43 +1,42 @@
 """Find out that a battery ignores small orders, and stop giving them.
 
 An ignored order looks like more load, so the next is larger, and overshoots when it is obeyed. The meter
-shows that for what it is: between the two orders it moves by all of the larger one, not by their difference.
+shows that for what it is: it moves by all of the larger order, not by the difference between the two.
 """
 
-from math import inf
+from collections import deque
+from math import copysign, inf
 
 from forepeak.timeline import DAY_S
 
-_SAME_ORDER_KW = 0.05
+_LEAST_ORDER_KW = 0.05
 _NOISE_KW = 0.02
 _LARGEST_SHARE, _LARGEST_KW = 0.12, 0.5  # whichever is more
-_SIGNS = 3
+_SIGNS, _SIGNS_WITHIN_S = 3, 600.0
 _MARGIN = 1.25
 
 
 class DeadBand:
     def __init__(self, rated_kw: float) -> None:
         self._largest_kw = max(_LARGEST_SHARE * rated_kw, _LARGEST_KW)
-        self._last: tuple[float, float] | None = None
-        self._signs, self._least_kw, self._found_s = 0, 0.0, -inf
+        self._readings_kw: deque[float] = deque(maxlen=3)  # a ramp may fall between two of them
+        self._signs_s: deque[float] = deque(maxlen=_SIGNS)
+        self._least_kw, self._found_s = 0.0, -inf
 
-    def note(self, now_s: float, order_kw: float, grid_kw: float) -> None:
-        """A reading from after that order has had time to act."""
-        before, self._last = self._last, (order_kw, grid_kw)
-        if before is None or abs(order_kw - before[0]) < _SAME_ORDER_KW:
+    def note(self, now_s: float, span_kw: tuple[float, float], order_kw: float, grid_kw: float) -> None:
+        """`span_kw` holds the orders that the last few readings can show, and `order_kw` is the last."""
+        self._readings_kw.append(grid_kw)
+        way = copysign(1.0, order_kw)
+        small_kw, large_kw = sorted(way * each for each in span_kw)
+        is_rising = way * order_kw > (small_kw + large_kw) / 2 and large_kw - small_kw >= _LEAST_ORDER_KW
+        if not is_rising or not _LEAST_ORDER_KW <= small_kw <= self._largest_kw:
             return
-        (small_kw, small_grid_kw), (large_kw, large_grid_kw) = sorted(
-            (before, self._last), key=lambda p: abs(p[0])
-        )
-        if small_kw * large_kw <= 0 or not _SAME_ORDER_KW <= abs(small_kw) <= self._largest_kw:
-            return
-        seen_kw, slack_kw = large_grid_kw - small_grid_kw, abs(small_kw) / 4 + _NOISE_KW
-        if abs(seen_kw - (large_kw - small_kw)) < slack_kw:
-            self._signs = 0
-        elif abs(seen_kw - large_kw) < slack_kw:
-            self._signs += 1
-            if self._signs >= _SIGNS:
-                self._least_kw, self._found_s = max(_MARGIN * abs(small_kw), self.least_kw(now_s)), now_s
+        seen_kw, slack_kw = way * (grid_kw - self._readings_kw[0]), small_kw / 4 + _NOISE_KW
+        if abs(seen_kw - way * order_kw) < slack_kw:
+            self._readings_kw.clear()
+            self._signs_s.append(now_s)
+            if len(self._signs_s) == _SIGNS and now_s - self._signs_s[0] < _SIGNS_WITHIN_S:
+                self._least_kw, self._found_s = max(_MARGIN * small_kw, self.least_kw(now_s)), now_s
 
     def least_kw(self, now_s: float) -> float:
         """The smallest order that is worth giving. It is tried afresh each day."""

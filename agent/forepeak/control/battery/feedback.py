@@ -119,7 +119,9 @@ class Feedback:
     def span(self, now_s: float) -> Span:
         """Of the power of a battery that is being commanded."""
         if self.is_regulating:
-            return Span(*self._regulator.span_kw(now_s), self._regulator.sent_kw)
+            powers_kw, unleft_kw = [*self._regulator.span_kw(now_s)], self._meter.unleft_kw
+            powers_kw += [] if unleft_kw is None else [unleft_kw]
+            return Span(min(powers_kw), max(powers_kw), self._regulator.sent_kw)
         reported_kw = self.reported_kw(now_s) or 0.0
         if self._takes_power:  # but does not follow
             return Span.at(reported_kw)
@@ -174,8 +176,8 @@ class Feedback:
         low_kw, high_kw = min(low_kw, power_kw), max(high_kw, power_kw)
         if self._is_metered:
             may_idle = grant.source not in LIMIT_SOURCES and not self._meter.is_probing
-            self._meter.idle_test.consider(now_s, self._regulator.sent_kw, may_idle=may_idle)
-            if self._meter.idle_test.is_running:
+            self._meter.idle_probe.consider(now_s, self._regulator.sent_kw, may_idle=may_idle)
+            if self._meter.idle_probe.is_running:
                 return 0.0, True
             if grant.source in ("plan", "settings"):
                 power_kw = self._diverter.allowed_kw(now_s, power_kw, load_kw)
@@ -210,6 +212,7 @@ class Feedback:
         is_ours = power_kw is not None and not self._is_left_off
         self._reports.asked(now_s, _within(power_kw or 0.0, *range_kw) if is_ours else None)
         is_being_tested = self._is_metered and (self._meter.move is not None or self._meter.is_busy)
+        is_being_tested &= not self._meter.idle_probe.has_doubts
         if is_being_tested or (departure := self._reports.take_departure(now_s)) is None:
             return
         by_rule_kw = _within(_wanted_kw(rule, self.raw_load_kw(now_s)), *range_kw)
@@ -255,8 +258,9 @@ class Feedback:
 
     def _watch_small_moves(self, now_s: float, grid_kw: float) -> None:
         low_kw, high_kw = self._regulator.span_kw(now_s)
+        lately_kw = self._regulator.span_kw(now_s - 2 * self.response.period_s)
+        self._dead_band.note(now_s, lately_kw, self._regulator.sent_kw, grid_kw)
         if high_kw - low_kw < _SETTLED_KW:
-            self._dead_band.note(now_s, self._regulator.sent_kw, grid_kw)
             self._diverter.note(now_s, self._regulator.sent_kw, grid_kw)
         if self._diverter.is_absorbing(now_s, grid_kw):
             self._meter.resume(now_s, grid_kw, None)

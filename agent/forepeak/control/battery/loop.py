@@ -27,6 +27,7 @@ from forepeak_solver.storage.battery import Rule
 SHORTEST_INTERVAL_S = 0.9  # so that each reading of a 1 Hz meter gets its command
 
 _LIMIT_HELD_S = 60.0  # after a limit last needed the battery
+_RELEASE_S = 15.0
 _REPORT_WAIT_S = 120.0
 _CHARGE_JUMP_PERCENT = 5.0
 _PROMPT_S = 5.0  # a device that may take longer to be sent a cut keeps the room that it has
@@ -56,8 +57,9 @@ class BatteryLoop:
         self._sent_s = self._limit_needed_s = -inf
         self._blind_since_s = self._unproven_kw = inf
         self._is_wanted = self._is_planned = False
-        self._left_at_kw = 0.0
-        """Its setpoint when it was last released."""
+        self._left_at_kw: list[float] | None = None
+        """Powers at which it may have stuck when it was released. None until one is known."""
+        self._released_s, self._given_kw = host.steady_s(), -dispatcher.battery.discharge_kw
 
     @property
     def fault(self) -> Fault | None:
@@ -114,6 +116,8 @@ class BatteryLoop:
         """The site's, and those that come of its device. A meter that `is_proven` has lately moved."""
         driver, dispatcher = self._driver, self._dispatcher
         bounds = dispatcher.bounds_at(now_s)
+        if (override := dispatcher.bounds.override_at(now_s)) is not None and override.action == "pause":
+            bounds = [each for each in bounds if each.source != "override"]  # they are for the plans
         if is_proven or not (self._meters.sees_battery and dispatcher.bounds.limits_drawing(now_s)):
             self._unproven_kw = inf
         else:  # one small step shows whether it still works
@@ -169,10 +173,11 @@ class BatteryLoop:
             min(
                 max(self._rule.battery_kw, self._rule.grid_min_kw - load_kw), self._rule.grid_max_kw - load_kw
             ),
-            span.ordered_kw,
+            0.0 if self._is_wanted and self.command is None else span.ordered_kw,
             span.high_kw,
             wiring,
             self.follows and is_prompt and not self._is_left_off,
+            self._hidden_kw(span),
         )
 
     def follow(
@@ -240,6 +245,14 @@ class BatteryLoop:
             )
             problems.append(Problem("battery.floor", "battery", sentence, "note"))
         return problems + self._feedback.problems(now_s)
+
+    def _hidden_kw(self, span: Span) -> float:
+        """Readings lag a release, and reports lag further. An earlier daemon may have just released it."""
+        if self._driver is None or not self._meters.sees_battery:
+            return 0.0
+        if self._host.steady_s() - self._released_s < _RELEASE_S:
+            return max(span.low_kw - min(self._given_kw, 0.0), 0.0)
+        return span.low_kw if self.command is None else 0.0
 
     def _load_kw(self, now_s: float, live: Live, *, is_needed: bool) -> float | None:
         """Where it cannot be told from the grid's power, only a limit is worth driving the battery for."""
@@ -312,14 +325,28 @@ class BatteryLoop:
 
     def _drop_command(self, now_s: float) -> None:
         if self.command is not None:
-            self._left_at_kw, self.command = self.command.setpoint_kw, None
+            self._released_s, self._given_kw = self._host.steady_s(), self.span(now_s).low_kw
+            self._left_at_kw = [self.command.setpoint_kw, self._feedback.reported_kw(now_s) or 0.0]
+            self.command = None
             self._dispatcher.release(now_s)
             self._meters.assumed.run(now_s, 0.0, followed=False)
         self.load_kw = None
         self._feedback.released(now_s)
 
+    def _is_stuck(self, now_s: float) -> bool:
+        """Whether every report since the release has shown it running as before."""
+        reported_kw = self._feedback.reported_kw(now_s)
+        if reported_kw is None:
+            return False
+        if self._left_at_kw is None:  # an earlier daemon may have left it so, or its own control run it so
+            is_recent = self._host.steady_s() - self._released_s < _REPORT_WAIT_S
+            self._left_at_kw = [reported_kw] * is_recent
+        self._left_at_kw = [kw for kw in self._left_at_kw if self._feedback.runs_at(now_s, kw)]
+        return bool(self._left_at_kw)
+
     def _let_go(self, now_s: float) -> None:
         self._drop_command(now_s)
         if (driver := self._driver) is not None and self._host.is_connected():
-            is_ignored = driver.description.is_volatile and self._feedback.runs_at(now_s, self._left_at_kw)
+            if is_ignored := driver.description.is_volatile and self._is_stuck(now_s):
+                driver.device.assume_held()
             self._host.publish_all(driver.release(self._host.steady_s(), is_ignored=is_ignored))

@@ -9,7 +9,7 @@ from enum import Enum, auto
 from math import copysign, inf
 from typing import NamedTuple
 
-from forepeak.control.battery.idle_test import IdleTest
+from forepeak.control.battery.idle_probe import IdleProbe
 from forepeak.control.battery.move import Move
 from forepeak.control.battery.regulator import Regulator
 from forepeak.control.battery.response import Response
@@ -40,11 +40,11 @@ class Verdict(NamedTuple):
 class MeterCheck:
     def __init__(self, response: Response, regulator: Regulator, repeat_s: float) -> None:
         self._response, self._regulator, self._repeat_s = response, regulator, repeat_s
-        self._step_kw, self.idle_test = response.probe_kw, IdleTest(response)
+        self._step_kw, self.idle_probe = response.probe_kw, IdleProbe(response)
         self.move: Move | None = None
         self._probe_kw: float | None = None
         self._is_probe_out = False
-        self._grid_kw = self._earlier_grid_kw = self._anchor_kw = 0.0
+        self._grid_kw = self._earlier_grid_kw = self._anchor_kw = self._missed_from_kw = 0.0
         self._known_s = -inf
         self._misses = self._failed_probes = self._answers = 0
         self._evidence: Sign | None = None
@@ -58,6 +58,13 @@ class MeterCheck:
     @property
     def is_probing(self) -> bool:
         return self._probe_kw is not None or self._is_test_due
+
+    @property
+    def unleft_kw(self) -> float | None:
+        """A power that the meter has not shown the battery to leave, though it was told to."""
+        move = self.move
+        is_open = move is not None and not move.is_answered
+        return self._missed_from_kw if self._misses else move.from_kw if move and is_open else None
 
     def resume(self, now_s: float, grid_kw: float, evidence: Sign | None) -> None:
         """With the `evidence` of an earlier fault, nothing is followed until a probe has passed."""
@@ -101,6 +108,7 @@ class MeterCheck:
         if self._is_probe_out or abs(power_kw - (sent_kw if move is None else move.to_kw)) >= clear_kw:
             if move is not None and move.is_answered:
                 self._trust(now_s)
+                self.idle_probe.note_answer(move)
             self._anchor_kw, self.move = (
                 power_kw,
                 self._begin(now_s, power_kw) if power_kw != sent_kw else None,
@@ -110,7 +118,7 @@ class MeterCheck:
         """A verdict other than `ANSWERED` or `FLAT` comes only from a probe; see `is_busy`."""
         self._earlier_grid_kw, self._grid_kw = self._grid_kw, grid_kw
         move = self.move
-        if self.idle_test.read(now_s, grid_kw):
+        if self.idle_probe.read(now_s, grid_kw):
             self.resume(now_s, grid_kw, None)
             return Verdict(Sign.FLAT, -inf, 0.0)
         if move is None:
@@ -126,10 +134,11 @@ class MeterCheck:
                 self._response.learn(move.progress_kw, *timing_s)
             self._trust(now_s)
             self._answers += 1
-            self.idle_test.note_answer(move)
+            self.idle_probe.note_answer(move)
             reached_kw = move.from_kw + move.sign * min(move.answer_kw, move.size_kw)
             return Verdict(Sign.ANSWERED, now_s, move.to_kw, reached_kw)
         self._response.doubt()
+        self._missed_from_kw = self._missed_from_kw if self._misses else move.from_kw
         return self._judge_probe(now_s, move) if crossed else self._note_miss(move)
 
     def explain(self, now_s: float) -> None:
@@ -199,7 +208,7 @@ class MeterCheck:
         is_plain = fits and (is_steady or self._response.period_s > _BRISK_METER_S)
         # A passing cloud is likelier than a sign that has changed, and a probe cut short is easily hidden.
         is_surprising = sign is Sign.MIRRORED and (
-            self._answers >= _PROVEN_BY_ANSWERS or self.idle_test.has_doubts
+            self._answers >= _PROVEN_BY_ANSWERS or self.idle_probe.has_doubts
         )
         if is_surprising or move.size_kw < 0.95 * self._step_kw:
             is_plain &= self._failed_probes > 1

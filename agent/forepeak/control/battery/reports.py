@@ -9,6 +9,7 @@ from forepeak.control.battery.response import Response
 _LATE_S = 35.0
 _LASTING_S, _LONGEST_LASTING_S = 20.0, 60.0
 _TOLERANCE = 0.15
+_RESTING_WINDOWS = 2.5
 _LEARNING = 0.2
 
 
@@ -37,7 +38,7 @@ class ReportCheck:
         self._gains = {True: 1.0, False: 1.0}
         self.shares = {True: 1.0, False: 1.0}
         """Of each order, what it has been found to deliver, if that is well short: charging, and not."""
-        self._idle_kw = 0.0
+        self._idle_kw = self._resting_s = 0.0
 
     def asked(self, now_s: float, power_kw: float | None) -> None:
         """None while the battery is left to itself, or its power is not ours to say."""
@@ -57,7 +58,7 @@ class ReportCheck:
     def report(self, now_s: float, power_kw: float) -> None:
         if abs(power_kw - self.reported_kw) > self._response.clear_kw and self.reported_s > -inf:
             self.changed_s = now_s
-        self.reported_s, self.reported_kw = now_s, power_kw
+        passed_s, self.reported_s, self.reported_kw = now_s - self.reported_s, now_s, power_kw
         since_s = now_s - self._window_s
         if self._asked_since_s == inf:
             return
@@ -69,6 +70,10 @@ class ReportCheck:
         if is_clear and agrees != is_opposite:
             self.matched_s = now_s if agrees else -inf
         if since_s < self._asked_since_s:
+            return
+        if self._rests_too_often(now_s, passed_s):
+            self._departed_s, self._departure = -inf, Departure(self._asked_kw, power_kw, False)
+            self._departed_reports, self._resting_s = self._least_reports, 0.0
             return
         if not agrees:
             self._departed_s = now_s if self._departure is None else self._departed_s
@@ -103,6 +108,16 @@ class ReportCheck:
     @property
     def _window_s(self) -> float:
         return max(self._late_s, self._response.delay_s + _LASTING_S / 2)
+
+    def _rests_too_often(self, now_s: float, passed_s: float) -> bool:
+        """Under a busy load some recent order always fits a report of rest, but not report after report."""
+        clear_kw, since_s = self._response.clear_kw, now_s - _LASTING_S / 2
+        asked_kw = [self._asked_kw, *(kw for replaced_s, kw in self._earlier if replaced_s >= since_s)]
+        if abs(self.reported_kw) > clear_kw / 2 or self._least_reports > 1:
+            self._resting_s = 0.0
+        elif max(min(asked_kw), -max(asked_kw)) > 2 * clear_kw:
+            self._resting_s += min(passed_s, _LATE_S)
+        return self._resting_s >= _RESTING_WINDOWS * self._window_s
 
     def _calibrate(self, asked_kw: float, power_kw: float) -> None:
         if not asked_kw:

@@ -64,7 +64,7 @@ class Supervisor:
         if self._meter.is_busy:
             if self._explains_miss(now_s, verdict):
                 self._meter.explain(now_s)
-        elif sign is Sign.MIRRORED:
+        elif sign is Sign.MIRRORED and not self._may_be_deaf(now_s):
             self._raise(now_s, since_s, self._whose_sign(now_s), sign)
         elif not self._falls_short(now_s, since_s, asked_kw, actual_kw, answers=sign is Sign.SHORT):
             self._raise(now_s, since_s, self._whose_silence(now_s, since_s), Sign.FLAT)
@@ -87,7 +87,7 @@ class Supervisor:
             self._raise(now_s, since_s, Fault.REPORT_SIGN if is_vouched_for else Fault.BATTERY_SIGN)
         elif not self._falls_short(now_s, since_s, asked_kw, reported_kw):
             is_false = is_vouched_for and self._reports.matched_s < since_s
-            is_false &= not self._meter.idle_test.has_doubts
+            is_false &= not self._meter.idle_probe.has_doubts
             self._raise(now_s, since_s, Fault.FALSE_REPORT if is_false else Fault.NOT_FOLLOWING)
 
     def judge(self, now_s: float, fault: Fault, *, is_so: bool) -> None:
@@ -173,6 +173,14 @@ class Supervisor:
         if found is self.charging and self._is_weak(now_s, found) and reached_kw:
             dispatcher.planner.note_charge_limit(now_s, reached_kw)
         return True
+
+    def _may_be_deaf(self, now_s: float) -> bool:
+        """Beside a load that has been answering for it, that is likelier than a wrong sign."""
+        reports = self._reports
+        is_moving = now_s - reports.reported_s < _LONGEST_REPORT_S and not reports.agree(
+            0, reports.reported_kw
+        )
+        return self._meter.idle_probe.has_doubts and not is_moving and reports.matched_s == -inf
 
     def _whose_sign(self, now_s: float) -> Fault:
         return Fault.METER_SIGN if now_s - self._reports.matched_s < _LONGEST_REPORT_S else Fault.WRONG_SIGN

@@ -37,7 +37,7 @@ class DrawEstimate:
         self._changed_s = self._reported_s = -inf
         self._short_since_s = self.over_since_s = inf
         self._reported_kw, self._scale, self._excesses = 0.0, 1.0, 0
-        self._moves = MoveWatch()
+        self._moves, self._may_be_paused = MoveWatch(), False
         self._ceiling_kw, self._idle_load_kw = inf, -inf
         """Without reports: the most that the car takes; and the site's load while it took nothing."""
         self._load_kw, self._at_most_kw = 0.0, inf
@@ -82,7 +82,9 @@ class DrawEstimate:
             expected_kw = min(self._share * power_kw, self._ceiling_kw)
             if expected_kw > self.draw_kw and self.is_metered:
                 self._unconfirmed_kw = min(self._unconfirmed_kw, self.draw_kw)
-            self._changed_s, self._short_since_s = now_s, inf
+            if self._may_be_paused and self.is_metered:  # whatever its last report says
+                self._unconfirmed_kw = 0.0
+            self._changed_s, self._short_since_s, self._may_be_paused = now_s, inf, False
             self._believe(expected_kw, now_s + self.settling_s)
 
     def report(self, time_s: float, power_kw: float, meter_period_s: float) -> None:
@@ -97,6 +99,7 @@ class DrawEstimate:
         """It may have been paused by a last will, or may be drawing as before."""
         self.offered_kw, self.draw_kw, self._reported_kw = None, 0.0, 0.0
         self._earlier.clear()
+        self._may_be_paused = True
         self._moves, self._short_since_s, self._unconfirmed_kw = MoveWatch(), inf, inf
 
     def car_has_left(self) -> None:

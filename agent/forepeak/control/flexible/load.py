@@ -80,8 +80,8 @@ class LiveLoad:
 
     @property
     def is_present(self) -> bool:
-        """A load with no plug is always there, once it has been driven."""
-        if self._plug is not None and self._plug.exists:
+        """A load whose plug has not been heard, or that has none, is there if it has been driven."""
+        if self._plug is not None and self._plug.is_known:
             return self._plug.has_car
         return self.driver is None or self.driver.device.is_held
 
@@ -160,7 +160,7 @@ class LiveLoad:
         draw = self.draw
         if (move := draw.take_move(self._host.steady_s(), readings)) is None:
             return None
-        self.phase_finder.take(move, is_reported=draw.is_metered)
+        self.phase_finder.take(move)
         if draw.is_metered:
             return move
         # Every car takes all of the least current, so a start at that shows its phases.
@@ -212,7 +212,7 @@ class LiveLoad:
     ) -> float:
         """Returns the power that is offered."""
         steps, draw, pacer, steady_s = self.supply.steps, self.draw, self.pacer, self._host.steady_s()
-        if self.requests.open is None and self._has_plug:
+        if self.requests.open is None and self._has_plug and not (is_limited and self.is_present):
             self.release()  # so that a car which comes while forepeak is away finds the owner's settings
             return 0.0
         clear_s = steady_s + draw.settling_s + _REPORT_S

@@ -38,7 +38,7 @@ class FlexibleLoop:
         self, site: Site, flexible: FlexibleLoads, meters: SiteMeters, topic: str, host: Host, *, drives: bool
     ) -> None:
         self._site, self._flexible, self._meters, self._host = site, flexible, meters, host
-        self._topic, self._intervals = f"{topic}/flexible", flexible.premises.connection.intervals
+        self._topic, self._intervals = f"{topic}/flexible", flexible.equipment.connection.intervals
         self.loads: dict[str, LiveLoad] = {}
         for name, requests in flexible.requests.items():
             load, driver = requests.settings, None
@@ -193,7 +193,6 @@ class FlexibleLoop:
         self, now_s: float, worst_case: Measured, wiring_of: WiringOf, *, is_clock_doubted: bool
     ) -> None:
         """The site's load is not known, or nothing can be sent."""
-        self._rest.start_over()
         self._was_aided = False
         safe_kw = self._safe_kw(now_s, worst_case, wiring_of)
         for name, load in self.loads.items():

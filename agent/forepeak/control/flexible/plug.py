@@ -25,6 +25,10 @@ class Plug:
         self._is_percent_fresh = False
 
     @property
+    def is_known(self) -> bool:
+        return self.exists and (self._requests.open is not None or self._status["plugged"] is not None)
+
+    @property
     def has_car(self) -> bool:
         """A car that has only just been reported gone may still be there."""
         return self._requests.open is not None or bool(self._status["plugged"])

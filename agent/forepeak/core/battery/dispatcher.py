@@ -176,8 +176,7 @@ class Dispatcher:
         if shortfall_kwh > _SURPRISE_SHARE * self._equipment.battery.capacity_kwh:
             sentence = (
                 f"The battery is {shortfall_kwh:.1f} kWh short of its reserve. "
-                "Until that is made up, it will not "
-                "discharge except to keep a limit."
+                "Until that is made up, it will not discharge except to keep a limit."
             )
             problems.append(Problem("battery.below_reserve", "battery", sentence))
         if stale := self._charges.problem(now_s, self._moved_percent):

@@ -77,6 +77,8 @@ class BatteryClaim(NamedTuple):
     wiring: Wiring = Wiring()
     gives_way: bool = True
     """False unless it follows its orders within seconds."""
+    hidden_kw: float = 0.0
+    """Load that it may have kept from the reading, beyond what is known. It bars a rise."""
 
     @property
     def ability_kw(self) -> tuple[float, float]:
@@ -122,6 +124,9 @@ class _Room(NamedTuple):
     def per_kw(self, wiring: Wiring) -> float:
         return 1.0 if self.phase is None else wiring.amps_per_kw[self.phase]
 
+    def hiding(self, more: float) -> "_Room":
+        return self._replace(hidden=self.hidden + more)
+
     def is_freed_by(self, claim: LoadClaim | BatteryClaim) -> bool:
         return claim.gives_way and (self.phase is None or claim.wiring.is_known)
 
@@ -138,6 +143,8 @@ def arbitrate(
 ) -> Grants:
     rooms, grants = list(_rooms(bounds, measured)), list[LoadGrant]()
     lowest_kw = 0.0
+    if battery is not None and battery.hidden_kw:
+        rooms = [each.hiding(each.per_kw(battery.wiring) * battery.hidden_kw) for each in rooms]
     if battery is not None and loads and rooms:
         lowest_kw = _narrow(_ranges((b for b in bounds if b.rank is not Rank.LIMIT), battery), -inf)[0]
     for load in loads:

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from forepeak.core.battery.draw import ExpectedDraw
 from forepeak.core.battery.incurred_peaks import PeakLedger
 from forepeak.core.battery.pricing import Floats
+from forepeak.core.flexible.equipment import FlexibleEquipment, open_hours
 from forepeak.core.flexible.planner import Course
-from forepeak.core.flexible.premises import Premises, open_hours
 from forepeak.core.flexible.prospect import Prospect
 from forepeak.settings.charger_preset import least_power_kw
 from forepeak.timeline import DAY_S
@@ -25,10 +25,14 @@ _SPIKE_WORTH = 2e-3  # of the price of a kW of peak, for each kWh and hour
 
 
 def expected_draw(
-    premises: Premises, prospect: Prospect, ledger: PeakLedger, course: Course, away_s: Mapping[str, float]
+    equipment: FlexibleEquipment,
+    prospect: Prospect,
+    ledger: PeakLedger,
+    course: Course,
+    away_s: Mapping[str, float],
 ) -> ExpectedDraw:
     """`away_s` says from when each load can begin another stay."""
-    steps, slots = premises.connection.steps, premises.connection.slots
+    steps, slots = equipment.connection.steps, equipment.connection.slots
     starts_s = steps.floor(course.time_s) + steps.slot_s * np.arange(2 * steps.slots_per_day)
     power_kw = course.total_kwh(len(starts_s)) / open_hours(starts_s, steps, course.time_s, np.inf)
     readiness, peak_costs = np.zeros((len(starts_s), len(CHARGE_SHARES))), {}
@@ -37,8 +41,8 @@ def expected_draw(
         for name, from_s in away_s.items():
             is_away = starts_s + steps.slot_s >= from_s
             readiness += _readiness(name, prospect, starts_s + steps.slot_s, paid_kw) * is_away[:, None]
-        readiness += _spike_reserve(premises, prospect, course) * (power_kw > 0)[:, None]
-    if premises.connection.tariff.peak_period == "month":
+        readiness += _spike_reserve(equipment, prospect, course) * (power_kw > 0)[:, None]
+    if equipment.connection.tariff.peak_period == "month":
         for day, costs in zip(prospect.days[:2], prospect.costs, strict=False):
             peak_costs[day] = _peak_costs(prospect, costs, ledger.free_kw(day), course.peak_kw)
     width = steps.slot_s // slots.slot_s
@@ -61,15 +65,15 @@ def _readiness(name: str, prospect: Prospect, ends_s: NDArray[np.int64], paid_kw
     return chances @ (costs[:, :1] - costs) / len(prospect.daily_peaks_kw)
 
 
-def _spike_reserve(premises: Premises, prospect: Prospect, course: Course) -> Floats:
+def _spike_reserve(equipment: FlexibleEquipment, prospect: Prospect, course: Course) -> Floats:
     """What each of `CHARGE_SHARES` earns in a step, by sparing a load with a least power its stops."""
-    loads = [premises.loads[name] for name in course.turns]
+    loads = [equipment.loads[name] for name in course.turns]
     least_kw = max((least_power_kw(load) for load in loads if load.from_battery), default=0.0)
-    costs, battery = prospect.costs[0], premises.battery
+    costs, battery = prospect.costs[0], equipment.battery
     peak_price = float(costs[-2] - costs.min()) / float(prospect.peaks_kw[-2])
     usable_kwh = battery.capacity_kwh - battery.reserve_kwh
     kept_kwh = np.minimum(CHARGE_SHARES * usable_kwh, _SPIKE_HOURS * least_kw)
-    return _SPIKE_WORTH * peak_price * premises.connection.steps.slot_hours * kept_kwh
+    return _SPIKE_WORTH * peak_price * equipment.connection.steps.slot_hours * kept_kwh
 
 
 def _peak_costs(

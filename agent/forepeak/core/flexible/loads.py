@@ -11,9 +11,9 @@ from forepeak.core.battery.incurred_peaks import PeakLedger
 from forepeak.core.battery.planner import DECIMALS, bound_or_none
 from forepeak.core.battery.prices import Prices
 from forepeak.core.bounds.site_bounds import SiteBounds
+from forepeak.core.flexible.equipment import FlexibleEquipment
 from forepeak.core.flexible.for_the_battery import expected_draw
 from forepeak.core.flexible.planner import Course, FlexiblePlanner
-from forepeak.core.flexible.premises import Premises
 from forepeak.core.flexible.prospect import Prospect, ProspectJob
 from forepeak.core.flexible.published import request_message, schedule_without_battery, slot_draws_kw
 from forepeak.core.flexible.requests import Requests
@@ -45,12 +45,12 @@ class FlexibleLoads:
     ) -> None:
         self._bounds = bounds
         self._timeline, self._archive, self._battery = timeline, archive, battery
-        self.premises = premises = Premises.of(settings, timeline)
-        self.ledger = battery.ledger if battery else PeakLedger(premises.connection)
+        self.equipment = equipment = FlexibleEquipment.of(settings, timeline)
+        self.ledger = battery.ledger if battery else PeakLedger(equipment.connection)
         self.prices = battery.planner.prices if battery else Prices(settings.contract, timeline, archive)
-        self.planner = FlexiblePlanner(premises, archive, self.ledger, self.prices, bounds)
+        self.planner = FlexiblePlanner(equipment, archive, self.ledger, self.prices, bounds)
         self.requests = {
-            name: Requests(name, load, timeline, archive) for name, load in premises.loads.items()
+            name: Requests(name, load, timeline, archive) for name, load in equipment.loads.items()
         }
         self._course: Course | None = None
         self._course_revision, self._is_dated = 0, False
@@ -108,7 +108,7 @@ class FlexibleLoads:
             return NO_AID
         floors_kwh = (each.low for each in self._bounds.from_now(now_s) if each.is_prepared)
         kept_kwh = max(max(floors_kwh, default=0.0) - self._battery.battery.reserve_kwh, 0.0)
-        return self.premises.aid(self._battery.charge_kwh - kept_kwh)
+        return self.equipment.aid(self._battery.charge_kwh - kept_kwh)
 
     def course(self, now_s: float) -> Course:
         """Decided once a slot, and again whenever a request changes."""
@@ -119,7 +119,7 @@ class FlexibleLoads:
         if course and not self._is_dated and self._timeline.floor(now_s) <= course.time_s <= now_s:
             return course
         if course and course.time_s <= now_s < course.idle_until_s:
-            course = course.later(now_s, self.premises.connection.steps)
+            course = course.later(now_s, self.equipment.connection.steps)
         else:
             needy = {
                 name: each.open for name, each in self.requests.items() if each.open and each.open.needed_kwh
@@ -156,7 +156,7 @@ class FlexibleLoads:
 
     def request(self, name: str, now_s: float) -> Request:
         course = self.course(now_s)
-        return request_message(name, self.requests[name], course, self.premises)
+        return request_message(name, self.requests[name], course, self.equipment)
 
     def schedule(self, now_s: float, battery: Schedule | None) -> Schedule | None:
         """The battery's, with these loads' part. A site without a battery has one once it has a prospect."""
@@ -167,7 +167,7 @@ class FlexibleLoads:
             return None
         plans = {
             name: FlexiblePlan(
-                power_kw=slot_draws_kw(name, course, self.premises, len(schedule.battery_kw)).tolist(),
+                power_kw=slot_draws_kw(name, course, self.equipment, len(schedule.battery_kw)).tolist(),
                 request=self.request(name, now_s),
             )
             for name in self.requests
@@ -176,8 +176,8 @@ class FlexibleLoads:
 
     def savings(self, day: date) -> FlexibleSavings:
         stays = {name: requests.all_stays for name, requests in self.requests.items()}
-        prices = self.prices if self.premises.has_tariff else None
-        return day_savings(self.premises, prices, self._archive, stays, day, self.ledger.peaks_kw)
+        prices = self.prices if self.equipment.has_tariff else None
+        return day_savings(self.equipment, prices, self._archive, stays, day, self.ledger.peaks_kw)
 
     def problems(self, now_s: float) -> list[Problem]:
         return [
@@ -185,8 +185,7 @@ class FlexibleLoads:
                 "request.falls_short",
                 f"flexible.{name}",
                 f"{name} will be {kwh:.1f} kWh short at {self._timeline.local(request.by_s):%H:%M}, "
-                "though it "
-                "draws all that it may. Give it more time, or ask for less.",
+                "though it draws all that it may. Give it more time, or ask for less.",
             )
             for name, kwh in self.course(now_s).shortfalls_kwh.items()
             if kwh >= _NOTABLE_KWH
@@ -207,17 +206,17 @@ class FlexibleLoads:
                 name: each.open.by_s if each.open else now_s for name, each in self.requests.items()
             }
             is_news = before is None or not course.turns.keys() <= before.turns.keys()
-            draw = expected_draw(self.premises, prospect, self.ledger, course, away_from_s)
+            draw = expected_draw(self.equipment, prospect, self.ledger, course, away_from_s)
             battery.planner.expect_draw(draw, urgent=is_news)
             self._briefed = course
 
     def _strays(self, course: Course, before: Course) -> bool:
         if not course.draws_kwh and not before.draws_kwh:
             return False
-        steps = self.premises.connection.steps
+        steps = self.equipment.connection.steps
         past = (steps.floor(course.time_s) - steps.floor(before.time_s)) // steps.slot_s
         change_kwh = course.total_kwh(steps.slots_per_day) - before.total_kwh(steps.slots_per_day, past)
-        return np.abs(change_kwh.cumsum()).max() > _STRAY_SHARE * self.premises.battery.capacity_kwh
+        return np.abs(change_kwh.cumsum()).max() > _STRAY_SHARE * self.equipment.battery.capacity_kwh
 
 
 def _together(turns: Collection[Turn]) -> Draw:

@@ -14,8 +14,8 @@ from forepeak.core.battery.pricing import Floats, period_start
 from forepeak.core.bounds.ahead import highest_kw
 from forepeak.core.bounds.lowered_limits import grid_limits_kw
 from forepeak.core.bounds.site_bounds import SiteBounds
+from forepeak.core.flexible.equipment import FlexibleEquipment, open_hours
 from forepeak.core.flexible.habits import Stay
-from forepeak.core.flexible.premises import Premises, open_hours
 from forepeak.core.flexible.prospect import DAYS_AHEAD, Prospect, ProspectJob
 from forepeak.core.flexible.requests import OpenRequest
 from forepeak.core.forecasting import days_from
@@ -32,6 +32,7 @@ from forepeak_solver.flexible.turns import Turn, decide
 
 _PAUSE_S = 3600  # a solar forecast may change every minute, and each prospect starts the worker
 _SHAVED_SHARE = 0.55  # of what the rest of the site's peak stands above its mean, where there is a battery
+_ROUNDING_KW = 1e-6
 _IDLE_S = 3600
 _HURRY = 1.5
 _TOP_UP_S = 4 * 3600
@@ -72,13 +73,18 @@ class Course(NamedTuple):
 
 class FlexiblePlanner:
     def __init__(
-        self, premises: Premises, archive: Archive, ledger: PeakLedger, prices: Prices, bounds: SiteBounds
+        self,
+        equipment: FlexibleEquipment,
+        archive: Archive,
+        ledger: PeakLedger,
+        prices: Prices,
+        bounds: SiteBounds,
     ) -> None:
         self._bounds = bounds
         self.holding_battery: set[str] = set()
         """The loads whose chargers stop the battery from discharging."""
-        self.premises, self._archive, self._ledger, self._prices = premises, archive, ledger, prices
-        self._slots, self._steps = premises.connection.slots, premises.connection.steps
+        self.equipment, self._archive, self._ledger, self._prices = equipment, archive, ledger, prices
+        self._slots, self._steps = equipment.connection.slots, equipment.connection.steps
         self.prospect: Prospect | None = None
         self._revision = self._urgent_revision = 0
         self._step_prices: tuple[Floats, ...] | None = None
@@ -113,7 +119,7 @@ class FlexiblePlanner:
         fresh = {key: stay for key, stay in past.items() if key not in known}
         first_s = slots.floor(min([history.end_s - 1, *(start_s for _, start_s in fresh)]))
         return ProspectJob(
-            self.premises,
+            self.equipment,
             self._revision,
             LoadEvidence(self._steps, now_s, history, forecasts, solar_kw),
             {day: self._ledger.earlier_kw(day) for day in days_from(today, DAYS_AHEAD)},
@@ -172,13 +178,21 @@ class FlexiblePlanner:
         )
         decision = decide(problem)
         turns = dict(zip(requests, decision.turns, strict=True))
+        weight = float(prospect.peak_weights[first])
+        free_kw = min(decision.peak_kw / weight if weight else inf, limit_kw)
+        if limits_kw[0] < limit_kw and (devices_kw := self._devices_kw(now_s)) < inf:
+            # The network's limit leaves the house out, which the plan could only guess at.
+            most_kw = devices_kw - min(usual_kw, 0.0)
+            for name, (power_kw, load_max_kw, least_kw) in turns.items():
+                if load_max_kw >= limits_kw[0] - _ROUNDING_KW:
+                    load_max_kw = max(load_max_kw, limit_kw if least_kw else free_kw)
+                turns[name] = Turn(min(power_kw, most_kw), load_max_kw, min(least_kw, most_kw))
         for name, need, kwh in zip(requests, needs, decision.shortfalls_kwh.tolist(), strict=True):
             if name in shortfalls_kwh and not need.at_once:
                 shortfalls_kwh[name] = max(shortfalls_kwh[name], kwh)
             elif not need.at_once and requests[name].by_s < now_s + _TOP_UP_S:
                 # It may leave at any time, so it takes what fits. But a guess is worth no new peak.
-                weight = float(prospect.peak_weights[first])
-                turns[name] = Turn(need.power_kw, min(decision.peak_kw / weight if weight else inf, limit_kw))
+                turns[name] = Turn(need.power_kw, free_kw)
         return Course(
             now_s,
             turns,
@@ -192,7 +206,7 @@ class FlexiblePlanner:
         )
 
     def may_use_battery(self, name: str) -> bool:
-        return self.premises.loads[name].from_battery and name not in self.holding_battery
+        return self.equipment.loads[name].from_battery and name not in self.holding_battery
 
     def lowest_kw(self, now_s: float) -> float:
         """The least that the rest of the site's load may be, counting no more than its export."""
@@ -216,6 +230,9 @@ class FlexiblePlanner:
             raise RuntimeError("there is no prospect; ask `sees` first")
         return self.prospect
 
+    def _devices_kw(self, now_s: float) -> float:
+        return min((each.high for each in self._bounds.at(now_s) if each.target == "devices"), default=inf)
+
     def _limits_kw(self, now_s: float, starts_s: NDArray[np.int64], usual_kw: Floats) -> Floats:
         """On the site's load, in each of these steps."""
         bounds, step_s = self._bounds.from_now(now_s), self._steps.slot_s
@@ -223,7 +240,7 @@ class FlexiblePlanner:
         return np.minimum(highest_kw(bounds, "grid", starts_s, step_s), dimmed_kw)
 
     def _reach_kw(self, name: str, request: OpenRequest) -> tuple[float, float]:
-        load = self.premises.loads[name]
+        load = self.equipment.loads[name]
         return request.reach_kw or (least_power_kw(load), load.power_kw)
 
     def _idle_until_s(
@@ -243,7 +260,7 @@ class FlexiblePlanner:
 
     def _need(self, name: str, request: OpenRequest, now_s: float, starts_s: NDArray[np.int64]) -> Need:
         """One that is due beyond the prospect needs its share of the time within it."""
-        load, kwh = self.premises.loads[name], request.needed_kwh
+        load, kwh = self.equipment.loads[name], request.needed_kwh
         least_kw, most_kw = self._reach_kw(name, request)
         soonest_s, due_s = now_s + max(3600 * kwh / most_kw, 1.0), request.by_s
         if request.is_topping_up:
@@ -281,7 +298,7 @@ class FlexiblePlanner:
 
     def _peaks(self, prospect: Prospect, first: int, end: int, load_kw: Floats) -> list[PeakCost]:
         """One for each day with a peak of its own, or else for each period. The load runs to a day's end."""
-        tariff, shared = self.premises.connection.tariff, self.premises.days_share_a_peak
+        tariff, shared = self.equipment.connection.tariff, self.equipment.days_share_a_peak
         ahead = slice(first, first + load_kw.shape[1])
         day, weights = prospect.day[ahead], prospect.peak_weights[ahead]
         keys = np.array(
@@ -293,7 +310,7 @@ class FlexiblePlanner:
             number, own_kw = int(day[steps.argmax()]), load_kw[:, steps] * weights[steps]
             highest_kw = own_kw.max(axis=1)
             shaved_kw = np.minimum(
-                highest_kw - np.maximum(own_kw.mean(axis=1), 0.0), self.premises.battery.discharge_kw
+                highest_kw - np.maximum(own_kw.mean(axis=1), 0.0), self.equipment.battery.discharge_kw
             )
             free_kw = self._ledger.free_kw(prospect.days[number])
             peaks_kw = np.append(free_kw, prospect.peaks_kw[prospect.peaks_kw > free_kw + 1e-6])

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from forepeak.core.battery import pricing
 from forepeak.core.battery.expected_load import LoadEvidence
 from forepeak.core.battery.pricing import Floats
+from forepeak.core.flexible.equipment import FlexibleEquipment, open_hours
 from forepeak.core.flexible.habits import Stay
-from forepeak.core.flexible.premises import Premises, open_hours
 from forepeak.settings.charger_preset import least_power_kw
 from forepeak.timeline import DAY_S
 from forepeak_solver.flexible.futures import Futures
@@ -51,7 +51,7 @@ class Prospect:
 
 @dataclass(frozen=True)
 class ProspectJob:
-    premises: Premises
+    equipment: FlexibleEquipment
     revision: int
     evidence: LoadEvidence
     earlier_peaks_kw: dict[date, list[float]]
@@ -64,7 +64,7 @@ class ProspectJob:
     """For the history's last slots, back to the first of those."""
 
     def run(self) -> Prospect:
-        connection, days = self.premises.connection, list(self.earlier_peaks_kw)
+        connection, days = self.equipment.connection, list(self.earlier_peaks_kw)
         steps, tariff, now_s = connection.steps, connection.tariff, self.evidence.now_s
         starts_s = np.arange(steps.floor(now_s), steps.day_end(days[-1]), steps.slot_s)
         columns = [steps.clock_columns(day) for day in days]
@@ -92,7 +92,7 @@ class ProspectJob:
         )
 
     def _look_back(self, name: str, stay: Stay) -> Hindsight:
-        premises, history = self.premises, self.evidence.history
+        equipment, history = self.equipment, self.evidence.history
         slots, start_s = history.timeline, history.timeline.floor(stay.start_s)
         due_s = min(max(stay.due_s, stay.start_s + 1), start_s + DAYS_AHEAD * DAY_S)
         starts_s = np.arange(start_s, due_s, slots.slot_s, dtype=np.int64)
@@ -100,26 +100,26 @@ class ProspectJob:
         load_kw = np.where(np.isnan(load_kw), np.nansum(load_kw) / len(load_kw), load_kw)
         places = len(self.prices[0]) + (starts_s - history.end_s) // slots.slot_s
         buy, sell = (prices.take(places, mode="clip") for prices in self.prices)
-        load, hours = premises.loads[name], open_hours(starts_s, slots, stay.start_s, due_s)
+        load, hours = equipment.loads[name], open_hours(starts_s, slots, stay.start_s, due_s)
         need = Need(stay.kwh, load.power_kw, hours, least_power_kw(load), load.from_battery)
-        weights = pricing.peak_weights(premises.connection.tariff, slots, starts_s)
-        return look_back(need, load_kw, (buy, sell), weights, premises.aid(premises.battery.capacity_kwh))
+        weights = pricing.peak_weights(equipment.connection.tariff, slots, starts_s)
+        return look_back(need, load_kw, (buy, sell), weights, equipment.aid(equipment.battery.capacity_kwh))
 
     def _peaks_kw(self, futures: Futures) -> Floats:
         """Evenly spaced, with both sides of each corner of the tariff, and one beyond all that is likely."""
-        tariff = self.premises.connection.tariff
-        top_kw = 2 * max(float(futures.load_kw.max()), 0.0) + self.premises.power_kw
+        tariff = self.equipment.connection.tariff
+        top_kw = 2 * max(float(futures.load_kw.max()), 0.0) + self.equipment.power_kw
         steps_kw = [step.from_kw + nudge_kw for step in tariff.peak_steps for nudge_kw in (0.0, 1e-3)]
         return np.unique([*np.linspace(0.0, top_kw, _PEAKS), tariff.peak_free_kw, *steps_kw, 10 * top_kw])
 
     def _daily_peaks_kw(self, past_kw: Floats, hindsight: dict[StayKey, Hindsight]) -> Floats:
         """Oldest first."""
-        connection, today = self.premises.connection, self.evidence.days[0]
+        connection, today = self.equipment.connection, self.evidence.days[0]
         steps, believed = connection.steps, np.isnan(past_kw).mean(axis=1) < _MOST_MISSING
         week_s = steps.day_start(today) + steps.slot_s * np.arange(7 * steps.slots_per_day)
         weights = pricing.peak_weights(connection.tariff, steps, week_s).reshape(7, -1).max(axis=0)
         days_kw = np.nan_to_num(past_kw[believed] if believed.any() else past_kw)
-        seen_kw = peaks.usual_peaks_kw(self.premises.battery, days_kw.T, weights, steps.slot_hours)
+        seen_kw = peaks.usual_peaks_kw(self.equipment.battery, days_kw.T, weights, steps.slot_hours)
         ages = [max((today - steps.day_of(start_s)).days, 1) for _, start_s in hindsight]
         # Stays may have been recorded for fewer days than the load.
         daily_kw = np.resize(seen_kw[::-1], max(*ages, 7) if ages else len(seen_kw))
@@ -131,9 +131,9 @@ class ProspectJob:
     def _costs(
         self, day: date, peaks_kw: Floats, daily_kw: Floats, hindsight: dict[StayKey, Hindsight]
     ) -> Floats:
-        tariff = self.premises.connection.tariff
+        tariff = self.equipment.connection.tariff
         charge, stays = pricing.peak_charge(tariff), list(hindsight.values())
         left = monthrange(day.year, day.month)[1] - day.day if tariff.peak_period == "month" else 0
-        days = left + self.premises.days_share_a_peak  # a stay may yet begin on the day itself
+        days = left + self.equipment.days_share_a_peak  # a stay may yet begin on the day itself
         costs = peaks.peak_costs(charge, peaks_kw, self.earlier_peaks_kw[day], days, daily_kw)
         return costs + later_energy_costs(stays, daily_kw, peaks_kw, days) / tariff.peak_days

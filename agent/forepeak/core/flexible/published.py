@@ -9,8 +9,8 @@ from forepeak.core.battery.incurred_peaks import PeakLedger
 from forepeak.core.battery.planner import DECIMALS, money_fields
 from forepeak.core.battery.prices import Prices
 from forepeak.core.battery.pricing import Floats
+from forepeak.core.flexible.equipment import FlexibleEquipment, open_hours
 from forepeak.core.flexible.planner import Course, FlexiblePlanner
-from forepeak.core.flexible.premises import Premises, open_hours
 from forepeak.core.flexible.requests import Change, Requests
 from forepeak.messages import Request, Schedule
 from forepeak.timeline import DAY_S, Timeline
@@ -19,15 +19,15 @@ _KWH_DECIMALS = 2
 _DRAWING_KWH = 1e-3
 
 
-def request_message(name: str, requests: Requests, course: Course, premises: Premises) -> Request:
-    timeline, turn = premises.connection.slots, course.turns.get(name)
+def request_message(name: str, requests: Requests, course: Course, equipment: FlexibleEquipment) -> Request:
+    timeline, turn = equipment.connection.slots, course.turns.get(name)
     if (request := requests.open) is None:
         kwh, by, now = requests.waiting(course.time_s).over(
             Change(requests.settings.energy_kwh, requests.settings.ready_by)
         )
         by_s = next_time_s(by, course.time_s, timeline.zone) if isinstance(by, str) else by
         return Request(by=None if by_s is None else timeline.local(int(by_s)), kwh=kwh, now=bool(now))
-    draws_kw = slot_draws_kw(name, course, premises)
+    draws_kw = slot_draws_kw(name, course, equipment)
     drawing = np.flatnonzero(draws_kw * timeline.slot_hours > _DRAWING_KWH)
     state: Literal["done", "charging", "waiting"] = "done"
     if turn is not None:
@@ -51,12 +51,12 @@ def request_message(name: str, requests: Requests, course: Course, premises: Pre
 def schedule_without_battery(
     now_s: float, course: Course, planner: FlexiblePlanner, ledger: PeakLedger, prices: Prices
 ) -> Schedule:
-    premises = planner.premises
-    slots, steps = premises.connection.slots, premises.connection.steps
+    equipment = planner.equipment
+    slots, steps = equipment.connection.slots, equipment.connection.steps
     starts_s = np.arange(slots.floor(now_s), slots.floor(now_s) + DAY_S + slots.slot_s, slots.slot_s)
     usual_kw = planner.load_kw(now_s, planner.step(starts_s[-1]) + 1).mean(axis=0)
     load_kw = usual_kw.take((starts_s - steps.floor(now_s)) // steps.slot_s, mode="clip")
-    load_kw += sum(slot_draws_kw(name, course, premises, len(starts_s)) for name in premises.loads)
+    load_kw += sum(slot_draws_kw(name, course, equipment, len(starts_s)) for name in equipment.loads)
     grid_kwh = load_kw * open_hours(starts_s, slots, now_s, np.inf)
     zeros, no_bounds = [0.0] * len(starts_s), [None] * len(starts_s)
     return Schedule(
@@ -72,13 +72,15 @@ def schedule_without_battery(
         load_kw=load_kw.round(DECIMALS).tolist(),
         grid_kw=load_kw.round(DECIMALS).tolist(),
         has_battery=False,
-        **(money_fields(prices, starts_s, grid_kwh) if premises.has_tariff else {}),
+        **(money_fields(prices, starts_s, grid_kwh) if equipment.has_tariff else {}),
     )
 
 
-def slot_draws_kw(name: str, course: Course, premises: Premises, count: int | None = None) -> Floats:
+def slot_draws_kw(
+    name: str, course: Course, equipment: FlexibleEquipment, count: int | None = None
+) -> Floats:
     """From the present slot: `count` of them, or as many as the course covers."""
-    slots, steps = premises.connection.slots, premises.connection.steps
+    slots, steps = equipment.connection.slots, equipment.connection.steps
     draws_kwh = course.draws_kwh.get(name, np.empty(0))
     draws_kw = (draws_kwh / step_hours(steps, course.time_s, len(draws_kwh))).repeat(
         steps.slot_s // slots.slot_s

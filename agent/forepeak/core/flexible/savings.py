@@ -13,8 +13,8 @@ import numpy as np
 from forepeak.core.battery import pricing
 from forepeak.core.battery.prices import Prices
 from forepeak.core.battery.pricing import Floats
+from forepeak.core.flexible.equipment import FlexibleEquipment, open_hours
 from forepeak.core.flexible.habits import Stay
-from forepeak.core.flexible.premises import Premises, open_hours
 from forepeak.history.archive import Archive
 from forepeak.timeline import DAY_S
 
@@ -32,7 +32,7 @@ class FlexibleSavings(NamedTuple):
 
 
 def day_savings(
-    premises: Premises,
+    equipment: FlexibleEquipment,
     prices: Prices | None,
     archive: Archive,
     stays: Mapping[str, Sequence[Stay]],
@@ -40,7 +40,10 @@ def day_savings(
     billed_days: Container[date],
 ) -> FlexibleSavings:
     """A stay that is still open ends at infinity. Of the period's earlier days, only `billed_days` count."""
-    tariff, slots = prices.tariff_on(day) if prices else premises.connection.tariff, premises.connection.slots
+    tariff, slots = (
+        prices.tariff_on(day) if prices else equipment.connection.tariff,
+        equipment.connection.slots,
+    )
     day_s, end_s = slots.day_start(day), slots.day_end(day)
     start_s = min(slots.day_start(pricing.period_start(tariff, day)), day_s - _LONGEST_STAY_DAYS * DAY_S)
     series = archive.read(start_s, end_s)
@@ -54,7 +57,7 @@ def day_savings(
             if start_s <= slot_s < end_s:
                 draws_kwh[(slot_s - start_s) // slots.slot_s] = kwh
         drawn_kwh += float(draws_kwh[today].sum())
-        power_kw, from_s = premises.loads[name].power_kw, max(stay.start_s, start_s)
+        power_kw, from_s = equipment.loads[name].power_kw, max(stay.start_s, start_s)
         kwh = stay.kwh if stay.end_s > end_s else float(draws_kwh.sum())
         at_once_kwh = power_kw * open_hours(series.starts_s, slots, from_s, from_s + 3600 * kwh / power_kw)
         changes_kw[(stay.end_s > day_s) + (stay.end_s > end_s)] += (

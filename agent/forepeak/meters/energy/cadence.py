@@ -6,7 +6,7 @@ from statistics import median_low
 SLOWEST_S = 4 * 3600 + 600
 """Energy spread over more than this says nothing of the day's shape, however usual that is."""
 
-_BRISK_S = 120
+_BRISK_S, _BRISK_RUN_S = 120, 10
 _SHORTEST_GAP_S = 360
 _UNKNOWN_S = 3600
 _REMEMBERED = 5
@@ -43,6 +43,11 @@ class Cadence:
             if habit or brisk_total_s < 5 * len(self.long_s):
                 return median_low(self.long_s)
         return self.brisk_s if brisk_total_s >= 5 else None
+
+    @property
+    def is_brisk_again(self) -> bool:
+        """A few long outages may pass for a habit, but need not stop a site from being steered by seconds."""
+        return self.since_long_s >= _BRISK_RUN_S and (self.usual_s or 0.0) > _SHORTEST_GAP_S
 
     @property
     def gap_s(self) -> float:

@@ -106,6 +106,12 @@ class Meter:
         return None if self.sampler.power else self.sampler.window_s
 
     @property
+    def period_s(self) -> float:
+        """Between its readings at present."""
+        cadence = self.sampler.cadence
+        return cadence.brisk_s if cadence.is_brisk_again else self.usual_s
+
+    @property
     def usual_s(self) -> float:
         if self.is_sampling or self.stated is None:
             return self.sampler.cadence.usual_s or 0.0

@@ -94,3 +94,13 @@ def test_a_large_change_is_repeated_once_in_case_it_was_lost():
     controller = controller_of(NUMBER)
     sent = [now_s for now_s in range(30) if controller.drive(*order(1, 0 if now_s < 5 else 2), now_s)]
     assert sent == [0, 5, 6, 26]
+
+
+@pytest.mark.parametrize(("more", "least", "most"), [({}, 1, 2), ({"volatile": True}, 4000, 4400)])
+def test_an_unchanged_mode_is_rewritten_only_where_it_is_declared_volatile(more, least, most):
+    modes = {
+        way: {"topic": "shed/mode", "payload": way} for way in ("charge", "idle", "discharge", "release")
+    }
+    controller = controller_of({"kind": "custom", "device": {"takes": "mode", **modes, **more}})
+    writes = [write for now_s in range(0, 86_400, 20) for write in controller.drive(*order(1, 2), now_s)]
+    assert least <= len(writes) <= most

@@ -81,19 +81,18 @@ class Street(threading.Thread):
 def test_each_charger_is_left_safe_by_a_stale_meter_a_stop_and_a_kill_and_restored_later(tmp_path, broker):
     with Street(broker.port) as street:
         config = write_settings(tmp_path, broker.port, street.settings())
-        with Daemon(config, "wall", prelude=IMPATIENT) as daemon:
-            eventually(street.is_driven, PATIENCE_S)
-            street.has_meters = False
-            eventually(street.is_safe)
-            street.has_meters = True
+        with Daemon(config, "wall") as daemon:
             eventually(street.is_driven, PATIENCE_S)
             assert daemon.stop() == 0
             eventually(street.is_safe)
         assert "Left paused or at a safe current" in forepeak("release", "--config", config).stdout
         assert not street.is_paused()
 
-        with Daemon(config, "wall") as daemon:
-            eventually(street.is_driven, PATIENCE_S)
+        with Daemon(config, "wall", prelude=IMPATIENT) as daemon:
+            eventually(lambda: not street.is_safe())
+            street.has_meters = False
+            eventually(street.is_safe)
+            assert not street.is_paused()
             daemon.kill()
             eventually(street.is_paused)  # by the broker, which holds a last will for each
 

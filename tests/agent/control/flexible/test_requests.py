@@ -2,8 +2,9 @@
 
 import pytest
 
+from forepeak.simulation.car import Car, CarTraits
 from tests.agent.control.flexible.chargers import Evcc, GoE, Number, OpenEvse, Switch
-from tests.agent.control.flexible.garages import House
+from tests.agent.control.flexible.garages import BATTERY, House
 
 
 def arrived(*arguments, **options):
@@ -123,3 +124,83 @@ def test_a_clock_that_steps_back_does_not_freeze_the_current():
     house.home.jump_clock(-3600)
     house.run(0.3, 40)
     assert house.charger.pilot_amps == 32
+
+
+def test_evccs_plan_asks_only_for_its_own_charge_by_its_time():
+    house = arrived(Evcc)
+    house.charger.plan = {
+        "chargeRemainingEnergy": 36000,
+        "vehicleSoc": 40,
+        "effectiveLimitSoc": 100,
+        "effectivePlanSoc": 60,
+        "effectivePlanTime": int(house.plant.now_s) + 13 * 3600,
+    }
+    house.run(0.3, 35)
+    assert house.request.kwh == pytest.approx(12, abs=0.2)
+
+
+def test_a_charge_from_before_the_drive_settles_nothing():
+    house = House(GoE, {"capacity_kwh": 60}, charger={"soc_percent": {"topic": "car/soc"}})
+    house.car.is_plugged = True
+    house.say("car/soc", "80")
+    house.run(0.3, 30)
+    house.car.is_plugged = False
+    house.run(0.3, 7200, 60)
+    house.car.is_plugged = True
+    assert house.run(0.3, 60).max() > 1.5  # it reports only once it draws
+    house.say("car/soc", "30")
+    house.run(0.3, 10)
+    assert house.request.kwh == pytest.approx(30 / 0.9, abs=0.2)
+
+
+@pytest.mark.parametrize(("away_s", "kwh", "hour"), [(10, 30, 5), (7200, 10, 7)])
+def test_a_wish_outlives_a_blink_of_the_plug_but_not_a_drive(away_s, kwh, hour):
+    house = arrived(GoE, {"energy_kwh": 10})
+    house.wish(kwh=30, by="05:00")
+    house.car.is_plugged = False
+    house.run(0.3, away_s, away_s / 100)
+    house.car.is_plugged = True
+    house.run(0.3, 10)
+    assert (house.request.kwh, house.request.by.hour) == (kwh, hour)
+
+
+@pytest.mark.parametrize(("waits_hours", "kwh"), [(2, 3), (30, 30)])
+def test_a_wish_for_the_next_car_lapses_after_a_day(waits_hours, kwh):
+    house = House(GoE, {"energy_kwh": 30})
+    house.run(0.3, 10)
+    house.wish(kwh=3)
+    house.skip(3600 * waits_hours)
+    house.car.is_plugged = True
+    house.run(0.3, 10)
+    assert house.request.kwh == kwh
+
+
+def test_what_a_car_takes_is_remembered_for_its_next_night():
+    rates = [
+        {"from": "01:00", "to": "04:00", "import_price": 0.15},
+        {"from": "04:00", "to": "07:00", "import_price": 0.1},
+    ]
+    house = House(
+        GoE,
+        {"energy_kwh": 20, "power_kw": 11},
+        car=Car(traits=CarTraits(most_amps=16)),
+        tariff={"import_price": 0.3, "rates": rates},
+        hour=23,
+    )
+    for _ in range(2):
+        house.car.is_plugged, before_kwh = True, house.car.charged_kwh
+        house.run(0.3, 8 * 3600, 40)
+        house.car.is_plugged = False
+        house.run(0.3, 600, 30)
+        house.skip(16 * 3600 - 600)
+    assert house.car.charged_kwh - before_kwh == pytest.approx(20, abs=0.3)
+
+
+def test_the_battery_is_not_counted_on_where_evcc_holds_it():
+    house = arrived(Evcc, {"energy_kwh": 30, "from_battery": True}, battery=BATTERY)
+    planner = house.home.site.flexible.planner
+    assert planner.may_use_battery("car")
+    house.say("evcc/site/batteryDischargeControl", "true")
+    house.run(0.3, 4)
+    assert not planner.may_use_battery("car")
+    assert "charger.holds_battery" in [each.id for each in house.home.runtime.equipment_problems()]

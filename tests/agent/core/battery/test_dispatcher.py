@@ -318,3 +318,13 @@ def test_an_estimated_slot_is_no_peak_and_a_correction_can_lower_one():
     for slot, peak_kw in [(Slot(0, 5, estimated=True), 0), (Slot(0, 3), 6), (Slot(0, 1, excluded_kwh=1), 4)]:
         bench.dispatcher.record(slot._replace(start_s=bench.now_s))
         assert bench.schedule().period_peak_kw == peak_kw
+
+
+def test_a_limit_that_is_never_neared_costs_a_solar_home_nothing():
+    history, tariff = spiky(10), {"import_price": 0.3, "export_price": 0.05}
+    history.kwh.reshape(10, 48)[:, 20:30] -= 0.6
+    free, limited = (
+        Bench(settings({"capacity_kwh": 10}, tariff=tariff, limits=limits), history).schedule()
+        for limits in ({}, {"import_kw": 17})
+    )
+    assert limited.soc_kwh == pytest.approx(free.soc_kwh, abs=0.01)

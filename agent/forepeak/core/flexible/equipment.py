@@ -17,7 +17,7 @@ _NO_BATTERY = Battery(0.0, 0.0, 0.0)
 
 
 @dataclass(frozen=True)
-class Premises:
+class FlexibleEquipment:
     connection: Connection
     battery: Battery
     loads: dict[str, FlexibleSettings]

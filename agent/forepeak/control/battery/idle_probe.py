@@ -1,7 +1,7 @@
 """Find a battery that ignores its orders behind a busy load.
 
 Such a load answers most moves by chance, and swamps a small probe. But the orders to a deaf battery wind up
-to its full power. So if they stand there while no answer has been exact, it is told to idle for a moment.
+towards its full power. So if they stand there while no answer has been exact, it is told to idle a moment.
 That is a large move, which the load cannot know of. Each one adds to the odds, until they are clear.
 """
 
@@ -16,7 +16,7 @@ _WOUND_UP_SHARE = 0.7  # of its power
 _DEAF_ODDS, _SOUND_ODDS, _MOST_ODDS = 5.0, -1.0, 2.5  # as logarithms
 
 
-class IdleTest:
+class IdleProbe:
     def __init__(self, response: Response) -> None:
         self._response = response
         self._move: Move | None = None
@@ -30,7 +30,7 @@ class IdleTest:
     @property
     def has_doubts(self) -> bool:
         """Whether the meter's latest answers may have been the load's."""
-        return self._loose_answers > 0
+        return self._loose_answers > 0 or self._variance > (4 * self._response.clear_kw) ** 2
 
     def note_answer(self, move: Move) -> None:
         error_kw = move.progress_kw - move.size_kw
