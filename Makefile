@@ -22,7 +22,7 @@ app:
 	@rm -rf dist/forepeak && mkdir -p dist/forepeak/source
 	@cp -R deploy/home-assistant/app/. dist/forepeak
 	@tar -cf - --exclude __pycache__ $(SOURCE) | tar -xf - -C dist/forepeak/source
-	@echo "Copy the folder dist/forepeak into Home Assistant's addons folder. See docs/home-assistant.md."
+	@echo "Copy the folder dist/forepeak into Home Assistant's local_apps folder (addons in older releases). See docs/home-assistant.md."
 
 # Many tests wait on a broker or the clock, so three workers are quicker than two even on two cores.
 test: .venv/test.installed
