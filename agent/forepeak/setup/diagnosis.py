@@ -22,6 +22,7 @@ from forepeak.setup.entity_checks import check_entities
 from forepeak.setup.feed_checks import check_feeds
 from forepeak.setup.finding import Finding
 from forepeak.setup.fuse_check import FuseCheck
+from forepeak.setup.inverter_checks import check_inverters
 from forepeak.setup.listening import Listener
 from forepeak.setup.sighting import Find, Sighting
 from forepeak.setup.survey import Survey
@@ -157,6 +158,7 @@ def diagnose(settings: Settings, sites: list[str], seconds: float) -> Iterator[F
         yield from probe.findings(seconds, others, supply_kw)
     heard = {probe.site for probe in probes if probe.source.name == "meter" and probe.sighting.is_live}
     yield from (finding for fuse in fuses if fuse.site in heard for finding in fuse.findings())
+    yield from check_inverters(settings, sites, seconds)
     yield from check_chargers(settings, sites, seconds)
     yield from check_feeds(settings, sites, seconds)
 

@@ -1,6 +1,7 @@
 """`init` and `check` in homes known only through discovery, plain numbers, or Home Assistant's entities."""
 
 import json
+import time
 
 import pytest
 
@@ -13,6 +14,7 @@ from forepeak.settings.loading import load_settings
 from forepeak.setup import roles
 from forepeak.setup.inventory import Inventory
 from forepeak.setup.survey import Survey
+from tests.agent.control.devices.inverters import GivTcp, Sunsynk
 from tests.agent.setup.homes import (
     BRUSSELS,
     FLEMISH_DEVICES,
@@ -24,6 +26,7 @@ from tests.agent.setup.homes import (
     talking,
 )
 from tests.home_assistant import TOKEN, Entities, HomeAssistant
+from tests.integrations import MAKES
 
 BASICS = ("--timezone", "Europe/Brussels", *QUICK, "--host", "127.0.0.1", "--port")
 
@@ -96,6 +99,87 @@ def test_any_plain_number_can_be_the_meter_but_its_unit_is_never_guessed(broker,
         monkeypatch.setattr(init, "has_terminal", lambda: True)
         _, said = run(init, config, *flags, answers=["numbers", 2, "kW", "no", "", "", "", "", ""])
     assert "ok home.meter: reads 0.800 kW" in said
+
+
+@pytest.mark.parametrize("make", MAKES)
+def test_each_make_is_recognised_with_its_signs(make):
+    inverter = MAKES[make]()
+    inverter.load_w, inverter.solar_w = 1000, 3000
+    inverter.__class__ = type("Charging", (MAKES[make],), {"battery_w": 2500})
+    inverter.advance(100)
+    survey = entity_survey(inverter)
+    meter, battery = roles.clearly_mains(survey.meters()), roles.likeliest(survey.batteries())[0]
+    assert [str(find.sighting) for find in (meter, roles.likeliest(survey.solar_parts())[0], battery)] == [
+        "0.500 kW",
+        "3.000 kW",
+        "50% charged, 2.500 kW",
+    ]
+    assert battery.inverter.controller["kind"] == make
+
+
+def test_an_inverter_whose_controls_are_missing_or_doubled_is_read_but_not_driven():
+    huawei, goodwe = MAKES["huawei"](), MAKES["goodwe"]()
+    huawei.services = ()
+    goodwe.add("select.ems_mode_2", "auto", None, "goodwe-ems_mode-other", "goodwe")
+    for inverter, words in ((huawei, "elevated permissions"), (goodwe, "EMS mode")):
+        found = roles.likeliest(entity_survey(inverter).batteries())[0].inverter
+        assert (found.controller, words in found.advice) == (None, True)
+
+
+GIVTCP = {"Grid_Power": -620, "PV_Power": 300, "Battery_Power": 400, "SOC": 55}
+DEYE = {"grid_ct_power": 620, "pv_power": 300, "battery_power": 400, "battery_soc": 55}
+
+
+@pytest.mark.parametrize(
+    ("make", "values", "size"),
+    [
+        (
+            GivTcp,
+            {f"GivEnergy/CE12/Power/Power/{name}": value for name, value in GIVTCP.items()}
+            | {
+                "GivEnergy/CE12/CE12/Battery_Capacity_kWh": 9.5,
+                "GivEnergy/CE12/CE12/Invertor_Max_Bat_Rate": 3600,
+            },
+            [],
+        ),
+        (Sunsynk, {f"SS/ss1/{name}": value for name, value in DEYE.items()}, ["9,5 kWh, 3.6 kW"]),
+    ],
+)
+def test_an_inverter_on_mqtt_takes_ten_answers_at_most(broker, config, monkeypatch, make, values, size):
+    monkeypatch.setattr(init, "has_terminal", lambda: True)
+    inverter = make(BRUSSELS, lambda: 55)
+    inverter.now_s = time.time()
+    tariff = ["night-rate", 0.28, 0.15, "00:30-05:30", 0.08]
+    answers = ["Europe/Brussels", f"127.0.0.1:{broker.port}", *size, "3.68", "1x60", *tariff]
+    with talking(broker, values, retained={topic: str(value) for topic, value in inverter.states().items()}):
+        status, said = run(init, config, *QUICK, answers=answers)
+    assert (status, "FAIL" in said, "ok home.battery.controller" in said) == (0, False, True), said
+    site = load_settings(config).sites["home"]
+    assert (site.battery.capacity_kwh, site.battery.power_kw, site.limits.export_kw) == (9.5, 3.6, 3.68)
+    assert site.battery.controller.model_dump().items() >= (make.controller | {"enabled": False}).items()
+    assert site.battery.export_to_grid
+
+
+def test_a_script_gets_no_selling_and_check_says_what_keeps_the_inverter_from_being_driven(broker, config):
+    inverter, token_file = MAKES["sigenergy"](), config.with_name("token")
+    inverter.show("switch.remote", "off")
+    token_file.write_text(TOKEN)
+    with HomeAssistant(sources=None, entities=inverter) as home:
+        flags = (
+            "--home-assistant",
+            home.url,
+            "--token-file",
+            token_file,
+            "--battery-kwh",
+            8,
+            "--battery-kw",
+            4,
+        )
+        home.is_admin = False
+        _, said = run(init, config, *BASICS, broker.port, *flags)
+    assert "note home.battery.controller: The Sigenergy plant takes no commands" in said
+    assert "not an administrator's" in said
+    assert (load_settings(config).sites["home"].battery.export_to_grid, inverter.calls) == (False, [])
 
 
 def dashboard_home():
