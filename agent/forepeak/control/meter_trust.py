@@ -3,7 +3,7 @@
 from enum import Enum, auto
 from math import inf, log
 
-from forepeak.control.moves import SeenMove
+from forepeak.control.moves import FLAT_SHARE, SeenMove
 from forepeak.live import Sample
 from forepeak.problems import Problem
 
@@ -13,7 +13,6 @@ _WILD_S = 5.0
 _FROZEN_S = 60.0
 _QUIET_S = 30.0
 _BLIND_S = 900.0
-_FLAT_SHARE = 0.25
 _BRISK_S = 5.0  # a slower meter may miss a move that something else soon cancels
 _NEAR_ZERO_KW = 0.3  # where a diverter, or a battery that forepeak does not know of, may be holding it
 _JITTER_KW, _REMEMBERED_SAMPLES = 0.1, 30
@@ -69,7 +68,7 @@ class MeterTrust:
 
     def take(self, now_s: float, move: SeenMove, name: str, *, may_be_hidden: bool) -> None:
         """A move that the device itself has reported. A battery with its own control may hide one."""
-        is_flat = move.swing_kw < _FLAT_SHARE * abs(move.size_kw)
+        is_flat = move.swing_kw < FLAT_SHARE * abs(move.size_kw)
         if not is_flat:
             self._blind_s = -inf
         elif not move.swing_kw and abs(move.level_kw) > _NEAR_ZERO_KW * may_be_hidden:

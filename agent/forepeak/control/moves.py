@@ -7,7 +7,11 @@ from typing import NamedTuple
 CLEAR_KW = 1.0
 """A smaller move is lost in a home's own changes."""
 
+FLAT_SHARE = 0.25
+"""A meter that swings by less of a move has not answered it."""
+
 _STEP_KW = 0.15
+_LATE_METER_S = 15.0  # more time for one that has not answered yet
 _REMEMBERED_S, _MOST_READINGS = 180.0, 720
 _STEADY_S = 3.0
 
@@ -88,11 +92,15 @@ class MoveWatch:
         size_kw = self._power_kw - from_kw
         if now_s < until_s and not (may_end_early and _has_settled(now_s, readings.since(since_s), size_kw)):
             return None
-        seen, self._open = readings.since(since_s), None
+        seen = readings.since(since_s)
+        meter_kw = [each.meter_kw for each in seen]
+        is_flat = bool(seen) and max(meter_kw) - min(meter_kw) < FLAT_SHARE * abs(size_kw)
+        if is_flat and not may_end_early and now_s < until_s + _LATE_METER_S:
+            return None
+        self._open = None
         if abs(size_kw) < CLEAR_KW or not seen:
             return None
-        first, last, meter_kw = seen[0], seen[-1], [each.meter_kw for each in seen]
-        amps = None
+        first, last, amps = seen[0], seen[-1], None
         if first.amps and last.amps and len(first.amps) == len(last.amps):
             amps = tuple(after - before for before, after in zip(first.amps, last.amps, strict=True))
         against_kw = max(

@@ -1,9 +1,12 @@
 """A car under a limit is never given more than is known to fit, whatever has failed."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from forepeak.simulation.car import Car, CarTraits
+from forepeak.simulation.plant import TYPICAL
 from forepeak.timeline import DAY_S
 from tests.agent.control.flexible.chargers import Evcc, GoE, Number, OpenEvse
 from tests.agent.control.flexible.garages import House
@@ -86,6 +89,15 @@ def test_a_meter_that_freezes_during_a_charge_raises_nothing_and_is_named():
     house.home.distort_reading = lambda _: 3.0
     house.run(HOUSE_KW, 120)
     assert (house.charger.pilot_amps <= 6, "frozen" in house.problems) == (True, True)
+
+
+@pytest.mark.parametrize(("is_seen", "lag_s"), [(True, 12), (False, 2)])
+def test_a_meter_that_misses_the_car_is_named_but_not_one_that_is_only_late(is_seen, lag_s):
+    house = House(GoE, NEEDY, limits={"import_kw": LIMIT_KW}, traits=replace(TYPICAL, meter_lag_s=lag_s))
+    house.home.distort_reading = lambda power_kw: power_kw if is_seen else 1 + power_kw % 0.01
+    house.car.is_plugged = True
+    said = {house.problems for _ in range(200) if house.step(1, 2)}
+    assert any("must measure the charger" in each for each in said) != is_seen
 
 
 def test_beside_a_pulsing_hob_it_leaves_room_for_the_pulse():
