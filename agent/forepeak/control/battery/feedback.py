@@ -175,7 +175,8 @@ class Feedback:
         power_kw, (low_kw, high_kw) = grant.power_kw, grant.harmless_kw
         low_kw, high_kw = min(low_kw, power_kw), max(high_kw, power_kw)
         if self._is_metered:
-            may_idle = grant.source not in LIMIT_SOURCES and not self._meter.is_probing
+            is_unwitnessed = self.reported_kw(now_s) is None or self._reports.shows_rest
+            may_idle = is_unwitnessed and grant.source not in LIMIT_SOURCES and not self._meter.is_probing
             self._meter.idle_probe.consider(now_s, self._regulator.sent_kw, may_idle=may_idle)
             if self._meter.idle_probe.is_running:
                 return 0.0, True

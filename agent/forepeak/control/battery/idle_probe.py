@@ -12,6 +12,8 @@ from forepeak.control.battery.response import Response
 
 _EXACT_SHARE = 0.1  # of a move
 _LOOSE_ANSWERS, _MOST_LOOSE_ANSWERS = 2, 6
+_REMEMBERED_ANSWERS, _CHANCE_SHARE = 8, 0.3  # so many of them may be exact by chance
+_BRISK_METER_S = 5.0  # behind a slower one, each probe would cost too much
 _WOUND_UP_SHARE = 0.7  # of its power
 _DEAF_ODDS, _SOUND_ODDS, _MOST_ODDS = 5.0, -1.0, 2.5  # as logarithms
 
@@ -21,7 +23,7 @@ class IdleProbe:
         self._response = response
         self._move: Move | None = None
         self._loose_answers, self._odds, self._variance = 0, 0.0, 0.0
-        self._grid_kw, self._wound_up_s = 0.0, inf
+        self._grid_kw, self._wound_up_s, self._exact_share = 0.0, inf, 0.0
 
     @property
     def is_running(self) -> bool:
@@ -35,7 +37,9 @@ class IdleProbe:
     def note_answer(self, move: Move) -> None:
         error_kw = move.progress_kw - move.size_kw
         self._variance += (error_kw**2 - self._variance) / 4
-        if abs(error_kw) < _EXACT_SHARE * move.size_kw + self._response.clear_kw / 4:
+        is_exact = abs(error_kw) < _EXACT_SHARE * move.size_kw + self._response.clear_kw / 4
+        self._exact_share += (is_exact - self._exact_share) / _REMEMBERED_ANSWERS
+        if is_exact:
             self._loose_answers = max(self._loose_answers - 1, 0)
         elif max(error_kw, move.answer_kw - move.progress_kw) > self._response.clear_kw:
             self._loose_answers = min(self._loose_answers + 1, _MOST_LOOSE_ANSWERS)
@@ -46,6 +50,7 @@ class IdleProbe:
         is_wound_up = abs(sent_kw) >= _WOUND_UP_SHARE * response.rated_kw
         self._wound_up_s = min(self._wound_up_s, now_s) if is_wound_up else inf
         is_due = self._loose_answers >= _LOOSE_ANSWERS and now_s - self._wound_up_s >= response.delay_s
+        is_due &= self._exact_share < _CHANCE_SHARE and response.period_s <= _BRISK_METER_S
         if not may_idle:
             self._move = None
         elif is_due and self._move is None:
@@ -64,6 +69,6 @@ class IdleProbe:
         self._move, self._odds = None, self._odds + min(max(odds, -_MOST_ODDS), _MOST_ODDS)
         is_deaf = self._odds >= _DEAF_ODDS
         if self._odds <= _SOUND_ODDS:
-            self._loose_answers = 0
+            self._loose_answers, self._exact_share = 0, 1.0
         self._odds *= _SOUND_ODDS < self._odds < _DEAF_ODDS
         return is_deaf

@@ -40,6 +40,11 @@ class ReportCheck:
         """Of each order, what it has been found to deliver, if that is well short: charging, and not."""
         self._idle_kw = self._resting_s = 0.0
 
+    @property
+    def shows_rest(self) -> bool:
+        """Whether it has lately reported nothing but rest, also when it had been asked to run."""
+        return self._resting_s > 0
+
     def asked(self, now_s: float, power_kw: float | None) -> None:
         """None while the battery is left to itself, or its power is not ours to say."""
         if power_kw is None:
