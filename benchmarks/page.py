@@ -21,6 +21,7 @@ from tests.daemons import Daemon, eventually, write_settings
 
 PAGES = 10
 REFRESH_S = 5  # as in page.js
+BLOCK_READINGS = 5
 
 
 def send_at_once(client: Client) -> None:
@@ -64,6 +65,8 @@ def open_pages(server: Server) -> Iterator[None]:
         yield
     finally:
         closing.set()
+        for browser in browsers:
+            browser.join()
 
 
 def first_view_kb(server: Server) -> float:
@@ -72,33 +75,37 @@ def first_view_kb(server: Server) -> float:
     return sum(len(text.encode()) for text in (html, *(server.ask(f"/{name}").text for name in files))) / 1000
 
 
-def print_daemon(label: str, daemon: Daemon, delays: list[float]) -> None:
-    print(
-        f"daemon, {label}: {daemon.process.memory_info().rss / MIB:.1f} MiB; "
-        f"reading to command {statistics.median(delays):.1f} ms, median of {len(delays)}"
-    )
+def compare_delays(server: Server, watcher: Watcher, readings: int) -> None:
+    """The page is frozen for every other block, so that whatever else the machine does falls on both."""
+    delays: dict[str, list[float]] = {"frozen": [], "running": []}
+    for _ in range(readings // BLOCK_READINGS):
+        for state, switch in zip(delays, (server.process.suspend, server.process.resume), strict=True):
+            switch()
+            delays[state] += delays_ms(watcher, 1 + BLOCK_READINGS)[1:]
+    for state, each in delays.items():
+        quartiles = ", ".join(f"{ms:.1f}" for ms in statistics.quantiles(each))
+        print(f"reading to command, with the page {state}: quartiles {quartiles} ms")
 
 
-def measure_page(config: Path, watcher: Watcher, daemon: Daemon, seconds: int) -> None:
+def measure(config: Path, watcher: Watcher, daemon: Daemon, readings: int) -> None:
+    alone_mib = daemon.process.memory_info().rss / MIB
     with Server(config) as server:
-        started = time.monotonic()
         eventually(lambda: "Day by day" in server.ask("/history").text, 600)
-        print(
-            f"looking back: {time.monotonic() - started:.1f} s, {resident_mib(server.process):.0f} MiB in all"
-        )
+        print(f"page and worker, looking back: {resident_mib(server.process):.0f} MiB")
         with open_pages(server):
-            delays_ms(watcher, 10)
             before_s, started = sum(server.process.cpu_times()[:2]), time.monotonic()
-            print_daemon(f"{PAGES} pages open", daemon, delays_ms(watcher, seconds))
+            delays_ms(watcher, 20)
             share = (sum(server.process.cpu_times()[:2]) - before_s) / (time.monotonic() - started)
+            compare_delays(server, watcher, readings)
         status = Path(f"/proc/{server.process.pid}/status").read_text()
         most_mib = int(re.findall(r"VmHWM:\s+(\d+)", status)[0]) / 1024
         print(f"page: at most {most_mib:.1f} MiB, {share:.1%} CPU; first view {first_view_kb(server):.0f} kB")
+    print(f"daemon: {alone_mib:.1f} MiB before, {daemon.process.memory_info().rss / MIB:.1f} MiB after")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=int, default=60, help="of readings, with the page and without")
+    parser.add_argument("--readings", type=int, default=80, help="with the page and without")
     parser.add_argument(
         "--python", type=Path, default=sys.executable, help="the daemon's, to compare versions"
     )
@@ -118,8 +125,8 @@ def main() -> None:
                 for topic in ("meters/solar", "batteries/home", "meters/home"):
                     watcher.publish(topic, {"power_kw": 0.0 if "batt" in topic else 1.0})
                 time.sleep(1)
-            print_daemon("no page", daemon, delays_ms(watcher, arguments.seconds))
-            measure_page(config, watcher, daemon, arguments.seconds)
+            delays_ms(watcher, 10)
+            measure(config, watcher, daemon, arguments.readings)
 
 
 if __name__ == "__main__":

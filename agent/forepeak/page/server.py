@@ -1,6 +1,7 @@
 """Listen for browsers, within bounds that suit a small gateway."""
 
 import logging
+import os
 from collections.abc import Callable
 
 from waitress.server import create_server
@@ -22,6 +23,7 @@ def serve(settings: Settings, on_ready: Callable[[str], None], *, readings_clock
     """Until interrupted. `on_ready` is given the page's address."""
     page, guard, mirror = settings.page, Guard(settings.page), Mirror(settings.mqtt)
     logins = None if page.password is None else Logins(page.password.get_secret_value())
+    os.nice(5)  # the daemon comes first
     heap.share()
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # it warns whenever a request has to wait
     app = App(Pages(settings, mirror, guard.token, readings_clock=readings_clock), guard, logins)
