@@ -1,4 +1,4 @@
-"""Each text file here is what a release promised. Never edit one."""
+"""The text file is what the last release promised. A line goes only with an upgrade step in the changelog."""
 
 from pathlib import Path
 

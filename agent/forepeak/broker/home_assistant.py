@@ -1,7 +1,6 @@
 """Home Assistant's MQTT discovery: one device for each site, whose entities read the ordinary topics.
 
 The resident daemon imports this, so the templates are plain text here; Home Assistant renders them.
-They `get` a field that a message retained by an earlier release may lack.
 """
 
 import json
@@ -169,12 +168,12 @@ def _health_entities() -> Iterator[Entity]:
 
 
 def _limit_entities(*, has_battery: bool) -> Iterator[Entity]:
-    chance = _percent("value_json.get('limit_chance')")
+    chance = _percent("value_json.limit_chance")
     if has_battery:
         yield _sensor("Limit risk", "schedule", chance, _PERCENT) | _attributes(["limit_time"])
     tomorrow = _sensor("Limit risk tomorrow", "forecast/tomorrow", chance, _PERCENT)
     yield tomorrow | _attributes(["limit_time", "limit_chance_with_battery"])
-    headroom = "(value_json.get('latest') or {}).get('headroom_kw')"
+    headroom = "(value_json.latest or {}).get('headroom_kw')"
     yield _sensor("Headroom", "today", headroom, _POWER | _MEASURED)
 
 
@@ -182,19 +181,17 @@ def _plan_entities(settings: Settings, *, is_priced: bool) -> Iterator[Entity]:
     """The curves are shared out, since the recorder keeps only 16 kB of an entity's attributes."""
 
     def curves(*keys: str) -> Entity:
-        day = {key: f"(value_json.get('{key}') or [])[:{settings.timeline.slots_per_day}]" for key in keys}
+        day = {key: f"(value_json.{key} or [])[:{settings.timeline.slots_per_day}]" for key in keys}
         return _attributes(["start", "slot_minutes"], day)
 
-    doing = "(value_json.get('phases', []) | rejectattr('load') | map(attribute='action') | list + [None])[0]"
+    doing = "(value_json.phases | rejectattr('load') | map(attribute='action') | list + [None])[0]"
     yield _sensor("Plan", "schedule", doing, {"icon": "mdi:calendar-clock"}) | _attributes(["phases"])
     yield _sensor("Planned grid", "schedule", _first("grid_kw"), _POWER) | curves("load_kw", "grid_kw")
     if is_priced:
         unit = {"unit_of_measurement": f"{settings.currency}/kWh"} if settings.currency else {}
         price = _sensor("Price", "schedule", _first("import_price"), unit | _MEASURED | {"icon": "mdi:cash"})
         yield price | curves("import_price", "export_price")
-        yield _sensor(
-            "Expected cost", "schedule", "value_json.get('expected_cost')", _money(settings.currency)
-        )
+        yield _sensor("Expected cost", "schedule", "value_json.expected_cost", _money(settings.currency))
 
 
 def _battery_entities(slots_per_day: int) -> Iterator[Entity]:
@@ -223,9 +220,7 @@ def _saving(name: str, field: str, currency: str | None) -> Entity:
         "last_reset_value_template": _template("value_json.day ~ 'T00:00:00+00:00'", "''"),
         "icon": "mdi:piggy-bank-outline",
     }
-    return _sensor(name, "score", f"value_json.get('{field}')", options | _money(currency)) | _attributes(
-        ["day"]
-    )
+    return _sensor(name, "score", f"value_json.{field}", options | _money(currency)) | _attributes(["day"])
 
 
 def _money(currency: str | None) -> Entity:
@@ -234,7 +229,7 @@ def _money(currency: str | None) -> Entity:
 
 
 def _first(curve: str) -> str:
-    return f"(value_json.get('{curve}') or [None])[0]"
+    return f"(value_json.{curve} or [None])[0]"
 
 
 def _sensor(name: str, topic: str, expression: str, options: dict[str, Any]) -> Entity:
@@ -254,7 +249,7 @@ def _percent(share: str) -> str:
 
 def _attributes(fields: list[str], curves: dict[str, str] | None = None) -> Entity:
     """These fields, and curves as bare lists with three decimals; a missing curve is an empty list."""
-    members = [f'"{key}":{{{{ value_json.get("{key}") | tojson }}}}' for key in fields]
+    members = [f'"{key}":{{{{ value_json.{key} | tojson }}}}' for key in fields]
     members += [
         f'"{key}":[{{% for v in {values} or [] %}}'
         "{{ 'null' if v is none else v | round(3) }}{{ '' if loop.last else ',' }}{% endfor %}]"

@@ -6,7 +6,7 @@ from typing import Self
 from pydantic import Field, field_validator, model_validator
 
 from forepeak.settings.calendars import known_calendar
-from forepeak.settings.section import Section, Topic
+from forepeak.settings.section import Section
 from forepeak_solver.forecasting import catalog
 from forepeak_solver.measure import Measure
 
@@ -55,8 +55,6 @@ class ForecastSettings(Section):
     They are not learnt from, and do not count against the limits or towards a battery's size."""
     prior_kw: list[float] | None = Field(default=None, min_length=1, max_length=288)
     """A typical day, as equal steps from midnight, that steadies `early-biased` while history is short."""
-    solar_topic: Topic | None = None
-    """Where a solar forecast is published. The battery plan uses it when the site has a solar meter."""
 
     def leaves_out(self, day: date) -> bool:
         return any(days.holds(day) for days in self.leave_out)

@@ -15,8 +15,6 @@ class HomeAssistantSettings(Section):
     """Announce each site to Home Assistant as a device."""
     prefix: Topic = "homeassistant"
     """Home Assistant's discovery prefix."""
-    currency: str | None = None
-    """Stands in for the top-level `currency`, where that is absent."""
     url: str | None = None
     """Its address, such as "http://homeassistant.local:8123". Topics that start with `hass:` need it."""
     token: SecretStr | None = None

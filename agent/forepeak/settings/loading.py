@@ -23,6 +23,11 @@ from forepeak.settings.root import SITE_NAME, Settings
 ENVIRONMENT_PREFIX = "FOREPEAK_"
 MAX_SETTINGS_BYTES = 4 << 20
 _MOST_ERRORS_SHOWN = 10
+_MOVED: dict[tuple[int | str, ...], str] = {
+    ("tariff", "price_topic"): "this key has moved; give it as topic under [sites.NAME.prices]",
+    ("forecast", "solar_topic"): "this key has moved; give it as topic under [sites.NAME.solar_forecast]",
+    ("home_assistant", "currency"): "this key has moved; give it at the top of the file, before any table",
+}
 _SECRET = re.compile(r"(password|api_key|token)\w*$")
 
 
@@ -111,7 +116,7 @@ def _explain(error: ErrorDetails, table: dict[str, Any], overridden: Mapping[str
     where = f"{key} (from {overridden[key]})" if key in overridden else key
     match error["type"]:
         case "extra_forbidden":
-            advice = _advise_on_unknown(error["loc"])
+            advice = _MOVED.get(place[-2:]) or _advise_on_unknown(error["loc"])
         case "missing":
             example = ', such as timezone = "Europe/London"' if key == "timezone" else ""
             advice = f"this key is required; add it{example}"

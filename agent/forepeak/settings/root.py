@@ -71,13 +71,6 @@ class Settings(Section):
         rest = f" and {len(names) - _MOST_LISTED:,} more" * (len(names) > _MOST_LISTED)
         return ", ".join(names[:_MOST_LISTED]) + rest
 
-    @model_validator(mode="before")
-    @classmethod
-    def _currency_from_either_place(cls, table: object) -> object:
-        if isinstance(table, dict) and isinstance(inner := table.get("home_assistant"), dict):
-            return {"currency": inner.get("currency")} | table
-        return table
-
     def site_from_defaults(self, name: str) -> SiteSettings:
         return SiteSettings.model_validate(with_defaults(self.defaults, name, {}))
 

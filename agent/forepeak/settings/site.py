@@ -45,13 +45,9 @@ class SiteSettings(Section):
 
     @property
     def feeds(self) -> dict[str, FeedSettings]:
-        """By the name of their table, with the one that `solar_topic` stands for."""
-        solar_topic = self.forecast.solar_topic
-        feeds = (
-            self.prices if self.prices and self.prices.has_source else None,
-            self.weather,
-            SolarFeedSettings(topic=[solar_topic]) if solar_topic else self.solar_forecast,
-        )
+        """By the name of their table."""
+        prices = self.prices if self.prices and self.prices.has_source else None
+        feeds = (prices, self.weather, self.solar_forecast)
         return {feed.kind: feed for feed in feeds if feed is not None}
 
     @property
@@ -70,8 +66,6 @@ class SiteSettings(Section):
                 "prices needs a tariff, for the times when no price is known; add one with a typical "
                 "import_price"
             )
-        if self.solar_forecast is not None and self.forecast.solar_topic:
-            raise ValueError("solar_forecast and forecast.solar_topic both give a solar forecast; remove one")
         return self
 
     @model_validator(mode="after")

@@ -1,6 +1,5 @@
 """What energy and peaks cost."""
 
-import json
 import re
 from datetime import UTC, date, datetime, tzinfo
 from itertools import pairwise
@@ -183,16 +182,6 @@ class TariffSettings(Section):
                     f"peak_hours has {clock}, which splits one of the {interval}-minute intervals of the "
                     "peak; move it, or shorten peak_minutes and slot_minutes"
                 )
-
-    @model_validator(mode="before")
-    @classmethod
-    def _prices_have_their_own_table(cls, table: object) -> object:
-        if isinstance(table, dict) and "price_topic" in table:
-            raise ValueError(
-                f"price_topic is now the topic of the site's prices table; remove it, and add "
-                f"[sites.NAME.prices] with topic = {json.dumps(str(table['price_topic']))}"
-            )
-        return table
 
     @model_validator(mode="after")
     def _peak_is_billable(self) -> Self:

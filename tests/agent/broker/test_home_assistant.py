@@ -33,7 +33,7 @@ CLASSES = {
 
 
 def settings(sites=None, **more):
-    table = {"timezone": "Europe/London", "home_assistant": {"currency": "EUR"}}
+    table = {"timezone": "Europe/London", "currency": "EUR"}
     return Settings.model_validate(table | {"sites": sites or {"home": EVERYTHING}} | more)
 
 
@@ -166,24 +166,6 @@ def test_a_null_makes_its_state_unknown():
     )
     assert states["problem"] == "OFF"
     assert attributes(samples.sparse_messages())["expected_peak"]["high_kw"] == []
-
-
-def test_messages_that_the_first_release_retained_break_no_template():
-    released = (Path(__file__).parents[2] / "public/a02ea82.txt").read_text()
-    environment, messages = ImmutableSandboxedEnvironment(undefined=StrictUndefined), samples.full_messages()
-    readers = [
-        (topic, entity)
-        for topic in ("forecast", "forecast/tomorrow", "today", "schedule", "score", "health")
-        for entity in entities().values()
-        if entity.get("state_topic") == f"forepeak/home/{topic}"
-    ]
-    assert len(readers) > 20
-    for topic, entity in readers:
-        fields = messages[topic].model_dump(mode="json").items()
-        old = {name: value for name, value in fields if f"payload {topic.split('/')[0]} {name}" in released}
-        state = environment.from_string(entity["value_template"]).render(value_json=old)
-        assert (state != "None") == (f"{entity['default_entity_id']} " in released)
-        assert environment.from_string(entity.get("json_attributes_template", "{}")).render(value_json=old)
 
 
 def test_a_cleared_topic_leaves_no_state_and_no_attributes():

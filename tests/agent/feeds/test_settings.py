@@ -22,7 +22,7 @@ def test_every_preset_loads_and_is_either_on_the_broker_or_on_the_web(kind):
         ({"prices": {"preset": "awattar", "area": "example.org/", "import": {}}}, "one of: at, de"),
         ({"prices": {"topic": "prices", "area": "BE"}}, "no use for area"),
         ({"prices": {"topic": "prices"}, "tariff": None}, "needs a tariff"),
-        ({"tariff": {"price_topic": "other"}}, 'with topic = "other"'),
+        ({"tariff": {"price_topic": "other"}}, "price_topic"),
         ({"prices": {"preset": "nordpool", "topic": "sensor"}}, r"needs import \(your fees"),
         (
             {

@@ -68,6 +68,6 @@ def test_a_solar_forecast_in_watts_is_pointed_out_with_advice_that_works():
 
 
 def test_a_solar_forecast_that_cannot_be_used_says_why():
-    rig = solar_rig(forecast={"solar_topic": "sun"}, solar=None)
+    rig = solar_rig(solar_forecast={"topic": "sun"}, solar=None)
     rig.send({"sun": steps(start_s=START_S, power_kw=[-kw for kw in SUN])})
     assert all(words in rig.sentences() for words in ("no solar meter", "positive", "no solar forecast"))

@@ -98,7 +98,8 @@ def solar_bench(**tables):
     history.pv_kwh.reshape(14, 48)[::2, 14:30] = 1
     history.kwh[:] -= history.pv_kwh
     tariff = {"import_price": 0.3, "rates": [{"from": "01:00", "to": "07:00", "import_price": 0.1}]}
-    forecast = {"method": "weekday-mean", "solar_topic": "sun"}
+    forecast = {"method": "weekday-mean"}
+    tables = {"solar_forecast": {"topic": "sun"}} | tables
     return Bench(
         settings({"round_trip_efficiency": 0.9}, tariff=tariff, forecast=forecast, **tables), history, 0
     )
