@@ -2,11 +2,13 @@
 
 from collections import deque
 from math import inf
+from statistics import median
 
 _LEAST_LAG_PERCENT = 4.0  # a battery's own count may trail ours by this much
 _COARSEST_STEP_PERCENT = 5.0
 _FULL_PERCENT, _EMPTY_PERCENT = 90.0, 15.0  # beyond these it may well have stopped
 _SILENT_INTERVALS = 4.5  # a lossy network drops three reports in a row now and then
+_AWAITED_INTERVALS = 1.5
 _LEAST_SILENCE_S = 120.0
 _LONGEST_SILENCE_S = 3 * 3600.0
 
@@ -19,16 +21,17 @@ class ChargeReports:
         self._time_s = -inf
         self._step_percent = _COARSEST_STEP_PERCENT
         self._repeats_s: deque[float] = deque(maxlen=8)
+        self._waits_s: deque[float] = deque(maxlen=8)
         self._moved_at_change = self._moved_at_report = 0.0
         self._course: tuple[float, float] | None = None
         self.goes_with_power: bool | None = None
         """Whether its last clear change was in the direction that was expected."""
 
     def take(self, time_s: float, percent: float, moved: float) -> None:
-        if percent == self.percent:
-            if 0 < (wait_s := time_s - self._time_s) < _LONGEST_SILENCE_S:
-                self._repeats_s.append(wait_s)
-        else:
+        if 0 < (wait_s := time_s - self._time_s) < _LONGEST_SILENCE_S:
+            self._waits_s.append(wait_s)
+            self._repeats_s += [wait_s] * (percent == self.percent)
+        if percent != self.percent:
             if self.percent is not None:
                 self._step_percent = min(self._step_percent, abs(percent - self.percent))
             self.percent, self._moved_at_change = percent, moved
@@ -53,6 +56,9 @@ class ChargeReports:
         return is_recent and not self.is_silent(now_s) and self.lag_percent(moved) is None
 
     def problem(self, now_s: float, moved: float) -> str | None:
+        is_awaited = now_s - self._time_s < _AWAITED_INTERVALS * median(self._waits_s or [0.0])
+        if is_awaited and self._moved_at_report == self._moved_at_change:  # it only reports seldom
+            return None
         if self.is_silent(now_s) or (self.lag_percent(moved) and abs(moved - self._moved_at_report) > 1):
             return (
                 "The battery's charge is stale: it has stopped being reported, so it is counted from the "
