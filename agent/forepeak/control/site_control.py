@@ -32,7 +32,6 @@ if TYPE_CHECKING:
 _CLOCK_SLACK_S = 5.0
 _FIRST_READING_S = 10.0  # after a start, chargers are left as they are for so long
 _CURRENTS_LIFE_S, _CURRENTS_PERIODS = 30.0, 3
-_SPARSE_METER_S = 3600.0  # only a meter that reports changes alone may be silent for so long
 _WILD_SHARE, _WILD_KW = 3.0, 20.0  # of the limits, and beyond that
 _LARGEST_SINGLE_PHASE_KW = 7.4
 _BATTERY_SETTLING_S = 20.0
@@ -229,7 +228,7 @@ class SiteControl:
         """The battery's moves test the meter too. Where either may be at fault, a load's first step tells."""
         if not live.sampled:
             return Trust.FRESH
-        trust = self._trust.level(steady_s, reports_changes_only=bool(self._quiet_s))
+        trust = self._trust.level(steady_s, reports_changes_only=self._meters.reports_changes_only)
         fault = self._battery.fault if self._battery else None
         if trust is Trust.UNPROVEN and fault is Fault.BLIND_METER:
             return Trust.LATE
@@ -290,7 +289,7 @@ class SiteControl:
     @property
     def _quiet_s(self) -> float:
         """How long a meter that reports only changes may be silent. Zero for any other."""
-        return self._meters.stale_after_s if self._meters.stale_after_s >= _SPARSE_METER_S else 0.0
+        return self._meters.stale_after_s * self._meters.reports_changes_only
 
     def _wiring(self, finder: PhaseFinder, phases: int) -> Wiring:
         places = len(self._amps) if self._amps else int(self._has_three_phases)

@@ -172,9 +172,13 @@ class SiteMeters:
     def stale_after_s(self) -> float:
         sources = self._balance.meters
         waits_s = [meter.stale_after_s for source in sources for meter in source.meters.values()]
-        quiet_s = 3600.0 if any(source.decoder.on_change for source in sources) else 0.0
+        quiet_s = 3600.0 * self.reports_changes_only
         # A meter whose clock runs a little slow is always that much behind.
         return max(quiet_s, *waits_s) + min(self._lag_s, ON_TIME_S) if waits_s else Cadence().stale_s
+
+    @property
+    def reports_changes_only(self) -> bool:
+        return any(source.decoder.on_change for source in self._balance.meters)
 
     @cached_property
     def sample(self) -> Sample | None:

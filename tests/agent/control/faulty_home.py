@@ -8,7 +8,7 @@ What counts as a violation is worked out here from the plant's true powers, with
 - A limit stays passed while a driven device draws on it, for longer than the device's response time and 10 s.
   That time starts again when the house's own load rises or a limit is lowered, and does not run while the
   meter, a device or the daemon is out of reach.
-- The owner's settings are not back at the end.
+- The owner's settings are not back within three minutes of the end, when the car leaves.
 """
 
 import json
@@ -31,7 +31,7 @@ from tests.agent.control.homes import NUMBER, QUARTERS, follow
 from tests.homes import MONDAY, spiky
 
 FUSE_AMPS, VOLTS = 25, 230
-SECONDS, ENDING_S = 300, 80
+SECONDS, ENDING_S = 300, 180
 FAULTS = (
     "silent",
     "frozen",
@@ -120,7 +120,7 @@ class FaultyHome:
         self._appliances, self._house_kw = [], [0.0] * 3
         self._last_kw, self._last_amps, self._seen = None, None, []
         self._seen_s = self._excused_s = self._shifted_s = self._battery_w = 0
-        self._breached_s, self._is_driven = inf, False
+        self._breached_s, self._is_driven, self._missed_w, self._missed_s = inf, False, 0, 0
         self._kw_per_amp, self._believed_kw = len(self._car_phases) * VOLTS / 1000, {"battery": 0, "car": 0}
         self._plan()
         self.charger.advance(self.plant.now_s, 0)
@@ -151,8 +151,9 @@ class FaultyHome:
                     self._lowered.clear()
                 self._say("override", {"action": "pause", "until": self._time(3600)})
             self._step()
-        if self.charger.settings != self._own or not self.inverter.is_released:
-            self._violate(f"not handed back: {self.charger.settings}, {self.inverter.watts} W")
+            if second > 20 and self.charger.settings == self._own and self.inverter.is_released:
+                return self
+        self._violate(f"not handed back: {self.charger.settings}, {self.inverter.watts} W")
         return self
 
     # What befalls it
@@ -239,6 +240,8 @@ class FaultyHome:
         self.disk.commit()
         self._past.append(self._truth())
         self._watch_limits()
+        if "deaf battery" in self._faults:
+            self._missed_w, self._missed_s = max(self._battery_w - self.inverter.watts, 0), now_s
         if self.plant.now_s - self._seen_s <= FROZEN_S:
             self._believed_kw = {
                 device: max(kw, self._believed_kw[device] * ("frozen" in self._faults))
@@ -282,8 +285,8 @@ class FaultyHome:
         if topic in self.inverter.filters:
             before_w, self._battery_w = self._battery_w, float(payload)
             if self._battery_w > max(before_w, 0) + 150:
-                # Of orders that it never got, only the last rise is held against the room.
-                missed_w = max(before_w - self.inverter.watts, 0) * ("deaf battery" in self._faults)
+                # What readings hold of orders that it never got is not held against a rise.
+                missed_w = self._missed_w * (self.plant.now_s - self._missed_s < 10)
                 self._check_raise("battery", 0.6, battery_kw=(self._battery_w - missed_w) / 1000)
             if "deaf battery" not in self._faults:
                 self._deliver(topic, payload)

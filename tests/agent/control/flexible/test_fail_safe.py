@@ -64,6 +64,16 @@ def test_with_the_load_unknown_it_is_left_safe_and_handed_back_when_the_car_leav
     assert house.charger.settings == house.own
 
 
+def test_a_meter_that_falls_silent_before_its_pace_is_known_starts_no_car():
+    house = House(GoE, NEEDY, limits={"import_kw": LIMIT_KW})
+    house.run(1, 3)
+    silence(house)
+    house.run(1, 30)
+    house.car.is_plugged = True
+    house.run(1, 30)
+    assert house.charger.pilot_amps == 0
+
+
 def test_it_is_paused_where_even_its_least_current_has_not_always_fitted():
     house = charging(GoE)
     house.run(8.5, 90)
