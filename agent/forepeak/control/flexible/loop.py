@@ -212,6 +212,8 @@ class FlexibleLoop:
         for name, load in self.loads.items():
             if (driver := load.driver) is None or not driver.device.is_held or not self._host.is_connected():
                 continue
+            if driver.device.is_waiting_for_disk:  # nothing was written, and the owner's values would be lost
+                continue
             if name in safe_kw:
                 self._host.publish_all(driver.parking_words(load.supply.offer(safe_kw[name])))
                 driver.device.note_parked()

@@ -166,7 +166,9 @@ def test_no_charger_is_taken_over_until_its_owners_values_are_on_disk():
     house.home.start()
     house.car.is_plugged = True
     house.run(1, 60)
-    assert (house.charger.writes, "disk" in house.problems) == (0, True)
+    assert "disk" in house.problems
+    house.stop()
+    assert house.charger.writes == 0
 
 
 def test_a_wild_power_from_the_charger_books_nothing():
