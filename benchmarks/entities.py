@@ -1,4 +1,4 @@
-"""The daemon's memory at one site, read over MQTT or from Home Assistant's entities. Needs Mosquitto."""
+"""The daemon's memory at one site, driven over MQTT or as an inverter's entities. Needs Mosquitto."""
 
 import argparse
 import statistics
@@ -11,19 +11,22 @@ from tests.brokers import Mosquitto, Watcher
 from tests.daemons import Daemon, write_settings
 from tests.home_assistant import TOKEN, HomeAssistant
 
-SITE = """
+BATTERY = "[sites.home.battery]\ncapacity_kwh = 10\npower_kw = 5\n"
+OVER_MQTT = f"""
 [sites.home]
-meter = {{ topic = "{meter}", measures = "load" }}
-[sites.home.battery]
-capacity_kwh = 10
-power_kw = 5
-state.topic = "{battery}"
-controller = {{ kind = "number", topic = "{setpoint}", unit = "W", positive = "charge", enabled = true }}
+meter = {{ topic = "meters/home", measures = "load" }}
+{BATTERY}state_topic = "batteries/home"
+controller = {{ kind = "number", topic = "inverter/set", unit = "W", positive = "charge", enabled = true }}
 """
-OVER_MQTT = SITE.format(meter="meters/home", battery="batteries/home", setpoint="inverter/set")
-BY_ENTITIES = SITE.format(
-    meter="hass:sensor.load", battery="hass:sensor.charge", setpoint="hass:number.power/set"
-)
+BY_ENTITIES = f"""
+[sites.home]
+meter = {{ topic = "hass:sensor.load", measures = "load" }}
+{BATTERY}state.topic = "hass:sensor.charge"
+[sites.home.battery.controller]
+kind = "goodwe"
+entities = {{ mode = "select.mode", power = "number.power" }}
+enabled = true
+"""
 READINGS = 1000
 
 
@@ -39,6 +42,7 @@ def resident_mib(python: str, *, uses_entities: bool) -> float:
             ("sensor.load", 0, "kW"),
             ("sensor.charge", 50, "%"),
             ("number.power", 0, "W"),
+            ("select.mode", "auto", None),
         ):
             home.entities.add(name, state, unit)
         top = f'home_assistant = {{ url = "{home.url}", token = "{TOKEN}" }}' * uses_entities
@@ -54,12 +58,15 @@ def resident_mib(python: str, *, uses_entities: bool) -> float:
                 watcher.publish("meters/home", {"power_kw": power_kw}, qos=0)
                 time.sleep(0.005)
             watcher.wait_for("forepeak/home/command")
+            assert bool(home.entities.calls) == uses_entities
             return daemon.process.memory_info().rss / 2**20
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--before", metavar="PYTHON", help="One that has an earlier forepeak, to compare.")
+    parser.add_argument(
+        "--before", metavar="PYTHON", help="One whose forepeak is earlier, but has overrides."
+    )
     before = parser.parse_args().before
     cases = {"over MQTT": (sys.executable, False), "by entities": (sys.executable, True)}
     for name, (python, uses_entities) in (cases | ({"before": (before, False)} if before else {})).items():
