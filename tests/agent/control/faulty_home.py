@@ -118,7 +118,7 @@ class FaultyHome:
         self._import_kw, self._lowered = settings.limits.import_kw, []
         self._faults, self._retained, self._past = {}, {}, deque(maxlen=int(TYPICAL.meter_lag_s) + 2)
         self._appliances, self._house_kw = [], [0.0] * 3
-        self._last_kw, self._last_amps, self._seen = None, None, []
+        self._last_kw, self._last_amps, self._seen, self._was_frozen = None, None, [], False
         self._seen_s = self._excused_s = self._shifted_s = self._battery_w = 0
         self._breached_s, self._is_driven, self._missed_w, self._missed_s = inf, False, 0, 0
         self._kw_per_amp, self._believed_kw = len(self._car_phases) * VOLTS / 1000, {"battery": 0, "car": 0}
@@ -244,7 +244,7 @@ class FaultyHome:
             self._missed_w, self._missed_s = max(self._battery_w - self.inverter.watts, 0), now_s
         if self.plant.now_s - self._seen_s <= FROZEN_S:
             self._believed_kw = {
-                device: max(kw, self._believed_kw[device] * ("frozen" in self._faults))
+                device: max(kw, self._believed_kw[device] * self._was_frozen)
                 for device, kw in self._orders_kw().items()
             }
 
@@ -259,6 +259,7 @@ class FaultyHome:
         ]
 
     def _reading(self, power_kw):
+        self._was_frozen = "frozen" in self._faults
         if "silent" in self._faults:
             return None
         if "wild" in self._faults:
@@ -317,7 +318,7 @@ class FaultyHome:
 
     def _check_raise(self, device, step_kw, **ordered_kw):
         self.raises += 1
-        age_s, is_frozen = self.plant.now_s - self._seen_s, "frozen" in self._faults
+        age_s, is_frozen = self.plant.now_s - self._seen_s, self._was_frozen
         is_step = ordered_kw[f"{device}_kw"] <= self._believed_kw[device] + step_kw + 0.01
         if is_frozen and is_step and not self._faults.keys() & {"silent", "wild"}:
             return
