@@ -46,6 +46,7 @@ class MeterTrust:
         if abs(sample.power_kw) > plausible_kw:
             self._wild_since_s, self._wild_kw = min(self._wild_since_s, now_s), sample.power_kw
             return False
+        was_late = self._is_late(now_s)
         if inf > now_s - self._read_s > _BURST_S:
             # After a restart or a jump of the clock, a gap may have passed for the meter's period.
             self._period_s = min(sample.period_s, now_s - self._read_s, self._wait_s)
@@ -62,7 +63,9 @@ class MeterTrust:
             kept * self._jitter_share + is_jitter / _REMEMBERED_SAMPLES,
             change_kw,
         )
-        self._changed_s = now_s if self._power_kw is not None else -inf
+        # It may have frozen at some moment of a gap, so after one it must change once more.
+        is_first = self._power_kw is None or (was_late and self._changed_s > -inf)
+        self._changed_s = -inf if is_first else now_s
         self._power_kw, self._repeats, self._frozen_beside = sample.power_kw, 0, None
         return True
 
@@ -79,8 +82,8 @@ class MeterTrust:
     def level(self, now_s: float, *, reports_changes_only: bool) -> Trust:
         if self.problem(now_s) is not None:
             return Trust.NONE
-        is_late = now_s - self._read_s > max(_FRESH_S, _FRESH_PERIODS * self._period_s)
-        if (is_late and not reports_changes_only) or self._wild_since_s < inf or self._repeats_too_long:
+        is_late = self._is_late(now_s) and not reports_changes_only
+        if is_late or self._wild_since_s < inf or self._repeats_too_long:
             return Trust.LATE
         is_quiet = now_s - self._changed_s > max(_QUIET_S, _FRESH_PERIODS * self._period_s)
         return Trust.UNPROVEN if is_quiet or self._blind_s > -inf else Trust.FRESH
@@ -104,6 +107,9 @@ class MeterTrust:
             )
             return Problem("meter.blind", "meter", sentence)
         return None
+
+    def _is_late(self, now_s: float) -> bool:
+        return now_s - self._read_s > max(_FRESH_S, _FRESH_PERIODS * self._period_s)
 
     @property
     def _repeats_too_long(self) -> bool:

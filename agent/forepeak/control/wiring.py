@@ -16,7 +16,8 @@ class PhaseFinder:
     def wiring(self, places: int, phases: int, *, has_currents: bool) -> Wiring:
         """For so many currents, and a device that is taken to share its power among so many phases."""
         if has_currents and self._moves >= _AGREEING_MOVES and max(self._phases) < places:
-            per_kw = self._amps_per_kw / min(len(self._phases), phases if phases > 1 else 3)
+            # Two phases may be its own one, and an appliance that switched with it.
+            per_kw = self._amps_per_kw / (3 if len(self._phases) == 3 else min(len(self._phases), phases))
             return Wiring(tuple(per_kw * (place in self._phases) for place in range(places)), is_known=True)
         return Wiring((self._amps_per_kw / phases,) * places, is_known=has_currents and places == 1)
 

@@ -44,7 +44,7 @@ def test_a_users_file_is_played_under_its_name_in_80_columns_and_then_served_as_
             eventually(lambda: 'id="faults"' not in ask(port).text, 5)
             children = demo.children(recursive=True)
         finally:
-            demo.send_signal(signal.SIGINT)
+            demo.terminate()  # not Ctrl-C, which a shell has its background jobs ignore
         assert demo.wait(60) == 0
     assert psutil.wait_procs(children, 10)[1] == []
     shown = printed[printed.index("forepeak demo\n") :]

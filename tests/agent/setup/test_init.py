@@ -84,7 +84,8 @@ def test_flags_a_download_and_the_daemon_give_a_flemish_solar_home_a_priced_plan
     market = [market_price(start_s + 900 * slot) for slot in range(96)]
     assert plan["import_price"][:96] == pytest.approx([(price + 0.15) * 1.06 for price in market], abs=1e-3)
     assert plan["export_price"][:96] == pytest.approx([price - 0.01 for price in market], abs=1e-3)
-    assert (plan["slot_minutes"], list(plan["flexible"]), min(plan["battery_kw"]) < 0) == (15, ["car"], True)
+    assert (plan["slot_minutes"], list(plan["flexible"])) == (15, ["car"])
+    assert max(plan["soc_kwh"]) - min(plan["soc_kwh"]) > 1
 
 
 def test_a_person_who_takes_each_proposal_gets_what_the_flags_give(broker, config, terminal):

@@ -13,7 +13,7 @@ from forepeak.control.battery.response import Response
 _EXACT_SHARE = 0.1  # of a move
 _LOOSE_ANSWERS, _MOST_LOOSE_ANSWERS = 2, 6
 _REMEMBERED_ANSWERS, _CHANCE_SHARE = 8, 0.3  # so many of them may be exact by chance
-_BRISK_METER_S = 5.0  # behind a slower one, each probe would cost too much
+_BRISK_METER_S = 5.0  # a slower one's answers are seldom exact, and each probe would cost too much
 _WOUND_UP_SHARE = 0.7  # of its power
 _DEAF_ODDS, _SOUND_ODDS, _MOST_ODDS = 5.0, -1.0, 2.5  # as logarithms
 
@@ -32,7 +32,8 @@ class IdleProbe:
     @property
     def has_doubts(self) -> bool:
         """Whether the meter's latest answers may have been the load's."""
-        return self._loose_answers > 0 or self._variance > (4 * self._response.clear_kw) ** 2
+        is_noisy = self._loose_answers > 0 or self._variance > (4 * self._response.clear_kw) ** 2
+        return is_noisy and self._response.period_s <= _BRISK_METER_S
 
     def note_answer(self, move: Move) -> None:
         error_kw = move.progress_kw - move.size_kw
