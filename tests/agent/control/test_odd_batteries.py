@@ -7,9 +7,9 @@ import pytest
 
 from forepeak.control.battery.reports import ReportCheck
 from forepeak.control.battery.response import Response
-from forepeak.simulation.plant import TYPICAL
+from forepeak.simulation.plant import PROMPT, TYPICAL
 from forepeak_solver.storage.battery import Battery, Rule
-from tests.agent.control.homes import but, home, run, words
+from tests.agent.control.homes import but, follow, home, run, words
 
 LARGE = {"power_kw": 5}
 with_and_without_reports = pytest.mark.parametrize(
@@ -136,3 +136,11 @@ def test_one_report_alone_does_not_condemn_a_device_with_its_own_loop(reports, i
     for number in range(reports):
         check.report(100 + 30 * number, -1)
     assert (check.take_departure(155) is not None) == is_departure
+
+
+def test_a_battery_that_holds_one_power_for_hours_is_not_called_frozen():
+    simulated = home(but(PROMPT, meter_period_s=30, report_period_s=30), soc_percent=90)
+    simulated.play([0.3 + 0.01 * (step % 9) for step in range(60)], step_s=30)
+    follow(simulated, Rule(-0.75))
+    simulated.play([1 + 0.01 * (step % 9) for step in range(400)], step_s=30)
+    assert not simulated.problems()

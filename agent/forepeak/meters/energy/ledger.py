@@ -162,6 +162,8 @@ class Account(NamedTuple):
     on_change: bool = False
     rests: bool = False
     """It may fall silent whenever it is idle, as an inverter does at night."""
+    holds_steady: bool = False
+    """It may keep one power for hours, as a battery does that charges slowly or stands by."""
 
 
 def merged(spans: Spans) -> Spans:

@@ -213,7 +213,7 @@ class Meter:
             sampler.until_s,
             hash(values),
             _STILL_AT_REST_S if account.rests else _STILL_S,
-            may_rest=account.rests and abs(sum(sampler.power.values())) <= IDLE_KW,
+            may_rest=account.holds_steady or (account.rests and abs(sum(sampler.power.values())) <= IDLE_KW),
         )
         if was_frozen or stillness.frozen_since_s is not None:
             account.ledger.doubt(account.key, before_s, sampler.until_s)

@@ -140,7 +140,8 @@ class Source:
         return self.decoder.keepalives(quiet=bool(self.meters) and self._keepalives_sent % _REPEAT_EVERY != 1)
 
     def account(self, device: str) -> Account:
-        return Account(self.ledger, self.key + device, self.decoder.on_change, rests=self.role != "meter")
+        rests, holds_steady = self.role != "meter", self.role == "battery"
+        return Account(self.ledger, self.key + device, self.decoder.on_change, rests, holds_steady)
 
     def read(self, topic: str, payload: bytes, time_s: float | None) -> Reading | None:
         """None if the message holds nothing for this source."""
