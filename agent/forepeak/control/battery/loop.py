@@ -54,7 +54,7 @@ class BatteryLoop:
         self._rule, self._published_rule = Rule(), Rule()
         self._basis: object = None
         self._samples, self._override = 0, dispatcher.bounds.override_at(host.now_s())
-        self._sent_s = self._limit_needed_s = -inf
+        self._sent_s = self._limit_needed_s = self._hurried_s = -inf
         self._blind_since_s = self._unproven_kw = inf
         self._is_wanted = self._is_planned = False
         self._left_at_kw: list[float] | None = None
@@ -194,7 +194,7 @@ class BatteryLoop:
         if grant.source in LIMIT_SOURCES:
             self._limit_needed_s = now_s
         if not self._is_wanted:
-            self._let_go(now_s)
+            self._let_go(now_s, is_urgent=is_urgent)
         elif live.sampled:
             self._regulate(now_s, bounds, claim, grant, is_urgent=is_urgent)
         else:
@@ -344,9 +344,12 @@ class BatteryLoop:
         self._left_at_kw = [kw for kw in self._left_at_kw if self._feedback.runs_at(now_s, kw)]
         return bool(self._left_at_kw)
 
-    def _let_go(self, now_s: float) -> None:
+    def _let_go(self, now_s: float, *, is_urgent: bool = False) -> None:
         self._drop_command(now_s)
         if (driver := self._driver) is not None and self._host.is_connected():
             if is_ignored := driver.description.is_volatile and self._is_stuck(now_s):
                 driver.device.assume_held()
+                if is_urgent and self._host.steady_s() - self._hurried_s >= _PROMPT_S:
+                    self._hurried_s = self._host.steady_s()
+                    driver.device.start_afresh()  # so that the release is sent again now
             self._host.publish_all(driver.release(self._host.steady_s(), is_ignored=is_ignored))

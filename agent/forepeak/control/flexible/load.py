@@ -11,6 +11,7 @@ from forepeak.control.flexible.pacer import Interval, Pacer, Steps
 from forepeak.control.flexible.plug import Plug
 from forepeak.control.flexible.status import ChargerStatus
 from forepeak.control.flexible.supply import Supply
+from forepeak.control.headroom import Span
 from forepeak.control.host import Host
 from forepeak.control.moves import RecentReadings, SeenMove
 from forepeak.control.wiring import PhaseFinder
@@ -89,6 +90,14 @@ class LiveLoad:
     def holds_battery(self) -> bool:
         """Whether its charger stops the home battery from discharging while it draws."""
         return bool(self._status and self._status["holds_battery"])
+
+    @property
+    def span(self) -> Span:
+        """A load that reports no power cannot be drawing what its charger has not been seen to offer."""
+        span = self.draw.span(steady_s := self._host.steady_s())
+        if self.draw.is_metered or self.driver is None or not self.driver.device.unconfirmed(steady_s):
+            return span
+        return span._replace(low_kw=min(span.low_kw, self._confirmed_kw))
 
     # What is heard
 

@@ -119,8 +119,7 @@ class FlexibleLoop:
         return moves
 
     def spans(self, wiring_of: WiringOf) -> list[tuple[Span, Wiring]]:
-        steady_s = self._host.steady_s()
-        return [(load.draw.span(steady_s), _wiring(load, wiring_of)) for load in self.loads.values()]
+        return [(load.span, _wiring(load, wiring_of)) for load in self.loads.values()]
 
     def usual_kw(self, now_s: float) -> float:
         """The rest of the site's load to expect in this slot."""

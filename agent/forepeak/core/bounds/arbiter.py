@@ -249,7 +249,11 @@ def _beside_loads(
                 room.per_kw(load.wiring) * max(load.running_kw, grant.power_kw * load.gives_way)
                 for load, grant in loads
             )
+            drawn = sum(room.per_kw(load.wiring) * load.running_kw for load, _ in loads)
             high_kw = (room.size - taken) / per_kw
+            if room.phase is not None and measured.has_currents and not battery.wiring.is_known:
+                # It may turn out to be on all three phases, and then a cut does only a third as much.
+                high_kw -= 2 * max(battery.running_kw - (room.size - drawn) / per_kw, 0.0)
             high_kw = min(high_kw, max(high_kw - room.hidden / per_kw, battery.ordered_kw, 0.0))
             is_lending = room.phase is None and measured.is_fresh and any(load.lent_kw for load, _ in loads)
             yield _Range(room.source, Rank.LIMIT, -inf, high_kw if is_lending else max(high_kw, 0.0))

@@ -88,3 +88,10 @@ def test_no_grant_adds_to_a_limit_that_is_passed(rest_amps, devices, override):
     assert sum(kw for kw, _ in drawn) <= max(IMPORT.high - rest_kw, 0) + 1e-4
     for each, amps in enumerate(rest_amps):
         assert sum(kw for kw, on in drawn if on == each) * AMPS_PER_KW <= max(25 - amps, 0) + 1e-4
+
+
+def test_a_battery_on_unknown_phases_is_cut_as_if_it_were_on_all_three():
+    rest_amps = (25 - 3 * AMPS_PER_KW, 0, 0)
+    claim = battery(3, 5, ordered_kw=4, running_kw=4, wiring=Wiring((AMPS_PER_KW,) * 3))
+    grants = arbitrate([FUSE], Measured(3, rest_amps, rest_amps, has_currents=True), [], claim)
+    assert grants.battery[:2] == (pytest.approx(1), "fuse")
