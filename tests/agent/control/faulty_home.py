@@ -119,7 +119,7 @@ class FaultyHome:
         self._faults, self._retained, self._past = {}, {}, deque(maxlen=int(TYPICAL.meter_lag_s) + 2)
         self._appliances, self._house_kw = [], [0.0] * 3
         self._last_kw, self._last_amps, self._seen, self._was_frozen = None, None, [], False
-        self._seen_s = self._excused_s = self._shifted_s = self._battery_w = 0
+        self._read_s = self._seen_s = self._excused_s = self._shifted_s = self._battery_w = 0
         self._breached_s, self._is_driven, self._missed_w, self._missed_s = inf, False, 0, 0
         self._kw_per_amp, self._believed_kw = len(self._car_phases) * VOLTS / 1000, {"battery": 0, "car": 0}
         self._plan()
@@ -240,7 +240,7 @@ class FaultyHome:
         self.disk.commit()
         self._past.append(self._truth())
         self._watch_limits()
-        if "deaf battery" in self._faults:
+        if self._battery_w != self.inverter.watts:
             self._missed_w, self._missed_s = max(self._battery_w - self.inverter.watts, 0), now_s
         if self.plant.now_s - self._seen_s <= FROZEN_S:
             self._believed_kw = {
@@ -259,11 +259,11 @@ class FaultyHome:
         ]
 
     def _reading(self, power_kw):
-        self._was_frozen = "frozen" in self._faults
         if "silent" in self._faults:
             return None
         if "wild" in self._faults:
             return self.random.choice([-4294967.295, 65535.0, -999.0])
+        self._was_frozen, self._read_s = "frozen" in self._faults, self.plant.now_s
         if "frozen" not in self._faults and self._past:
             self._last_kw = power_kw
             self._last_amps = tuple(
@@ -320,7 +320,7 @@ class FaultyHome:
         self.raises += 1
         age_s, is_frozen = self.plant.now_s - self._seen_s, self._was_frozen
         is_step = ordered_kw[f"{device}_kw"] <= self._believed_kw[device] + step_kw + 0.01
-        if is_frozen and is_step and not self._faults.keys() & {"silent", "wild"}:
+        if is_frozen and is_step and self.plant.now_s - self._read_s <= FRESH_S:
             return
         if not self._seen or age_s > (FROZEN_S if is_frozen else FRESH_S):
             self._violate(f"{device} raised to {ordered_kw} on no sound reading")

@@ -110,18 +110,23 @@ class Feedback:
         is_false = self.supervisor.fault in (Fault.REPORT_SIGN, Fault.FALSE_REPORT, Fault.BATTERY_SIGN)
         return None if is_false else self._estimator.reported_kw(now_s)
 
+    def claimed_kw(self, now_s: float) -> float | None:
+        """Also where its reports are doubted: one that is stuck may seem to have the wrong sign."""
+        return self._estimator.reported_kw(now_s)
+
     def runs_at(self, now_s: float, power_kw: float) -> bool:
         """Whether its reports show it at this power, and that is not rest."""
-        reported_kw = self.reported_kw(now_s)
+        reported_kw = self.claimed_kw(now_s)
         is_clear = reported_kw is not None and abs(reported_kw) > self.response.clear_kw / 2
         return is_clear and self._reports.agree(power_kw, reported_kw or 0.0)
 
     def span(self, now_s: float) -> Span:
         """Of the power of a battery that is being commanded."""
         if self.is_regulating:
-            powers_kw, unleft_kw = [*self._regulator.span_kw(now_s)], self._meter.unleft_kw
-            powers_kw += [] if unleft_kw is None else [unleft_kw]
-            return Span(min(powers_kw), max(powers_kw), self._regulator.sent_kw)
+            (low_kw, high_kw), unleft_kw = self._regulator.span_kw(now_s), self._meter.unleft_kw
+            # A rise that the meter has not shown may not have happened. A cut counts as done, which is safer.
+            low_kw = low_kw if unleft_kw is None else min(low_kw, unleft_kw)
+            return Span(low_kw, high_kw, self._regulator.sent_kw)
         reported_kw = self.reported_kw(now_s) or 0.0
         if self._takes_power:  # but does not follow
             return Span.at(reported_kw)

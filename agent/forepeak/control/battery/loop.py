@@ -250,9 +250,11 @@ class BatteryLoop:
         """Readings lag a release, and reports lag further. An earlier daemon may have just released it."""
         if self._driver is None or not self._meters.sees_battery:
             return 0.0
-        if self._host.steady_s() - self._released_s < _RELEASE_S:
-            return max(span.low_kw - min(self._given_kw, 0.0), 0.0)
-        return span.low_kw if self.command is None else 0.0
+        steady_s = self._host.steady_s()
+        is_recent = steady_s - self._released_s < _RELEASE_S
+        if self.command is None and span.low_kw > self._feedback.response.clear_kw and not is_recent:
+            self._released_s, self._given_kw, is_recent = steady_s, 0.0, True  # its report may be old
+        return max(span.high_kw - min(self._given_kw, 0.0), 0.0) * is_recent
 
     def _load_kw(self, now_s: float, live: Live, *, is_needed: bool) -> float | None:
         """Where it cannot be told from the grid's power, only a limit is worth driving the battery for."""
@@ -326,7 +328,7 @@ class BatteryLoop:
     def _drop_command(self, now_s: float) -> None:
         if self.command is not None:
             self._released_s, self._given_kw = self._host.steady_s(), self.span(now_s).low_kw
-            self._left_at_kw = [self.command.setpoint_kw, self._feedback.reported_kw(now_s) or 0.0]
+            self._left_at_kw = [self.command.setpoint_kw, self._feedback.claimed_kw(now_s) or 0.0]
             self.command = None
             self._dispatcher.release(now_s)
             self._meters.assumed.run(now_s, 0.0, followed=False)
@@ -335,7 +337,7 @@ class BatteryLoop:
 
     def _is_stuck(self, now_s: float) -> bool:
         """Whether every report since the release has shown it running as before."""
-        reported_kw = self._feedback.reported_kw(now_s)
+        reported_kw = self._feedback.claimed_kw(now_s)
         if reported_kw is None:
             return False
         if self._left_at_kw is None:  # an earlier daemon may have left it so, or its own control run it so
