@@ -35,6 +35,7 @@ _CURRENTS_LIFE_S, _CURRENTS_PERIODS = 30.0, 3
 _WILD_SHARE, _WILD_KW = 3.0, 20.0  # of the limits, and beyond that
 _LARGEST_SINGLE_PHASE_KW = 7.4
 _BATTERY_SETTLING_S = 20.0
+_HASTE_S = 10.0  # while a limit is passed, a charging battery's cut is expected so much sooner
 
 
 class SiteControl:
@@ -242,11 +243,19 @@ class SiteControl:
         if live.sampled and sample is not None:
             power_kw, hold_s = sample.power_kw, max(PULSE_S, _CURRENTS_PERIODS * sample.period_s)
             if battery is not None and meters.sees_battery:
-                devices.append((battery.span(now_s), self._battery_wiring()))
+                span = battery.span(now_s)
+                if (
+                    self._limits.is_passed and span.ordered_kw > 0
+                ):  # a cut too many is better than one too few
+                    span = span._replace(high_kw=max(battery.span(now_s + _HASTE_S).high_kw, span.low_kw))
+                devices.append((span, self._battery_wiring()))
             if is_new and (self.flexible is not None or self._amps):
                 self._readings.add(Reading(steady_s, power_kw, load_kw, self._amps, moving_loads))
         elif self.flexible is not None:  # the last slot's mean says little of a device's power now
-            power_kw, devices = self.flexible.usual_kw(now_s), []
+            power_kw = self.flexible.usual_kw(now_s)
+            if self._drives and sample is not None and not sample.is_mean:  # but a power of this moment does
+                power_kw = max(power_kw, live.load_kw - sum(span.low_kw for span, _ in devices))
+            devices = []
         if self.flexible is not None and self.flexible.is_taking_over:
             self._headroom.forget_peaks()
         self._headroom.read(
