@@ -25,3 +25,9 @@ def test_no_draw_is_raised_without_room_no_limit_stays_passed_and_all_is_handed_
 def test_it_finds_a_planted_fault(monkeypatch, owner, name, broken, words):
     monkeypatch.setattr(owner, name, broken)
     assert any(words in " ".join(FaultyHome(seed).play().violations) for seed in range(60))
+
+
+@pytest.mark.parametrize("seed", [128, 299, 369, 404, 568, 1458, 1497, 2623, 2667, 2923, 2925, 3772, 4048])
+def test_rare_sequences(seed):
+    """Each holds a coincidence that few others do, such as a kettle that comes on during a cut."""
+    assert sequence(seed).violations == []
