@@ -107,7 +107,7 @@ class FaultyHome:
             if is_planned
             else Series.blank(QUARTERS, *[QUARTERS.day_start(MONDAY)] * 2)
         )
-        self.disk = Disk(past.between(past.start_s - 4 * DAY_S, past.end_s + 4 * DAY_S))
+        self.disk = Disk(past.between(past.start_s - 13 * DAY_S, past.end_s + 13 * DAY_S))
         self.plant = Plant(TYPICAL, settings.battery, past.end_s + 600, random.uniform(8, 90), seed)
         self._garage = Garage(self.inverter, self.charger)
         self._deliver, self._garage.receive = self._garage.receive, self._receive
