@@ -148,15 +148,11 @@ class SiteMeters:
         if by_s > 0:
             for source in self._sources:
                 source.awaits_clock = bool(source.state.held)
-            return
-        for source in self._sources:
-            if source.on_arrival:
                 for meter in source.meters.values():
-                    meter.shift(by_s)
+                    meter.note_absence()
+            return
         self.assumed.shift(by_s)
-        if self.newest_s is not None and any(source.on_arrival for source in self._balance.meters):
-            self.newest_s += by_s
-            self._ledger.clear_from(self.newest_s)
+        self._step_back([source for source in self._sources if source.on_arrival], by_s)
 
     def resume(self, newest_s: float | None) -> None:
         """Take the end of the stored history as the present, until a reading says otherwise."""
@@ -285,9 +281,24 @@ class SiteMeters:
         for name in ("stale_after_s", "sample", "live"):
             self.__dict__.pop(name, None)
 
+    def _step_back(self, sources: list[Source], by_s: float) -> None:
+        """What these remember was timed by a clock that was fast."""
+        for source in sources:
+            source.state.newest_s += by_s
+            for meter in source.meters.values():
+                meter.shift(by_s)
+        if self.newest_s is not None and any(source.role == "meter" for source in sources):
+            self.newest_s += by_s
+            self._ledger.clear_from(self.newest_s)
+
     def _take(self, source: Source, reading: Reading, now_s: float | None, *, backlog: bool) -> float | None:
         """Returns the time at which it was booked, if it was."""
         time_s = source.time_of(reading, now_s, backlog=backlog)
+        is_of_now = now_s is not None and not backlog and abs((time_s or now_s) - now_s) <= ON_TIME_S
+        if now_s is not None and is_of_now and reading.is_sample and source.state.newest_s > now_s + AHEAD_S:
+            # The clock went back while we were away, and so each sample would seem late.
+            ahead = [each for each in self._sources if each.state.newest_s > now_s + AHEAD_S]
+            self._step_back(ahead, now_s - max(each.state.newest_s for each in ahead))
         if time_s is None:
             time_s = self.newest_s if now_s is None else now_s
             if time_s is None:

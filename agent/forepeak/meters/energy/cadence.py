@@ -23,9 +23,13 @@ class Cadence:
     between_s: list[float] = field(default_factory=list)
     """The time spent in short waits before each of those."""
     since_long_s: float = 0.0
+    was_away: bool = False
+    """We were not listening, or our clock has leapt, so the wait that is running is not the meter's own."""
 
     def note(self, wait_s: float) -> None:
-        if wait_s <= _BRISK_S:
+        if self.was_away:
+            self.was_away = False
+        elif wait_s <= _BRISK_S:
             self.brisk_s = max(wait_s, 0.95 * self.brisk_s)
             self.since_long_s += wait_s
         elif wait_s <= SLOWEST_S:
@@ -45,9 +49,10 @@ class Cadence:
         return self.brisk_s if brisk_total_s >= 5 else None
 
     @property
-    def is_brisk_again(self) -> bool:
-        """A few long outages may pass for a habit, but need not stop a site from being steered by seconds."""
-        return self.since_long_s >= _BRISK_RUN_S and (self.usual_s or 0.0) > _SHORTEST_GAP_S
+    def period_s(self) -> float:
+        """Between readings at present. Outages may pass for a habit, but do not make a brisk meter slow."""
+        usual_s, run_s = self.usual_s or 0.0, max([self.since_long_s, *self.between_s[-1:]])
+        return self.brisk_s if usual_s > _SHORTEST_GAP_S and run_s >= _BRISK_RUN_S else usual_s
 
     @property
     def gap_s(self) -> float:

@@ -108,8 +108,7 @@ class Meter:
     @property
     def period_s(self) -> float:
         """Between its readings at present."""
-        cadence = self.sampler.cadence
-        return cadence.brisk_s if cadence.is_brisk_again else self.usual_s
+        return self.sampler.cadence.period_s if self.is_sampling else self.usual_s
 
     @property
     def usual_s(self) -> float:
@@ -196,6 +195,10 @@ class Meter:
         self.agreement.shift(by_s)
         self.stillness.changed_s += by_s
         self.sampler.shift(by_s)
+
+    def note_absence(self) -> None:
+        """The time until its next sample says nothing of how often it reports."""
+        self.sampler.power_cadence.was_away = self.sampler.counter_cadence.was_away = True
 
     def forget_gaps(self, before_s: float) -> None:
         self.gaps = [gap for gap in self.gaps if gap.end_s >= before_s]

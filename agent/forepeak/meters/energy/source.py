@@ -129,6 +129,7 @@ class Source:
     def restore(self, state: SourceState) -> None:
         self.state = state
         for meter in state.meters.values():
+            meter.note_absence()
             # What changed while we were away was not heard, and the clock may hide how long that was.
             meter.sampler.interrupted |= self.decoder.may_be_on_change
             for counter in meter.sampler.counters:

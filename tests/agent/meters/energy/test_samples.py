@@ -1,6 +1,7 @@
 """Power and counters: gaps, restarts, late samples and wrong clocks."""
 
 import json
+from itertools import chain
 
 import pytest
 
@@ -235,6 +236,35 @@ def test_readings_go_on_after_the_clock_steps_back():
     for at in range(MINUTE, SLOT + 1, MINUTE):
         rig.send({"import_kwh": uneven_kwh(600) + at / HOUR}, at=at)
     assert {start_s: slot.kwh for start_s, slot in rig.slots.items()} == pytest.approx({0: 0.5})
+
+
+@pytest.mark.parametrize("is_stamped", [False, True])
+def test_readings_go_on_after_a_clock_that_was_fast_is_put_right_between_two_runs(is_stamped):
+    def send(at, power_kw):
+        rig.send({"power_kw": power_kw} | ({"time": iso(at)} if is_stamped else {}), at=at)
+
+    rig = Rig()
+    for at in range(3 * DAY, 3 * DAY + MINUTE, 10):
+        send(at, 5)
+    rig.restart()
+    for at in range(0, SLOT + 1, 10):
+        send(at, 1)
+    assert {start_s: slot.kwh for start_s, slot in rig.slots.items()} == pytest.approx({0: 0.5})
+    assert rig.meters.live == (MIDNIGHT + SLOT, 1, True)
+
+
+@pytest.mark.parametrize("silence", ["a jump of the clock", "a restart", "outages"])
+def test_a_brisk_meter_is_not_taken_for_a_slow_one_after(silence):
+    rig = Rig()
+    runs_s = {"outages": [range(start_s, start_s + 30, 2) for start_s in range(0, 4 * HOUR, HOUR)]}
+    for at in chain(*runs_s.get(silence, [(0, 2)])):
+        rig.send({"power_kw": 1}, at=at)
+    if silence == "a restart":
+        rig.restart()
+    elif silence == "a jump of the clock":
+        rig.meters.clock_jumped(4 * HOUR - 4)
+    rig.send({"power_kw": 1}, at=4 * HOUR)
+    assert rig.meters.live.sampled
 
 
 def test_a_counter_stamped_hours_ahead_is_passed_over_once_the_next_reading_contradicts_it():
