@@ -93,8 +93,10 @@ class RestEstimate:
         while peaks[0][0] < now_s - hold_s:
             self._worst[1] = max(self._worst[1], peaks.popleft()[1])
 
-    def forget_peaks(self) -> None:
-        self._peaks.clear()
+    def forget_peaks(self, reading: float) -> None:
+        """Call it before this reading is taken. An exact repeat is no news, and may be a frozen meter's."""
+        if reading != self._reading:
+            self._peaks.clear()
 
 
 class Headroom:
@@ -116,8 +118,17 @@ class Headroom:
         solar_kw: float,
         hold_s: float,
         is_passed: bool,
+        is_taking_over: bool = False,
     ) -> None:
-        """`devices` are those that the meter sees. Their wiring has a place for each of `amps`."""
+        """`devices` are those that the meter sees. Their wiring has a place for each of `amps`.
+
+        `is_taking_over`: what a device drew by itself has just passed for the rest of the site.
+        """
+        if is_taking_over:
+            for estimate, reading in zip(
+                (self._total, *self._phases), (power_kw, *(amps or ())), strict=False
+            ):
+                estimate.forget_peaks(reading)
         wariness = Wariness.ALWAYS if is_passed else Wariness.IN_CUTS
         self._total.read(now_s, power_kw, [(span, 1.0) for span, _ in devices], hold_s, wariness)
         self._solar_kw = solar_kw
@@ -127,11 +138,6 @@ class Headroom:
             estimate.read(
                 now_s, reading, [(span, each.amps_per_kw[phase]) for span, each in devices], hold_s, wariness
             )
-
-    def forget_peaks(self) -> None:
-        """Call it just before a reading."""
-        for estimate in (self._total, *self._phases):
-            estimate.forget_peaks()
 
     def measured(self, *, is_fresh: bool, has_three_phases: bool) -> Measured:
         total = self._total

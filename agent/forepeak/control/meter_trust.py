@@ -48,7 +48,7 @@ class MeterTrust:
             return False
         was_late = self._is_late(now_s)
         if inf > now_s - self._read_s > _BURST_S:
-            # After a restart or a jump of the clock, a gap may have passed for the meter's period.
+            # The shorter of the last two waits, so that one silence does not excuse the next.
             self._period_s = min(sample.period_s, now_s - self._read_s, self._wait_s)
             self._wait_s = now_s - self._read_s
         self._wild_since_s, self._read_s = inf, now_s

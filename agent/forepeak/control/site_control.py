@@ -57,15 +57,11 @@ class SiteControl:
             from forepeak.control.flexible import loop  # only a site that has one needs its memory
 
             self.flexible = loop.FlexibleLoop(site, site.flexible, meters, topic, host, drives=drives)
-        self._trust, self._limits, self._headroom = (
-            MeterTrust(),
-            LimitWatch(),
-            Headroom(settings.limits.volts),
-        )
+        self._trust, self._limits = MeterTrust(), LimitWatch()
+        self._headroom = Headroom(settings.limits.volts)
         self._readings, self._battery_moves = RecentReadings(), MoveWatch()
         self._battery_phases = PhaseFinder(settings.limits.volts)
         self._samples, self._stepped_s, self._started_s = 0, -inf, host.steady_s()
-        self._sampled_s = -inf
         self._amps: tuple[float, ...] | None = None
         self._live: Live | None = None
         limits_kw = [kw for kw in (settings.limits.import_kw, settings.limits.export_kw) if kw is not None]
@@ -170,13 +166,10 @@ class SiteControl:
         if live is None or now_s - live.time_s > meters.stale_after_s:
             self._live = None
         elif not live.sampled or (sample := meters.sample) is None:
-            # A jump of the clock may make a brisk meter seem slow for a reading or two.
-            is_slow = steady_s - self._sampled_s > self._site.timeline.slot_s / 2
-            self._live, is_new = (live, is_new) if is_slow else (self._live, False)
+            self._live = live
         elif is_new and (is_new := self._trust.read(steady_s, sample, self._plausible_kw)):
             currents, life_s = meters.currents, max(_CURRENTS_LIFE_S, _CURRENTS_PERIODS * sample.period_s)
             is_recent = currents is not None and live.time_s - currents.time_s <= max(life_s, self._quiet_s)
-            self._sampled_s = steady_s
             self._live, self._amps = live, currents.amps if currents and is_recent else None
             if self._amps is not None:
                 self._site.bounds.note_phases(len(self._amps))
@@ -244,9 +237,8 @@ class SiteControl:
             power_kw, hold_s = sample.power_kw, max(PULSE_S, _CURRENTS_PERIODS * sample.period_s)
             if battery is not None and meters.sees_battery:
                 span = battery.span(now_s)
-                if (
-                    self._limits.is_passed and span.ordered_kw > 0
-                ):  # a cut too many is better than one too few
+                # A cut too many is better than one too few.
+                if self._limits.is_passed and span.ordered_kw > 0:
                     span = span._replace(high_kw=max(battery.span(now_s + _HASTE_S).high_kw, span.low_kw))
                 devices.append((span, self._battery_wiring()))
             if is_new and (self.flexible is not None or self._amps):
@@ -256,8 +248,6 @@ class SiteControl:
             if self._drives and sample is not None and not sample.is_mean:  # but a power of this moment does
                 power_kw = max(power_kw, live.load_kw - sum(span.low_kw for span, _ in devices))
             devices = []
-        if self.flexible is not None and self.flexible.is_taking_over:
-            self._headroom.forget_peaks()
         self._headroom.read(
             steady_s,
             power_kw,
@@ -266,6 +256,7 @@ class SiteControl:
             solar_kw=meters.solar_kw,
             hold_s=hold_s,
             is_passed=self._limits.is_passed,
+            is_taking_over=self.flexible is not None and self.flexible.is_taking_over,
         )
 
     def _weigh_moves(self, now_s: float, steady_s: float) -> None:

@@ -27,7 +27,10 @@ def test_it_finds_a_planted_fault(monkeypatch, owner, name, broken, words):
     assert any(words in " ".join(FaultyHome(seed).play().violations) for seed in range(60))
 
 
-@pytest.mark.parametrize("seed", [128, 299, 369, 404, 568, 1458, 1497, 2623, 2667, 2923, 2925, 3772, 4048])
+@pytest.mark.parametrize(
+    "seed",
+    [128, 299, 369, 404, 533, 568, 1458, 1497, 1978, 2184, 2623, 2667, 2893, 2923, 2925, 3208, 3772, 4048],
+)
 def test_rare_sequences(seed):
     """Each holds a coincidence that few others do, such as a kettle that comes on during a cut."""
     assert sequence(seed).violations == []

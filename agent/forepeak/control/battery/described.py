@@ -43,10 +43,13 @@ class DescribedDriver(ABC):
         """What to send now, if anything. Call it with each new command, and about once a second."""
 
     @abstractmethod
-    def release(self, now_s: float, *, is_ignored: bool = False) -> list[Publication]:
+    def release(
+        self, now_s: float, *, is_ignored: bool = False, is_urgent: bool = False
+    ) -> list[Publication]:
         """Hand the battery back, whoever drove it last. Call it for as long as it is to stay released.
 
         `is_ignored`: the battery shows that it still runs as it was last told.
+        `is_urgent`: a limit is being passed.
         """
 
     @abstractmethod

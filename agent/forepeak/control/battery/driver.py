@@ -59,14 +59,16 @@ class BatteryDriver(DescribedDriver):
         sent = self.device.send(now_s, self._order, is_important=self._is_important, is_urgent=is_urgent)
         return [*sent, *asks]
 
-    def release(self, now_s: float, *, is_ignored: bool = False) -> list[Publication]:
+    def release(
+        self, now_s: float, *, is_ignored: bool = False, is_urgent: bool = False
+    ) -> list[Publication]:
         was_driving, self.in_force = self.in_force is not None, None
         if not self.device.is_held:
             return []
         if not (was_driving or self.has_answered(now_s)):
             return self.ask(now_s)
         order = Order(()) if self._stands_back else self._release()
-        return self.device.hand_back(now_s, order, is_done=not is_ignored)
+        return self.device.hand_back(now_s, order, is_done=not is_ignored, is_urgent=is_urgent)
 
     def last_words(self) -> list[Publication]:
         self.in_force = None

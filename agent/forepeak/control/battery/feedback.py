@@ -41,7 +41,7 @@ class Feedback:
         self._load_meter = LoadMeterCheck(response)
         self._dead_band, self._diverter = DeadBand(response.rated_kw), Diverter(response)
         self._orders = Regulator(response)
-        """For a device that chooses its own power: what its recent orders come to."""
+        """What its recent orders come to, for when the regulator cannot count on them."""
         self._reports = ReportCheck(
             response,
             controller.description.delay_seconds if controller else 0.0,
@@ -128,9 +128,9 @@ class Feedback:
             low_kw = low_kw if unleft_kw is None else min(low_kw, unleft_kw)
             return Span(low_kw, high_kw, self._regulator.sent_kw)
         reported_kw = self.reported_kw(now_s) or 0.0
-        if self._takes_power:  # but does not follow
-            return Span.at(reported_kw)
         low_kw, high_kw = self._orders.span_kw(now_s)
+        if self._takes_power:  # it does not seem to follow, but may have stopped charging since its report
+            return Span(min(reported_kw, max(low_kw, 0.0)), reported_kw, reported_kw)
         return Span(min(low_kw, reported_kw), max(high_kw, reported_kw), self._orders.sent_kw)
 
     def found_ability(self, now_s: float, battery: Battery) -> Battery:
@@ -195,6 +195,7 @@ class Feedback:
 
     def sent_power(self, now_s: float, power_kw: float) -> None:
         """This is the setpoint that the battery really has."""
+        self._orders.sent(now_s, power_kw)
         if not self.is_regulating:
             return
         reach_kw, estimator = self.supervisor.range_kw(now_s), self._estimator

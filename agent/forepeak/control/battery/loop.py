@@ -5,6 +5,7 @@ Each step has two halves: `claim` says what the slot's rule wants, and `follow` 
 
 from math import inf
 
+from forepeak.control.battery.aftermath import Aftermath
 from forepeak.control.battery.described import DescribedDriver
 from forepeak.control.battery.faults import Fault
 from forepeak.control.battery.feedback import Feedback
@@ -27,7 +28,6 @@ from forepeak_solver.storage.battery import Rule
 SHORTEST_INTERVAL_S = 0.9  # so that each reading of a 1 Hz meter gets its command
 
 _LIMIT_HELD_S = 60.0  # after a limit last needed the battery
-_RELEASE_S = 15.0
 _REPORT_WAIT_S = 120.0
 _CHARGE_JUMP_PERCENT = 5.0
 _PROMPT_S = 5.0  # a device that may take longer to be sent a cut keeps the room that it has
@@ -54,12 +54,10 @@ class BatteryLoop:
         self._rule, self._published_rule = Rule(), Rule()
         self._basis: object = None
         self._samples, self._override = 0, dispatcher.bounds.override_at(host.now_s())
-        self._sent_s = self._limit_needed_s = self._hurried_s = -inf
+        self._sent_s = self._limit_needed_s = -inf
         self._blind_since_s = self._unproven_kw = inf
         self._is_wanted = self._is_planned = False
-        self._left_at_kw: list[float] | None = None
-        """Powers at which it may have stuck when it was released. None until one is known."""
-        self._released_s, self._given_kw = host.steady_s(), -dispatcher.battery.discharge_kw
+        self._aftermath = Aftermath(self._feedback, host.steady_s(), dispatcher.battery.discharge_kw)
 
     @property
     def fault(self) -> Fault | None:
@@ -165,6 +163,7 @@ class BatteryLoop:
         is_prompt = driver is None or (
             driver.description.delay_seconds <= _PROMPT_S and driver.device.budget is None
         )
+        is_seen = driver is not None and self._meters.sees_battery
         return BatteryClaim(
             feedback.found_ability(now_s, battery),
             dispatcher.charge_kwh,
@@ -177,7 +176,7 @@ class BatteryLoop:
             span.high_kw,
             wiring,
             self.follows and is_prompt and not self._is_left_off,
-            self._hidden_kw(span),
+            self._aftermath.hidden_kw(self._host.steady_s(), span) * is_seen,
         )
 
     def follow(
@@ -245,16 +244,6 @@ class BatteryLoop:
             )
             problems.append(Problem("battery.floor", "battery", sentence, "note"))
         return problems + self._feedback.problems(now_s)
-
-    def _hidden_kw(self, span: Span) -> float:
-        """Readings lag a release, and reports lag further. An earlier daemon may have just released it."""
-        if self._driver is None or not self._meters.sees_battery:
-            return 0.0
-        steady_s = self._host.steady_s()
-        is_recent = steady_s - self._released_s < _RELEASE_S
-        if self.command is None and span.low_kw > self._feedback.response.clear_kw and not is_recent:
-            self._released_s, self._given_kw, is_recent = steady_s, 0.0, True  # its report may be old
-        return max(span.high_kw - min(self._given_kw, 0.0), 0.0) * is_recent
 
     def _load_kw(self, now_s: float, live: Live, *, is_needed: bool) -> float | None:
         """Where it cannot be told from the grid's power, only a limit is worth driving the battery for."""
@@ -327,31 +316,19 @@ class BatteryLoop:
 
     def _drop_command(self, now_s: float) -> None:
         if self.command is not None:
-            self._released_s, self._given_kw = self._host.steady_s(), self.span(now_s).low_kw
-            self._left_at_kw = [self.command.setpoint_kw, self._feedback.claimed_kw(now_s) or 0.0]
+            span, steady_s = self.span(now_s), self._host.steady_s()
+            self._aftermath.note_release(now_s, steady_s, span, self.command.setpoint_kw)
             self.command = None
             self._dispatcher.release(now_s)
             self._meters.assumed.run(now_s, 0.0, followed=False)
         self.load_kw = None
         self._feedback.released(now_s)
 
-    def _is_stuck(self, now_s: float) -> bool:
-        """Whether every report since the release has shown it running as before."""
-        reported_kw = self._feedback.claimed_kw(now_s)
-        if reported_kw is None:
-            return False
-        if self._left_at_kw is None:  # an earlier daemon may have left it so, or its own control run it so
-            is_recent = self._host.steady_s() - self._released_s < _REPORT_WAIT_S
-            self._left_at_kw = [reported_kw] * is_recent
-        self._left_at_kw = [kw for kw in self._left_at_kw if self._feedback.runs_at(now_s, kw)]
-        return bool(self._left_at_kw)
-
     def _let_go(self, now_s: float, *, is_urgent: bool = False) -> None:
+        driver, steady_s = self._driver, self._host.steady_s()
         self._drop_command(now_s)
-        if (driver := self._driver) is not None and self._host.is_connected():
-            if is_ignored := driver.description.is_volatile and self._is_stuck(now_s):
+        self._aftermath.watch(now_s, steady_s)
+        if driver is not None and self._host.is_connected():
+            if is_ignored := driver.description.is_volatile and self._aftermath.is_stuck(now_s):
                 driver.device.assume_held()
-                if is_urgent and self._host.steady_s() - self._hurried_s >= _PROMPT_S:
-                    self._hurried_s = self._host.steady_s()
-                    driver.device.start_afresh()  # so that the release is sent again now
-            self._host.publish_all(driver.release(self._host.steady_s(), is_ignored=is_ignored))
+            self._host.publish_all(driver.release(steady_s, is_ignored=is_ignored, is_urgent=is_urgent))

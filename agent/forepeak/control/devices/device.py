@@ -183,7 +183,13 @@ class Device:
         return self._send(now_s, order, self._profile.repeats, is_important, is_urgent)
 
     def hand_back(
-        self, now_s: float, order: Order, *, is_done: bool = True, needs_echo: bool = True
+        self,
+        now_s: float,
+        order: Order,
+        *,
+        is_done: bool = True,
+        needs_echo: bool = True,
+        is_urgent: bool = False,
     ) -> list[Publication]:
         """Call it until the device is no longer held. Unless `is_done`, it stays held and is sent again."""
         self._wanted_since_s = inf
@@ -201,7 +207,7 @@ class Device:
             self.let_go()
             return []
         repeats = self._profile.repeats._replace(spared_s=0.0)
-        return self._send(now_s, order, repeats, True, False, needs_echo)
+        return self._send(now_s, order, repeats, True, is_urgent, needs_echo)
 
     def note_last_words(self, sent: Iterable[Publication], owners: Iterable[Publication]) -> None:
         """A process that is ending has sent a release. The next one sees whether the device got it."""

@@ -59,7 +59,9 @@ class DrawEstimate:
         while self._earlier and self._earlier[0][0] < now_s:
             self._earlier.popleft()
         powers_kw = [self.draw_kw, *(kw for until_s, kw in self._earlier if until_s >= now_s)]
-        return Span(min(self._unconfirmed_kw, *powers_kw), max(powers_kw), self.draw_kw)
+        # One that has reported more than it is offered may have followed since.
+        obeyed_kw = inf if self.offered_kw is None or self.over_since_s == inf else self.offered_kw
+        return Span(min(self._unconfirmed_kw, obeyed_kw, *powers_kw), max(powers_kw), self.draw_kw)
 
     def takes_only_kw(self, now_s: float) -> float | None:
         """What it draws, if that has long been well short of the offer. Zero if it is next to nothing."""

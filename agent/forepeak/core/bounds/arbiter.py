@@ -160,8 +160,12 @@ def arbitrate(
         grants.append(grant)
     if battery is None:
         return Grants(grants, None)
-    beside_loads = _beside_loads(bounds, measured, rooms, list(zip(loads, grants, strict=True)), battery)
-    return Grants(grants, grant_battery(bounds, battery, beside_loads))
+    granted = list(zip(loads, grants, strict=True))
+    ranges = (
+        *_beside_loads(rooms, measured, granted, battery),
+        *_holding_fuse(bounds, measured, granted, battery.wiring),
+    )
+    return Grants(grants, grant_battery(bounds, battery, ranges))
 
 
 def grant_battery(bounds: Iterable[Bound], claim: BatteryClaim, more: Iterable[_Range] = ()) -> BatteryGrant:
@@ -234,35 +238,42 @@ def _grant_load(
 
 
 def _beside_loads(
-    bounds: Iterable[Bound],
-    measured: Measured,
     rooms: Sequence[_Room],
+    measured: Measured,
     loads: Sequence[tuple[LoadClaim, LoadGrant]],
     battery: BatteryClaim,
 ) -> Iterator[_Range]:
-    """What the limits leave the battery once the loads have theirs, and what it must give to hold them."""
+    """What the limits leave the battery once the loads have theirs."""
     if rooms and not measured.is_fresh:
         yield _Range("unknown_load", Rank.LIMIT, -inf, max(battery.ordered_kw, 0.0))
+    is_lending = measured.is_fresh and any(load.lent_kw for load, _ in loads)
     for room in rooms:
-        if per_kw := room.per_kw(battery.wiring):
-            taken = sum(
-                room.per_kw(load.wiring) * max(load.running_kw, grant.power_kw * load.gives_way)
-                for load, grant in loads
-            )
-            drawn = sum(room.per_kw(load.wiring) * load.running_kw for load, _ in loads)
-            high_kw = (room.size - taken) / per_kw
-            if room.phase is not None and measured.has_currents and not battery.wiring.is_known:
-                # It may turn out to be on all three phases, and then a cut does only a third as much.
-                high_kw -= 2 * max(battery.running_kw - (room.size - drawn) / per_kw, 0.0)
-            high_kw = min(high_kw, max(high_kw - room.hidden / per_kw, battery.ordered_kw, 0.0))
-            is_lending = room.phase is None and measured.is_fresh and any(load.lent_kw for load, _ in loads)
-            yield _Range(room.source, Rank.LIMIT, -inf, high_kw if is_lending else max(high_kw, 0.0))
+        if not (per_kw := room.per_kw(battery.wiring)):
+            continue
+        taken = drawn = 0.0
+        for load, grant in loads:
+            taken += room.per_kw(load.wiring) * max(load.running_kw, grant.power_kw * load.gives_way)
+            drawn += room.per_kw(load.wiring) * load.running_kw
+        high_kw = (room.size - taken) / per_kw
+        if room.phase is not None and measured.has_currents and not battery.wiring.is_known:
+            # It may turn out to be on all three phases, and then a cut does only a third as much.
+            high_kw -= 2 * max(battery.running_kw - (room.size - drawn) / per_kw, 0.0)
+        high_kw = min(high_kw, max(high_kw - room.hidden / per_kw, battery.ordered_kw, 0.0))
+        yield _Range(
+            room.source, Rank.LIMIT, -inf, high_kw if is_lending and room.phase is None else max(high_kw, 0.0)
+        )
+
+
+def _holding_fuse(
+    bounds: Iterable[Bound], measured: Measured, loads: Sequence[tuple[LoadClaim, LoadGrant]], wiring: Wiring
+) -> Iterator[_Range]:
+    """What the battery must give on a phase that is known to be its own, and the most it may feed in."""
     for bound in bounds:
         if bound.target == "phase" and measured.has_currents:
             for phase, amps in enumerate(measured.amps):
-                if per_kw := battery.wiring.amps_per_kw[phase]:
+                if per_kw := wiring.amps_per_kw[phase]:
                     kept = (min(c.running_kw, g.power_kw) * c.wiring.amps_per_kw[phase] for c, g in loads)
-                    high_kw = (bound.high - amps - sum(kept)) / per_kw if battery.wiring.is_known else inf
+                    high_kw = (bound.high - amps - sum(kept)) / per_kw if wiring.is_known else inf
                     yield _Range(bound.source, Rank.LIMIT, min((bound.low - amps) / per_kw, 0.0), high_kw)
 
 

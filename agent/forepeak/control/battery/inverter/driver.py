@@ -87,7 +87,9 @@ class WindowDriver(WindowWriter):
         self._inform_planner()
         return sent
 
-    def release(self, now_s: float, *, is_ignored: bool = False) -> list[Publication]:
+    def release(
+        self, now_s: float, *, is_ignored: bool = False, is_urgent: bool = False
+    ) -> list[Publication]:
         wall_s, bounds = self._wall_s(), self._dispatcher.bounds
         self._unwatched_since_s = min(self._unwatched_since_s, now_s)
         unwatched_s, override = now_s - self._unwatched_since_s, bounds.override_at(wall_s)

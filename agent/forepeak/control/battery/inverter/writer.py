@@ -136,7 +136,9 @@ class WindowWriter(DescribedDriver):
         self.in_force = Setpoint(_WAYS.get(self._running.action, "idle"))
         return [*sent, *asks]
 
-    def release(self, now_s: float, *, is_ignored: bool = False) -> list[Publication]:
+    def release(
+        self, now_s: float, *, is_ignored: bool = False, is_urgent: bool = False
+    ) -> list[Publication]:
         self.in_force, self._unready_since_s, self._is_short_of_writes = None, inf, False
         if self.device.is_waiting_for_disk:
             self.device.let_go()

@@ -1,0 +1,46 @@
+"""What a battery may still be doing after its release. Readings lag a release, and reports lag further.
+
+At the start, an earlier daemon is taken to have just released it from a full discharge. `steady_s` is the
+time on a clock that never jumps.
+"""
+
+from math import inf
+
+from forepeak.control.battery.feedback import Feedback
+from forepeak.control.headroom import Span
+
+_SETTLING_S = 15.0
+_FIRST_REPORT_S = 120.0
+
+
+class Aftermath:
+    def __init__(self, feedback: Feedback, steady_s: float, discharge_kw: float) -> None:
+        self._feedback, self._released_s, self._given_kw = feedback, steady_s, discharge_kw
+        self._charging_s = -inf
+        self._left_at_kw: list[float] | None = None
+        """Powers at which it may have stuck. None until one is known."""
+
+    def note_release(self, now_s: float, steady_s: float, span: Span, setpoint_kw: float) -> None:
+        self._released_s, self._given_kw = steady_s, max(-span.low_kw, 0.0)
+        self._left_at_kw = [setpoint_kw, self._feedback.claimed_kw(now_s) or 0.0]
+
+    def watch(self, now_s: float, steady_s: float) -> None:
+        """Call it in each step for which the battery is released."""
+        feedback = self._feedback
+        if (feedback.reported_kw(now_s) or 0.0) > feedback.response.clear_kw:
+            self._charging_s = steady_s
+        if (reported_kw := feedback.claimed_kw(now_s)) is None:
+            return
+        if self._left_at_kw is None:  # an earlier daemon may have left it so, or its own control run it so
+            self._left_at_kw = [reported_kw] * (steady_s - self._released_s < _FIRST_REPORT_S)
+        self._left_at_kw = [kw for kw in self._left_at_kw if feedback.runs_at(now_s, kw)]
+
+    def is_stuck(self, now_s: float) -> bool:
+        """Whether every report since the release has shown it running as before."""
+        return bool(self._left_at_kw) and self._feedback.claimed_kw(now_s) is not None
+
+    def hidden_kw(self, steady_s: float, span: Span) -> float:
+        """Load that a reading may lack: behind a discharge that has ended, or a charge that may have."""
+        if steady_s - self._released_s < _SETTLING_S:
+            return max(span.high_kw + self._given_kw, 0.0)
+        return max(span.high_kw, 0.0) * (steady_s - self._charging_s < _SETTLING_S)
