@@ -130,12 +130,12 @@ def overrule(folder, broker, traits, car_traits):
 
 
 def _is_filled(watcher):
-    """Whether the schedule fills it in the cheap hours and has it when due. It may use a little meanwhile."""
+    """Whether the schedule fills it in the cheap hours and has it when due."""
     for schedule in watcher.messages("forepeak/home/schedule")[-1:]:
         soc_kwh, prices = (
             np.array(schedule[key])[: 2 * RESERVE_HOURS[0] + 2] for key in ("soc_kwh", "import_price")
         )
         stored_kwh = np.maximum(np.diff(soc_kwh, prepend=soc_kwh[0]), 0)
         is_full = min(soc_kwh[prices < 0.2].max(), soc_kwh[-1]) > 0.97 * CAPACITY_KWH
-        return is_full and stored_kwh[prices > 0.2].sum() < 0.15 * CAPACITY_KWH
+        return is_full and stored_kwh[prices > 0.2].sum() < 0.01 * CAPACITY_KWH
     return False

@@ -229,7 +229,7 @@ def test_a_reserve_for_tomorrow_evening_is_filled_in_tonights_cheap_hours():
     soc_kwh = np.array(schedule.soc_kwh)
     assert soc_kwh[(hours >= 24 + 16.75) & (hours < 24 + 19.25)] == pytest.approx(5, abs=0.05)
     stored_kwh = np.maximum(np.diff(soc_kwh, prepend=soc_kwh[0]), 0)
-    assert stored_kwh[((hours < 24) | (hours >= 29)) & (hours < 43)].sum() < 0.26  # a step of the plan's grid
+    assert stored_kwh[((hours < 24) | (hours >= 29)) & (hours < 43)].sum() < 0.01
     assert soc_kwh[hours < 29].max() == pytest.approx(5, abs=0.05)
     assert "to have 100% by 17:00" in " ".join(phase.words for phase in schedule.phases)
 

@@ -55,6 +55,8 @@ class LoadEvidence:
         by_score_kw = np.vstack(
             [self._table(habits, day)[self.steps.clock_columns(day)] for day in self.days]
         )
+        if np.nanmin(past_kw) >= 0:  # or plans would keep room for a surplus that this site never has
+            by_score_kw = np.maximum(by_score_kw, 0.0)
         loads, level = habits.model(self._with_solar_forecast(by_score_kw), self._columns), habits.level
         # Judge today against the forecast, which may already hold what made it unusual.
         for step, column in enumerate(self._columns[: self._first]):
