@@ -66,18 +66,15 @@ class MeterFile:
 
 def read_meter_file(path: Path, timeline: Timeline, hints: Hints = _NO_HINTS) -> MeterFile:
     """Times with no offset are taken to be in `hints.timezone`, or else in the timeline's zone."""
-    context = Context(hints, hints.timezone or timeline.zone)
-    with about(path.name):
-        return _read(_name(path), selected(channels_in(path, context=context), hints), timeline, context)
+    return read_as_one_meter([path], timeline, hints)
 
 
 def read_as_one_meter(paths: Sequence[Path], timeline: Timeline, hints: Hints = _NO_HINTS) -> MeterFile:
     """Files that hold a meter's registers apart, read as an archive of them would be."""
     context = Context(hints, hints.timezone or timeline.zone)
     with about(" and ".join(path.name for path in paths)):
-        return _read(
-            _name(paths[0]), selected(channels_in(*paths, context=context), hints), timeline, context
-        )
+        channels = selected(channels_in(*paths, context=context), hints)
+        return _read(_name(paths[0]), channels, timeline, context)
 
 
 def read_meters(path: Path, timeline: Timeline, hints: Hints = _NO_HINTS) -> Iterator[MeterFile | InputError]:

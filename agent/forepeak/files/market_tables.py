@@ -1,7 +1,6 @@
 """A market's or a supplier's own table of prices: which column, in what unit and currency, on which clock."""
 
 import re
-from collections.abc import Callable
 from dataclasses import replace
 from zoneinfo import ZoneInfo
 
@@ -10,7 +9,7 @@ import numpy as np
 from forepeak.errors import InputError
 from forepeak.files.hints import NoProfileError, PriceHints
 from forepeak.files.tables.finding import Table
-from forepeak.files.text.cells import Column
+from forepeak.files.text.cells import Column, narrowed
 from forepeak.files.text.numbers import PRICE_UNIT, holds_numbers
 from forepeak.files.text.spellings import has_clock
 from forepeak.files.text.vocabulary import TIME, Role, Words, fold, role_of, units_in
@@ -25,7 +24,7 @@ _PRICE = Words(
 )
 _DAY_AHEAD = Words("day_?ahead _spot _rrp_")
 _WITH_TAX = Words("_inc(l|luding)?_(vat|btw|tax) _inkl_ _ttc_ brutto _gross_ _total_ all_in")
-_AS_PAID = Words("_value_inc_vat_ all_in")
+AS_PAID = Words("_value_inc_vat_ all_in")
 _CENTS = Words("_(c|ct|cts|cents?|centimes|p|pence|ore|oere|snt|senti|rp|rappen|gr|eurocents?)_")
 _PER_MWH = Words("_rrp_ _lb?mp_")
 """Australia's and America's markets leave the unit unsaid."""
@@ -59,15 +58,15 @@ def price_columns(columns: list[Column], hints: PriceHints) -> list[Column]:
     numeric = [column for column in columns if holds_numbers(column) or _has_money(column)]
     if not numeric:
         raise NoProfileError("it has times, but no column of numbers beside them.")
-    priced = _narrowed(numeric, _is_price)
+    priced = narrowed(numeric, _is_price)
     sold = [column for column in priced if role_of(column.heading) is Role.EXPORT]
     if hints.column:
         bought = _named(numeric, hints.column)
     else:
-        bought = _narrowed([c for c in priced if c not in sold], lambda c: _AS_PAID(c.heading))
+        bought = narrowed([c for c in priced if c not in sold], lambda c: AS_PAID(c.heading))
         # Beside a total, the market's price is a choice that the owner has to make.
         if not any(_WITH_TAX(column.heading) for column in bought):
-            bought = _narrowed(bought, lambda c: _DAY_AHEAD(c.heading))
+            bought = narrowed(bought, lambda c: _DAY_AHEAD(c.heading))
     if len(bought) != 1:
         listed = (f'  {n} "{c.heading}": {c.cells[c.filled.argmax()]}, ...' for n, c in enumerate(numeric, 1))
         raise InputError(
@@ -75,10 +74,6 @@ def price_columns(columns: list[Column], hints: PriceHints) -> list[Column]:
             + "\n".join(list(listed)[:_MOST_LISTED])
         )
     return bought + (sold if len(sold) == 1 and sold != bought else [])
-
-
-def is_as_paid(column: Column) -> bool:
-    return _AS_PAID(column.heading)
 
 
 def price_scale(column: Column, table: Table) -> float | None:
@@ -133,9 +128,5 @@ def _named(columns: list[Column], text: str) -> list[Column]:
         return columns[int(text) - 1 : int(text)]
     matches = [column for column in columns if fold(text) in fold(column.heading)]
     # "DE/LU" may also be part of another heading, such as that of its neighbours' mean.
-    matches = _narrowed(matches, lambda column: fold(column.heading).startswith(fold(text)))
-    return _narrowed(matches, lambda column: fold(column.heading) == fold(text))
-
-
-def _narrowed(columns: list[Column], test: Callable[[Column], object]) -> list[Column]:
-    return [column for column in columns if test(column)] or columns
+    matches = narrowed(matches, lambda column: fold(column.heading).startswith(fold(text)))
+    return narrowed(matches, lambda column: fold(column.heading) == fold(text))

@@ -13,8 +13,9 @@ from forepeak.errors import InputError
 from forepeak.files.hints import Context, Hints, about
 from forepeak.files.sheets.opening import decode, load
 from forepeak.files.tables.documents import tables_in
+from forepeak.files.tables.finding import check_width
 from forepeak.files.text.cells import Column, Floats, Rows
-from forepeak.files.text.numbers import decimal_mark, is_number, read_numbers
+from forepeak.files.text.numbers import decimal_mark, read_numbers
 from forepeak.files.text.stamps import read_stamps
 from forepeak.files.text.vocabulary import fold
 from forepeak.files.text.zones import both_instants
@@ -59,10 +60,7 @@ def _read(path: Path, context: Context) -> list[FiledRequest]:
         replace(headed[heading], heading=heading) for heading in _HEADINGS
     ]
     lines = table.lines
-    if any(not each.heading and each.shapes.where(is_number).any() for each in table.columns[1:]):
-        raise InputError(
-            "it has more numbers than headings. If its commas mark decimals, write points instead."
-        )
+    check_width(table, separator)
     for column in columns:
         if not column.filled.all():
             raise InputError(f"line {lines[column.filled.argmin()]} has no {column.heading}. Fill it in.")

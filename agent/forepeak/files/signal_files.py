@@ -14,8 +14,8 @@ import numpy as np
 from forepeak.errors import InputError
 from forepeak.files.hints import Context, Hints, NoProfileError, PriceHints, about
 from forepeak.files.market_tables import (
+    AS_PAID,
     SCALES,
-    is_as_paid,
     price_columns,
     price_currency,
     price_scale,
@@ -24,15 +24,16 @@ from forepeak.files.market_tables import (
     stated_clock,
 )
 from forepeak.files.meaning.clock_changes import instants
+from forepeak.files.meaning.readings import Readings, without_repeats
 from forepeak.files.meaning.spans import stated_lengths
 from forepeak.files.sheets.opening import decode, load
 from forepeak.files.tables.channels import Times
 from forepeak.files.tables.documents import tables_in
-from forepeak.files.tables.finding import Table
+from forepeak.files.tables.finding import Table, check_width
 from forepeak.files.tables.timing import read_times
 from forepeak.files.tables.wide import lengthen
 from forepeak.files.text.cells import Column, Floats, Rows
-from forepeak.files.text.numbers import PRICE_UNIT, decimal_mark, is_number, read_numbers
+from forepeak.files.text.numbers import PRICE_UNIT, decimal_mark, read_numbers
 from forepeak.files.text.stamps import HOUR_S
 from forepeak.files.text.vocabulary import TIME, units_in
 from forepeak.quality.signals import is_possible, weather_doubt
@@ -58,15 +59,11 @@ class SignalFile:
     """That of its prices, if it says."""
 
 
-class _Rows(NamedTuple):
-    """A table's rows, with what each says."""
+class _Part(NamedTuple):
+    """What one table says."""
 
-    at_s: Floats
-    stated_s: Floats | None
-    """Their lengths, where the file gives both ends."""
+    readings: dict[str, Readings]
     marks_ends: bool
-    values: dict[str, Floats]
-    lines: Rows
     currency: str | None
 
 
@@ -100,7 +97,7 @@ def read_signal_file(
         encoding=hints.encoding,
         date_order=own.date_order or hints.date_order,
         decimal=own.decimal or hints.decimal,
-        duplicates=own.duplicates or hints.duplicates,
+        duplicates=own.duplicates or (None if hints.duplicates == "sum" else hints.duplicates),
     )
     zone = own.timezone or hints.timezone or zone
     with about(path.name):
@@ -115,37 +112,41 @@ def read_signal_file(
 
 def _with_own_flags(text: str, names: Sequence[str]) -> str:
     """The stages that it shares with meter files name the flags of those."""
-    return (
-        re.sub("--(?=timezone|date-order|decimal|duplicates)", "--price-", text)
-        if PRICES[0] in names
-        else text
-    )
+    text = text.replace("first, last or sum.", "first or last.")
+    if PRICES[0] not in names:
+        return text
+    text = text.replace("or last.", "or last, or keep one zone or auction with --price-select.")
+    return re.sub("--(?=timezone|date-order|decimal|duplicates)", "--price-", text)
 
 
 def _read(path: Path, names: Sequence[str], context: Context, own: PriceHints) -> SignalFile:
     tables = [(selected_rows(table, own), separator) for table, separator in tables_in(path, context)]
     named = [each for each in tables if any(_name_of(column.heading, names) for column in each[0].columns)]
-    if len(named) > 1:
-        raise InputError("it holds several tables that would do. Save each as a file of its own.")
     is_ours = bool(named) and not own.column
     parts = []
     for table, separator in named if is_ours else tables if PRICES[0] in names else []:
         with suppress(*[] if len(tables) == 1 else [NoProfileError]):
-            parts.append(_rows(table, separator, names if is_ours else None, context, own))
+            parts.append(_part(table, separator, names if is_ours else None, context, own))
     if not parts:
         raise InputError(
             f"it needs rows of times, with a column headed {' or '.join(names)}. Write its first line as "
             f"timestamp,{','.join(names)}"
         )
-    rows = _without_repeats(_in_order(parts), context)
-    signals = {
-        name: each for name in rows.values if (each := _periods(name, rows, context, holds_on=is_ours))
-    }
+    # An archive of a market's prices may hold a table for each month.
+    kinds = {(*part[1:], *((n, r.lengths_s is None) for n, r in part.readings.items())) for part in parts}
+    if len(named) > 1 or len(kinds) > 1:
+        raise InputError("it holds several tables that would do. Save each as a file of its own.")
+    signals = {}
+    for name in parts[0].readings:
+        rows = Readings.joined([part.readings[name] for part in parts])
+        rows = without_repeats(rows, name, False, context)
+        if periods := _periods(name, rows, parts[0].marks_ends, context, holds_on=is_ours):
+            signals[name] = periods
     if not signals:
-        raise InputError(f"it has no value for {' or '.join(rows.values)}.")
+        raise InputError(f"it has no value for {' or '.join(parts[0].readings)}.")
     notes = (_with_own_flags(f"{topic}: {'; '.join(texts)}", names) for topic, texts in context.notes.items())
     summary = (*(_describe(*signal, context.zone) for signal in signals.items()), *notes)
-    return SignalFile(signals, summary, rows.currency)
+    return SignalFile(signals, summary, parts[0].currency)
 
 
 def _words(heading: str) -> list[str]:
@@ -161,12 +162,12 @@ def _name_of(heading: str, names: Sequence[str]) -> str | None:
     return None
 
 
-def _rows(
+def _part(
     table: Table, separator: str, names: Sequence[str] | None, context: Context, own: PriceHints
-) -> _Rows:
+) -> _Part:
     """Without `names`, the table is a market's."""
     table = table if names else lengthen(table, context)
-    columns = _named_columns(table, names) if names else {}
+    columns = _named_columns(table, separator, names) if names else {}
     if own.timezone is None and not columns.keys() & set(WEATHER) and (stated := stated_clock(table)):
         context, source = replace(context, zone=stated), "by its headings"
     else:
@@ -199,29 +200,27 @@ def _rows(
             "the file's zone with --timezone, such as --timezone UTC."
         )
     first = next(iter(columns.values()))
-    if own.kind == "market" or not (own.kind or names or is_as_paid(first)):
+    if own.kind == "market" or not (own.kind or names or AS_PAID(first.heading)):
         values = {
             dict(zip(PRICES, MARKET, strict=True)).get(name, name): each for name, each in values.items()
         }
     side = own.stamp or times.side or ("end" if not names and _marks_ends(table, times) else "start")
     if not names and times.end_wall_s is None:
         context.note("Rows", f"stamped at the {side} (see --price-stamp)")
-    stated_s, currency = stated_lengths(times, at_s, context), price_currency(first, table)
-    rows = _Rows(at_s, stated_s, side == "end" and stated_s is None, values, table.lines, currency)
-    return _take(rows, np.flatnonzero(~skipped))
+    stated_s, estimated = stated_lengths(times, at_s, context), np.zeros(len(at_s), bool)
+    readings = {
+        name: Readings(at_s, times.wall_s, stated_s, each, estimated, table.lines).take(~skipped)
+        for name, each in values.items()
+    }
+    return _Part(readings, side == "end" and stated_s is None, price_currency(first, table))
 
 
-def _named_columns(table: Table, names: Sequence[str]) -> dict[str, Column]:
+def _named_columns(table: Table, separator: str, names: Sequence[str]) -> dict[str, Column]:
+    check_width(table, separator)
     columns: dict[str, Column] = {}
     for column in table.columns:
         if (name := _name_of(column.heading, names)) and columns.setdefault(name, column) is not column:
             raise InputError(f"two columns are headed {name}. Remove one.")
-    for column in table.columns[1:]:
-        if not column.heading and (is_extra := column.shapes.where(is_number)).any():
-            raise InputError(
-                f"line {table.lines[np.argmax(is_extra)]} has more numbers than there are headings. If its "
-                "commas mark decimals, write points instead."
-            )
     return columns
 
 
@@ -259,55 +258,22 @@ def _weather(name: str, values: Floats, context: Context) -> Floats:
     return np.where(stray, np.nan, values)
 
 
-def _in_order(parts: list[_Rows]) -> _Rows:
-    """An archive may hold a table for each month."""
-    if len({(part.stated_s is None, part.marks_ends, part.currency, *part.values) for part in parts}) > 1:
-        raise InputError("it holds several tables that would do. Save each as a file of its own.")
-    first = parts[0]
-    rows = first._replace(
-        at_s=np.concatenate([part.at_s for part in parts]),
-        stated_s=None if first.stated_s is None else np.hstack([np.asarray(part.stated_s) for part in parts]),
-        values={name: np.concatenate([part.values[name] for part in parts]) for name in first.values},
-        lines=np.concatenate([part.lines for part in parts]),
-    )
-    return _take(rows, np.argsort(rows.at_s, kind="stable"))
-
-
-def _take(rows: _Rows, wanted: Rows) -> _Rows:
-    stated_s = None if rows.stated_s is None else rows.stated_s[wanted]
-    values = {name: column[wanted] for name, column in rows.values.items()}
-    return rows._replace(at_s=rows.at_s[wanted], stated_s=stated_s, values=values, lines=rows.lines[wanted])
-
-
-def _without_repeats(rows: _Rows, context: Context) -> _Rows:
-    repeats, keep = np.flatnonzero(np.diff(rows.at_s) == 0), context.hints.duplicates
-    for name, values in rows.values.items():
-        agree = np.isclose(values[repeats], values[repeats + 1], equal_nan=True)
-        if not agree.all() and keep not in ("first", "last"):
-            first = repeats[np.argmin(agree)]
-            raise InputError(
-                f"lines {rows.lines[first]} and {rows.lines[first + 1]} give one time two values of {name}. "
-                "Remove one, or choose with --duplicates first or --duplicates last."
-                + " If it holds several zones or auctions, keep one with --price-select."
-                * (name in MARKET)
-            )
-    return _take(rows, np.delete(np.arange(len(rows.at_s)), repeats + (keep != "last")))
-
-
-def _periods(name: str, rows: _Rows, context: Context, *, holds_on: bool) -> list[Period]:
+def _periods(
+    name: str, rows: Readings, marks_ends: bool, context: Context, *, holds_on: bool
+) -> list[Period]:
     """`holds_on`: a price lasts until the next row, however far off. In a market's file, that is a gap."""
-    lengths_s = _lengths_s(name, rows, context, holds_on)
-    starts_s = rows.at_s - lengths_s * rows.marks_ends
-    known = ~np.isnan(rows.values[name])
-    columns = (starts_s, starts_s + lengths_s, rows.values[name])
+    lengths_s = _lengths_s(name, rows, marks_ends, context, holds_on)
+    starts_s = rows.at_s - lengths_s * marks_ends
+    known = ~np.isnan(rows.values)
+    columns = (starts_s, starts_s + lengths_s, rows.values)
     return list(map(Period, *(column[known].tolist() for column in columns)))
 
 
-def _lengths_s(name: str, rows: _Rows, context: Context, holds_on: bool) -> Floats:
+def _lengths_s(name: str, rows: Readings, marks_ends: bool, context: Context, holds_on: bool) -> Floats:
     """The row with no neighbour to reach to is as long as the one beside it."""
     steps_s = np.diff(rows.at_s)
-    if rows.stated_s is not None:
-        return np.minimum(rows.stated_s, np.append(steps_s, np.inf))
+    if rows.lengths_s is not None:
+        return np.minimum(rows.lengths_s, np.append(steps_s, np.inf))
     if not len(steps_s):
         raise InputError("one row does not show how long it holds. Add a row for the time at which it ends.")
     usual_s = float(np.median(steps_s))
@@ -320,12 +286,12 @@ def _lengths_s(name: str, rows: _Rows, context: Context, holds_on: bool) -> Floa
     elif steps_s.max() >= max(DAY_S, 24 * usual_s):
         context.note(
             "Warning",
-            f"line {rows.lines[np.argmax(steps_s) + rows.marks_ends]} holds for "
+            f"line {rows.lines[np.argmax(steps_s) + marks_ends]} holds for "
             f"{steps_s.max() / 3600:,.0f} hours; if prices are missing there, add a row with empty cells",
         )
     # A step that an empty row takes is the length of a gap, and says nothing of the rows' own.
-    known_s = np.where(np.isnan(rows.values[name][rows.marks_ends :][: len(steps_s)]), usual_s, steps_s)
-    return np.insert(steps_s, 0, known_s[0]) if rows.marks_ends else np.append(steps_s, known_s[-1])
+    known_s = np.where(np.isnan(rows.values[marks_ends:][: len(steps_s)]), usual_s, steps_s)
+    return np.insert(steps_s, 0, known_s[0]) if marks_ends else np.append(steps_s, known_s[-1])
 
 
 def _describe(name: str, periods: list[Period], zone: ZoneInfo) -> str:

@@ -3,7 +3,6 @@
 pydantic-settings would do the middle step, but importing it costs the resident process 7 MiB.
 """
 
-import codecs
 import json
 import os
 import re
@@ -67,9 +66,9 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check its owner and mode.") from None
     if len(data) > MAX_SETTINGS_BYTES:
         raise InputError(f"{path} is over {MAX_SETTINGS_BYTES >> 20} MiB. Is it the settings file?")
-    is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        return tomllib.loads(data.decode("utf-16" if is_utf16 else "utf-8-sig"))
+        # It tells the Unicode encodings apart, such as Notepad's UTF-16, and adds nothing to the memory.
+        return tomllib.loads(data.decode(json.detect_encoding(data)))
     except UnicodeDecodeError:
         raise InputError(f"{path} is not UTF-8 text. Save it again as UTF-8.") from None
     except (tomllib.TOMLDecodeError, RecursionError) as error:

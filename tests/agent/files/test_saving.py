@@ -58,6 +58,21 @@ def test_a_file_saved_another_way_reads_the_same(tmp_path, name):
     assert_holds(read(tmp_path, SAVED[name], 60), ROWS)
 
 
+ACCENTED = TEXT.replace("Export", "Rücklieferung")
+ENCODED = {
+    **{name: ACCENTED.encode(name) for name in ("utf-8", "utf-16", "utf-16-le", "utf-32", "cp1252")},
+    "a stray byte": ACCENTED.encode("utf-8-sig") + b"gepr\xfcft\n",
+    "cut inside a letter": ACCENTED.encode() + "geprü".encode()[:-1],
+    "opened as a code page and saved again": ACCENTED.encode("utf-8-sig").decode("cp1252").encode(),
+    "Excel for Macintosh": ACCENTED.replace("\n", "\r").encode("mac-roman"),
+}
+
+
+@pytest.mark.parametrize("name", ENCODED)
+def test_a_heading_with_an_accent_keeps_its_meaning_in_any_encoding(tmp_path, name):
+    assert_holds(read(tmp_path, ENCODED[name], 60), ROWS)
+
+
 @pytest.mark.parametrize(
     "stamp",
     [

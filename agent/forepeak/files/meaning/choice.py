@@ -10,9 +10,10 @@ from forepeak.errors import InputError
 from forepeak.files.hints import Context, PartOfMeterError
 from forepeak.files.meaning.likeness import MOST_COMPARED, finest, gives_way, goes_with, is_negative
 from forepeak.files.meaning.naming import flagged_as
-from forepeak.files.meaning.parts import Run, flows, narrowed, parts_to_add, runs_of
+from forepeak.files.meaning.parts import Run, flows, parts_to_add, runs_of
 from forepeak.files.tables.channels import Channel, listing
 from forepeak.files.text import vocabulary as words
+from forepeak.files.text.cells import narrowed
 from forepeak.files.text.stamps import HOUR_S
 from forepeak.files.text.vocabulary import Role
 

@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 from forepeak.errors import InputError
 from forepeak.files.hints import Hints, PartOfMeterError
 from forepeak.files.meaning.likeness import finest
-from forepeak.files.meaning.parts import narrowed
 from forepeak.files.tables.channels import Channel, listing
 from forepeak.files.text import vocabulary as words
+from forepeak.files.text.cells import narrowed
 from forepeak.files.text.vocabulary import Role
 
 

@@ -1,6 +1,5 @@
 """How the channels of one direction relate: as parts to add, as sequels, or as the same thing said twice."""
 
-from collections.abc import Callable
 from itertools import combinations, product
 
 import numpy as np
@@ -10,17 +9,12 @@ from forepeak.files.meaning.likeness import MOST_COMPARED
 from forepeak.files.meaning.quantity import moves, rises_like_a_counter
 from forepeak.files.tables.channels import Channel, listing
 from forepeak.files.text import vocabulary as words
-from forepeak.files.text.cells import Floats
+from forepeak.files.text.cells import Floats, narrowed
 
 _PART = words.TARIFF | words.PHASE | words.Words(r"\d+ _[abcrst](?=_)")
 
 Run = list[Channel]
 """Channels that continue one another, such as a meter and its replacement, or a file's monthly sheets."""
-
-
-def narrowed(channels: list[Channel], test: Callable[[Channel], object]) -> list[Channel]:
-    """Those that pass, or all if none does."""
-    return [channel for channel in channels if test(channel)] or channels
 
 
 def flows(channels: list[Channel]) -> bool:

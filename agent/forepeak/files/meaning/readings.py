@@ -1,6 +1,7 @@
 """A channel's rows in time order, with each instant once."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -28,16 +29,16 @@ class Readings:
     estimated: Flags
     lines: Rows
 
+    @staticmethod
+    def joined(parts: list["Readings"]) -> "Readings":
+        """In time order. Either all of them have lengths, or none."""
+        columns = zip(*(vars(part).values() for part in parts), strict=True)
+        fields: list[Any] = [None if each[0] is None else np.concatenate(each) for each in columns]
+        whole = Readings(*fields)
+        return whole.take(np.argsort(whole.at_s, kind="stable"))
+
     def take(self, rows: Rows | Flags | slice) -> "Readings":
-        lengths_s = None if self.lengths_s is None else self.lengths_s[rows]
-        return Readings(
-            self.at_s[rows],
-            self.wall_s[rows],
-            lengths_s,
-            self.values[rows],
-            self.estimated[rows],
-            self.lines[rows],
-        )
+        return replace(self, **{name: part[rows] for name, part in vars(self).items() if part is not None})
 
 
 def in_time_order(channel: Channel, context: Context) -> Readings:
@@ -53,7 +54,7 @@ def in_time_order(channel: Channel, context: Context) -> Readings:
     elif spans.is_regular(spans.distinct(at_s[~np.isnan(values)])):
         keep &= ~np.isnan(values) | (at_s % 60 == 0)
     readings = readings.take(unbroken(np.flatnonzero(keep)[np.argsort(at_s[keep], kind="stable")]))
-    return _without_repeats(channel, readings, context)
+    return without_repeats(readings, channel.name, bool(np.isnan(channel.times.offset_s).all()), context)
 
 
 def _totals_among_intervals(starts_s: Floats, lengths_s: Floats, context: Context) -> Flags:
@@ -74,7 +75,7 @@ def _totals_among_intervals(starts_s: Floats, lengths_s: Floats, context: Contex
     return totals
 
 
-def _without_repeats(channel: Channel, readings: Readings, context: Context) -> Readings:
+def without_repeats(readings: Readings, name: str, is_zoneless: bool, context: Context) -> Readings:
     """A value beats a blank, and a measurement an estimate. The user must settle any other conflict."""
     is_first = np.diff(readings.at_s, prepend=-np.inf) > 0
     if is_first.all():
@@ -95,12 +96,11 @@ def _without_repeats(channel: Channel, readings: Readings, context: Context) -> 
     if rule is not None or not conflicts.any():
         return readings.take(best)
     # One odd hour must not cost a year of readings.
-    is_zoneless = bool(np.isnan(channel.times.offset_s).all())
     is_excused = is_night_of_change(readings.at_s, context) & is_zoneless
     row = int(np.argmax(conflicts if is_excused[conflicts].all() else conflicts & ~is_excused))
     other = best[groups[row]]
     clash = (
-        f'lines {readings.lines[other]} and {readings.lines[row]} give "{channel.name}" different values '
+        f'lines {readings.lines[other]} and {readings.lines[row]} give "{name}" different values '
         f"for one time: {readings.values[other]:g} and {readings.values[row]:g}"
     )
     if is_excused[row]:

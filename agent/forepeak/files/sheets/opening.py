@@ -1,6 +1,5 @@
 """From a path to bytes and text, within the limits on size."""
 
-import codecs
 import gzip
 import io
 import re
@@ -9,6 +8,8 @@ import zlib
 from pathlib import Path, PurePosixPath
 from typing import IO
 
+import ftfy
+
 from forepeak.errors import InputError
 from forepeak.files.hints import Context, NoProfileError
 
@@ -16,14 +17,6 @@ MAX_BYTES = 256 * 2**20
 MAX_MEMBERS = 1_000
 
 _MEMBER_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xml", ".xlsx", "")
-# UTF-32 comes first because its little-endian mark begins with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _SAVE_AS_CSV = "Download or save it as CSV or xlsx."
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
@@ -57,43 +50,21 @@ def decode(data: bytes, context: Context) -> bytes:
     for signature, kind in _FOREIGN.items():
         if data.startswith(signature):
             raise NoProfileError(f"it is {kind}. {_SAVE_AS_CSV}")
-    if encoding := context.hints.encoding or _wide_encoding(data):
-        try:
-            data = data.decode(encoding).encode()
-        except (ValueError, LookupError) as error:
-            raise InputError(f"it is not {encoding} text. Name its encoding with --encoding.") from error
-        context.note("Encoding", encoding)
-    elif re.search(rb"[\x01-\x08]", data[:2000]):
-        raise NoProfileError(f"it is not text. {_SAVE_AS_CSV}")
-    elif not data.isascii():
-        data = _as_utf8(data, context)
-    # A power cut leaves NULs in a log, and DOS tools leave a Ctrl-Z.
-    data = data.replace(codecs.BOM_UTF8, b"").replace(b"\0", b"").rstrip(b"\x1a")
-    return data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-
-
-def _wide_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    head = data[:200]
-    for half, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
-        if half.count(0) > len(half) / 2:
-            return encoding
-    return None
-
-
-def _as_utf8(data: bytes, context: Context) -> bytes:
-    """Bytes that are not UTF-8 are read as Western letters.
-
-    Code pages agree on digits and separators, so a wrong one can only garble words.
-    """
+    named = context.hints.encoding
     try:
-        data.decode()
-    except UnicodeDecodeError:
-        context.note("Encoding", "not UTF-8, so cp1252 (see --encoding)")
-        return data.decode(errors="surrogateescape").translate(_WESTERN).encode()
-    return data
+        # Statistical detectors take short tables of numbers for other scripts. This tries only Unicode, and
+        # then the Western code page. Code pages agree on digits and separators, so only words can suffer.
+        text, encoding = (data.decode(named), named) if named else ftfy.guess_bytes(data)
+        data = text.encode()
+    except (ValueError, LookupError) as error:
+        raise InputError(f"it is not {named or 'sound'} text. Name its encoding with --encoding.") from error
+    if re.search(r"[\x01-\x08]", text[:2000]):
+        raise NoProfileError(f"it is not text. {_SAVE_AS_CSV}")
+    if not encoding.startswith("utf-8"):
+        context.note("Encoding", f"{encoding.removeprefix('sloppy-')} (see --encoding)")
+    # A power cut leaves NULs in a log, and DOS tools leave a Ctrl-Z.
+    data = data.replace("\ufeff".encode(), b"").replace(b"\0", b"").rstrip(b"\x1a")
+    return data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 
 def _read_limited(stream: IO[bytes] | gzip.GzipFile) -> bytes:

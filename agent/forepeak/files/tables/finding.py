@@ -64,6 +64,19 @@ def find_tables(sheet: list[Column], context: Context) -> list[Table]:
     return sorted(tables, key=lambda table: -len(table.lines))
 
 
+def check_width(table: Table, separator: str) -> None:
+    """Between commas, 0,25 falls into two cells, of which the first would pass for the amount."""
+    last = max((index for index, column in enumerate(table.columns) if column.heading), default=None)
+    if separator != "," or last is None:
+        return
+    for column in table.columns[last + 1 : last + 2]:
+        if (overflow := column.shapes.where(lambda shape: shape[:1] == "9" or is_number(shape))).any():
+            raise InputError(
+                f"line {table.lines[np.argmax(overflow)]} has more cells than the header. If its numbers "
+                "contain commas, save the file with semicolons between the cells, or with decimal points."
+            )
+
+
 def row_of(sheet: list[Column], row: int) -> list[str]:
     return [column.cells[row] for column in sheet]
 

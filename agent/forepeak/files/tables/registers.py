@@ -9,11 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forepeak.errors import InputError
 from forepeak.files.hints import Context
 from forepeak.files.tables.channels import Channel, Times, check_count
 from forepeak.files.tables.columns import amounts_among, is_quantity
-from forepeak.files.tables.finding import Table
+from forepeak.files.tables.finding import Table, check_width
 from forepeak.files.tables.statuses import statuses_of
 from forepeak.files.tables.timing import read_times
 from forepeak.files.text import vocabulary as words
@@ -34,7 +33,7 @@ class _Group(NamedTuple):
 
 
 def read_channels(table: Table, source: str, separator: str, context: Context) -> list[Channel]:
-    _check_width(table, separator)
+    check_width(table, separator)
     times, columns = read_times(table, context)
     headings = {column.heading.lower() for column in table.columns if not words.METER(column.heading)} - {""}
     if is_plain := {"timestamp", "kwh"} <= headings <= _PLAIN_HEADINGS:
@@ -98,19 +97,6 @@ def _names(amounts: list[Column], columns: list[Column]) -> dict[Column, str]:
         else f"{column.heading} column {columns.index(column) + 1}".strip()
         for column in amounts
     }
-
-
-def _check_width(table: Table, separator: str) -> None:
-    """Between commas, 0,25 falls into two cells, of which the first would pass for the amount."""
-    last = max((index for index, column in enumerate(table.columns) if column.heading), default=None)
-    if separator != "," or last is None:
-        return
-    for column in table.columns[last + 1 : last + 2]:
-        if (overflow := column.shapes.where(lambda shape: shape[:1] == "9")).any():
-            raise InputError(
-                f"line {table.lines[np.argmax(overflow)]} has more cells than the header. If its numbers "
-                "contain commas, save the file with semicolons between the cells, or with decimal points."
-            )
 
 
 def _with_substitutes(amounts: list[Column]) -> Column | None:

@@ -9,8 +9,9 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice, zip_longest
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
+import ftfy
 import numpy as np
 from numpy.typing import NDArray
 
@@ -26,9 +27,10 @@ Rows = NDArray[np.intp]
 Texts = NDArray[Any]
 """Of NumPy's variable-width strings, which take a quarter of the memory of Python's."""
 
+_Item = TypeVar("_Item")
 _TEXT = np.dtypes.StringDType()
 _NINES = bytes.maketrans(b"012345678", b"9" * 9)
-_INVISIBLE = dict.fromkeys([0xAD, *range(0x200B, 0x2010), *range(0x202A, 0x202F)])
+_INVISIBLE = dict.fromkeys([0xAD, 0xFEFF, *range(0x200B, 0x2010), *range(0x202A, 0x202F)])
 _LONGEST_CELL = 300
 _BATCH = 2**14
 _ROW_BATCH = 512
@@ -101,6 +103,11 @@ class Column:
         return bool(self.shapes.where(test).sum() > self.filled.sum() / 2)
 
 
+def narrowed(items: list[_Item], test: Callable[[_Item], object]) -> list[_Item]:
+    """Those that pass, or all if none does."""
+    return [item for item in items if test(item)] or items
+
+
 def unbroken(rows: Rows) -> Rows | slice:
     """A slice if the rows follow each other, since indexing with one copies nothing."""
     return slice(rows[0], rows[-1] + 1) if len(rows) and (np.diff(rows) == 1).all() else rows
@@ -154,7 +161,10 @@ def _trimmed(texts: Sequence[str]) -> list[str]:
 
 
 def _cleaned(text: str) -> str:
-    text = unicodedata.normalize("NFKC", text[:_LONGEST_CELL]).translate(_INVISIBLE)
+    """UTF-8 that was once read as a code page, by a spreadsheet or for one stray byte, is mended too."""
+    text = text[:_LONGEST_CELL]
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", ftfy.fix_encoding(text)).translate(_INVISIBLE)
     return " ".join(text.split()).removeprefix('="').strip("\"' ")
 
 
