@@ -1,11 +1,11 @@
 """Write a table of settings as a file, with comments on what the keys mean and what else it can hold."""
 
-import json
 import os
-import re
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
+
+import tomlkit
+import tomlkit.items
 
 from forepeak.errors import InputError
 from forepeak.settings.root import Settings
@@ -42,22 +42,22 @@ _HINTS = {
 # Shown after a site that lacks the table.
 _EXAMPLES = {
     "battery": """\
-# Without a battery, the site is only forecast and scored.
-# [{site}.battery]
-# capacity_kwh = 5.0
-# power_kw = 2.5""",
+Without a battery, the site is only forecast and scored.
+[{site}.battery]
+capacity_kwh = 5.0
+power_kw = 2.5""",
     "tariff": """\
-# Without a tariff, a battery aims for the lowest peak each day.
-# [{site}.tariff]
-# import_price = 0.25  # per kWh
-# export_price = 0.05
-# peak_price = 4.5  # per kW of each month's highest slot
-# rates = [{{ from = "00:30", to = "05:30", import_price = 0.09 }}]""",
+Without a tariff, a battery aims for the lowest peak each day.
+[{site}.tariff]
+import_price = 0.25  # per kWh
+export_price = 0.05
+peak_price = 4.5  # per kW of each month's highest slot
+rates = [{{ from = "00:30", to = "05:30", import_price = 0.09 }}]""",
     "limits": """\
-# The main fuse is kept ahead of every other aim.
-# [{site}.limits]
-# phase_amps = 25
-# phases = 3""",
+The main fuse is kept ahead of every other aim.
+[{site}.limits]
+phase_amps = 25
+phases = 3""",
 }
 
 
@@ -73,8 +73,15 @@ def write_settings(path: Path, table: Table, heading: str = HEADING) -> None:
         if secret := edge.pop(key := _SECRETS[name], None):
             edge[f"{key}_file"] = path.with_suffix(f".{key}").name
             write_secret(path.with_suffix(f".{key}"), secret)
-    blocks = [f"# {heading}", *_blocks((), table | edges)]
-    path.write_text("\n\n".join(blocks) + "\n", encoding="utf-8")
+    document = tomlkit.document()
+    document.add(tomlkit.comment(heading)).add(tomlkit.nl())
+    _fill(document, "", table | edges)
+    for name, site in table.get("sites", {}).items():
+        for example in (example for key, example in _EXAMPLES.items() if key not in site):
+            document.add(tomlkit.nl())
+            for line in example.format(site=f"sites.{name}").splitlines():
+                document.add(tomlkit.comment(line))
+    path.write_text(tomlkit.dumps(document), encoding="utf-8")
 
 
 def write_secret(path: Path, secret: str) -> None:
@@ -83,36 +90,29 @@ def write_secret(path: Path, secret: str) -> None:
         file.write(secret + "\n")
 
 
-def _blocks(path: tuple[str, ...], table: Table) -> Iterator[str]:
+def _fill(into: tomlkit.TOMLDocument | tomlkit.items.Table, name: str, table: Table) -> None:
     """A table's own keys, and then each table in it."""
     inner = {key: value for key, value in table.items() if isinstance(value, dict) and key not in _INLINE}
-    name, dotted = path[-1] if path else "", ".".join(map(_key, path))
-    lines = [
-        f"{_key(key)} = {_toml(value)}"
-        + (f"  # {text}" if (text := _COMMENTS.get(f"{name}.{key}".lstrip("."))) else "")
-        for key, value in table.items()
-        if key not in inner
-    ]
-    if lines or not inner:
-        hints = [f"# {hint}" for key, hint in _HINTS.get(name, {}).items() if key not in table]
-        yield "\n".join([*([f"[{dotted}]"] if path else []), *lines, *hints])
+    for key in (key for key in table if key not in inner):
+        into.add(key, item := _inline(table[key]))
+        if comment := _COMMENTS.get(f"{name}.{key}".lstrip(".")):
+            item.comment(comment).trivia.comment_ws = "  "
+    for key, hint in _HINTS.get(name, {}).items():
+        if key not in table:
+            into.add(tomlkit.comment(hint))
     for key, value in inner.items():
-        yield from _blocks((*path, key), value)
-    if len(path) == 2 and path[0] == "sites":
-        yield from (example.format(site=dotted) for key, example in _EXAMPLES.items() if key not in table)
+        _fill(below := tomlkit.table(), key, value)
+        into.add(key, below)
 
 
-def _key(name: str) -> str:
-    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _toml(name)
-
-
-def _toml(value: Any) -> str:
-    if isinstance(value, list):
-        items = list(map(_toml, value))
-        is_short = len(items) < 2 or not isinstance(value[0], dict)
-        return (
-            f"[{', '.join(items)}]" if is_short else "[\n" + "".join(f"  {item},\n" for item in items) + "]"
-        )
+def _inline(value: Any) -> tomlkit.items.Item:
+    """On the line of its key, but for a list of tables, which gets a line for each."""
     if isinstance(value, dict):
-        return f"{{ {', '.join(f'{_key(name)} = {_toml(item)}' for name, item in value.items())} }}"
-    return json.dumps(value, ensure_ascii=False)
+        table = tomlkit.inline_table()
+        table.update({key: _inline(item) for key, item in value.items()})
+        return table
+    if isinstance(value, list):
+        items = tomlkit.array()
+        items.extend(map(_inline, value))
+        return items.multiline(len(value) > 1 and isinstance(value[0], dict))
+    return tomlkit.item(value)
