@@ -21,6 +21,8 @@ class BrokerPreset(NamedTuple):
     """The pattern of those among them that give the export price."""
     joined: bool = False
     """Each topic gives other days, so all are offered together."""
+    factor_switch: str | None = None
+    """A topic beside `under`. While it says `false`, a layout's `factor` is not applied."""
 
 
 class WebPreset(NamedTuple):

@@ -35,6 +35,10 @@ class FeedTopic:
         self.feed, self._is_export = feed, is_export
         self.filters = topic_filters(feed.preset, topic)
         self.root = self.filters[0]
+        switch = feed.preset.broker.factor_switch
+        self._switch = switch and f"{self.root.rpartition('/')[0]}/{switch}"
+        self._applies_factor = True
+        self.filters += [self._switch] if self._switch else []
         self._filter_levels = [levels(wanted) for wanted in self.filters]
         self._parts: _Parts = {}
         self._bytes = 0
@@ -49,6 +53,11 @@ class FeedTopic:
         if topic == self.root:
             # An entity's own topic has only its state.
             return self._read(parse(payload)) if payload and not is_entity_topic(topic) else {}
+        if topic == self._switch:
+            if self._applies_factor != (payload != b"false"):
+                self._applies_factor = not self._applies_factor
+                self._note_change(monotonic_s)
+            return {}
         path = topic[len(self.root) + 1 :]
         before = self._parts.pop(path, b"")
         self._bytes -= len(before) and len(path) + len(before)
@@ -58,7 +67,7 @@ class FeedTopic:
             self._parts[path] = payload
             self._bytes += len(path) + len(payload)
             if payload != before:
-                self._changed_at = (self._changed_at[0] if self._changed_at else monotonic_s, monotonic_s)
+                self._note_change(monotonic_s)
         return {}
 
     def is_settled(self, monotonic_s: float) -> bool:
@@ -74,6 +83,9 @@ class FeedTopic:
         has_list = any(path.partition("/")[0] in lists for path in self._parts)
         return self._read(_assemble(self._parts)) if has_list else {}
 
+    def _note_change(self, monotonic_s: float) -> None:
+        self._changed_at = (self._changed_at[0] if self._changed_at else monotonic_s, monotonic_s)
+
     def _read(self, document: object) -> Signals:
         feed = self.feed
         if feed.preset.fields:
@@ -82,7 +94,8 @@ class FeedTopic:
             given = currency_in(str(find(document, feed.preset.currency_field)))
             if doubt := currency_doubt(given, feed.currency, feed.settings):
                 raise RejectedError(f"its {doubt}")
-        signals = read_layouts(document, feed.layouts)
+        layouts = [each if self._applies_factor else each._replace(factor=None) for each in feed.layouts]
+        signals = read_layouts(document, layouts)
         return as_export(signals) if self._is_export else signals
 
 

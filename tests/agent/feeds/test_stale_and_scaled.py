@@ -35,6 +35,15 @@ def test_evccs_own_correction_is_applied(scale, expected_kw):
     assert rig.values(1, "solar_kw") == [expected_kw]
 
 
+def test_evccs_correction_follows_its_owners_switch():
+    rig = Rig(solar_forecast={"preset": "evcc", "topic": "evcc"})
+    rows = [{"ts": iso(START_S + 900 * step), "val": 2000} for step in (0, 1)]
+    rig.send({"evcc/site/forecast/solar/timeseries": rows, "evcc/site/forecast/solar/scale": 0.5})
+    for is_on, expected_kw in ((False, 2.0), (True, 1.0)):
+        rig.send({"evcc/site/solarAdjusted": is_on})
+        assert rig.values(1, "solar_kw") == [expected_kw]
+
+
 @pytest.mark.parametrize(("hosts", "days"), [(["url"], 91), (["url", "past_url"], 200), ([], 200)])
 def test_the_host_of_the_forecasts_is_asked_only_for_the_days_that_it_keeps(tmp_path, hosts, days):
     series = steady(200)
