@@ -12,7 +12,7 @@ from forepeak.cli.options import FILE, USUAL_CONFIG, has_terminal
 from forepeak.errors import InputError
 from forepeak.settings.loading import settings_without_file
 from forepeak.settings.meter import PRESET_NAMES
-from forepeak.setup.bare_sensors import UNITS
+from forepeak.setup.discovery import UNITS
 from forepeak.setup.interview import answers, interview
 from forepeak.setup.interview.asking import Asker, present
 from forepeak.setup.interview.battery import CONTROLLERS, POSITIVES

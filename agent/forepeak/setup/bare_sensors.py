@@ -10,12 +10,11 @@ from forepeak.meters.decoding import payload as wire
 from forepeak.meters.decoding.decoder import Decoder
 from forepeak.meters.decoding.topics import levels
 from forepeak.settings.meter import SourceSettings
-from forepeak.setup.discovery import announced_sensors
+from forepeak.setup.discovery import UNITS, announced_sensors
 
 PRESETS = ("esphome", "home-assistant")
 PLAIN = "number"
 """The preset for a number of which nothing else is known."""
-UNITS = dict.fromkeys(("W", "kW", "MW"), "power") | dict.fromkeys(("Wh", "kWh", "MWh"), "import_counter")
 
 # A meter that counts both ways often has a sensor for each, whose names differ in one word.
 _OPPOSITES = {

@@ -5,7 +5,8 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
-_POWER_UNITS, _ENERGY_UNITS = ("W", "kW", "MW"), ("Wh", "kWh", "MWh")
+UNITS = dict.fromkeys(("W", "kW", "MW"), "power") | dict.fromkeys(("Wh", "kWh", "MWh"), "import_counter")
+"""The key of a meter's settings under which a value in each unit goes."""
 # A template that only picks a value out, and at most makes a number of it.
 _TEMPLATE = re.compile(
     r"""\{\{\s*value(?:_json((?:\.\w+|\[\s*(?:'[^'.]+'|"[^".]+"|\d+)\s*\])*))?"""
@@ -27,15 +28,15 @@ class Announced(NamedTuple):
 
     @property
     def is_power(self) -> bool:
-        return self.unit in _POWER_UNITS and not _NOT_LIVE.search(self._words)
+        return UNITS.get(self.unit) == "power" and not _NOT_LIVE.search(self._words)
 
     @property
     def is_meter(self) -> bool:
         """Of a site or its panels, as far as a name can tell."""
-        is_import = (
-            self.unit in _ENERGY_UNITS and _IMPORT.search(self._words) and not _NOT_LIVE.search(self._words)
+        is_live = self.unit in UNITS and not _NOT_LIVE.search(self._words)
+        return bool(
+            is_live and (self.is_power or _IMPORT.search(self._words)) and not _BATTERY.search(self._words)
         )
-        return bool(self.is_power or is_import) and not _BATTERY.search(self._words)
 
     @property
     def is_battery_power(self) -> bool:
@@ -87,6 +88,11 @@ def battery_tables(sensors: Iterable[Announced]) -> Iterator[tuple[str, dict[str
             yield charges[0].name, {"preset": "number", "power": power, "soc_percent": _value(charges[0])}
 
 
+def shown_name(name: object) -> str:
+    """Another program chose it, and it is printed in a terminal."""
+    return "".join(filter(str.isprintable, str(name)[:80]))
+
+
 def _value(sensor: Announced) -> dict[str, str]:
     return {"topic": sensor.topic} | ({"field": sensor.field} if sensor.field else {})
 
@@ -98,7 +104,7 @@ def _sensor(config: dict[str, Any]) -> Announced | None:
         return None
     field = ".".join(key or index for key, index in _STEP.findall(template[1] or ""))
     device = _either(config, "dev", "device") or {}
-    name = "".join(filter(str.isprintable, str(config.get("name") or topic.rpartition("/")[2])[:80]))
+    name = shown_name(config.get("name") or topic.rpartition("/")[2])
     unit = str(_either(config, "unit_of_meas", "unit_of_measurement") or "")
     return Announced(
         topic.replace("~", config.get("~", "~")),

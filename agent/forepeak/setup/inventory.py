@@ -19,7 +19,7 @@ from forepeak.hass.entities import Entity
 from forepeak.meters.decoding.preset import Role
 from forepeak.presets import preset_table
 from forepeak.settings.entity_topic import MARK, UNIT_VIEWS
-from forepeak.setup.discovery import Announced, battery_tables
+from forepeak.setup.discovery import Announced, battery_tables, shown_name
 from forepeak.setup.makes import Integration, load_makes
 from forepeak.setup.sighting import Inverter
 
@@ -206,8 +206,7 @@ class Inventory:
                 )
 
     def _name(self, entity_id: str) -> str:
-        name = str(self.entities[entity_id].attributes.get("friendly_name") or entity_id)
-        return "".join(filter(str.isprintable, name[:80]))
+        return shown_name(self.entities[entity_id].attributes.get("friendly_name") or entity_id)
 
 
 def _candidate(name: str, assurance: int, **quantities: _Terms) -> Candidate:

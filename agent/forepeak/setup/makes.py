@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import cache
-from math import isfinite
+from math import inf
 from string import Template
 
 from pydantic import Field
@@ -79,5 +79,6 @@ def recognised(find: Find, payloads: Mapping[str, bytes]) -> Find:
     for key, fact in make.bridge.facts.items():
         with suppress(KeyError, ValueError):
             value = float(payloads[Template(fact.topic).substitute(names, base=base)]) * fact.scale
-            facts += [(key, round(value, 3))] * (isfinite(value) and value > 0)
+            if 0 < value < inf:
+                facts.append((key, round(value, 3)))
     return find._replace(inverter=Inverter(make.title, {"kind": kind, **names}), facts=tuple(facts))

@@ -55,9 +55,8 @@ def mains_evidence(find: Find) -> float:
         return (1.5 if find.source.power else 0.5) + find.assurance / 10
     if looks_solar(find):
         return -1
-    weight = (
-        0.9 if find.name else 1
-    )  # an announced sensor may be a second view of a meter that a preset reads
+    # An announced sensor may be a second view of a meter that a preset reads.
+    weight = 0.9 if find.name else 1
     return 2 * meters_whole_sites(find) + 2 * is_at_grid(find) + _is_named(find, _MAINS_NAME) * weight
 
 

@@ -179,8 +179,12 @@ class Survey:
             if find is not None or each.assurance:
                 source, sighting = SourceSettings(**each.table), find.sighting if find else Sighting()
                 is_unsigned = not each.assurance and bool(sighting.power)
-                about = (each.name, each.assurance, is_unsigned, each.inverter, each.facts)
-                finds.append(Find(each.table, source, sighting, each.topics, None, *about))
+                find = Find(
+                    each.table, source, sighting, each.topics, name=each.name, may_be_reversed=is_unsigned
+                )
+                finds.append(
+                    find._replace(assurance=each.assurance, inverter=each.inverter, facts=each.facts)
+                )
         return finds
 
     def _devices(self, role: Role) -> list[Find]:

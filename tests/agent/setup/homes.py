@@ -8,12 +8,17 @@ from zoneinfo import ZoneInfo
 
 from click.testing import CliRunner
 
+from forepeak.cli import init
+from forepeak.demo.broker import free_port
+from forepeak.settings.loading import load_settings
 from tests.brokers import Watcher
 
 BRUSSELS = ZoneInfo("Europe/Brussels")
 MAINS = {"tele/mains/SENSOR": {"ENERGY": {"Total": 3000.5, "Power": 612}}}
 PLUG = {"zigbee2mqtt/[red]kettle": {"energy": 12.0, "power": 0}}
 QUICK = ["--listen-seconds", "0.5"]
+NO_BROKER = ["--port", free_port(), "--no-check"]
+NAMED = [*NO_BROKER, "--topic", "meter", "--preset", "p1", "--timezone", "Europe/Brussels"]
 
 SHELLY = "shellypro3em-a0dd6c9ef474"
 PRICES = "homeassistant/sensor/nordpool_kwh_be_eur"
@@ -77,3 +82,16 @@ def run(module, config, *arguments, answers=None):
     if not isinstance(result.exception, SystemExit | None):
         raise result.exception
     return result.exit_code, " ".join(result.output.split())
+
+
+def home(config):
+    return load_settings(config).sites["home"]
+
+
+def heard(broker, config, messages, *flags, **options):
+    """What `init` says, without its check."""
+    with talking(broker, messages, options.pop("retained", None)):
+        address = ("--host", "127.0.0.1", "--port", broker.port, "--timezone", "Europe/Brussels")
+        status, said = run(init, config, *address, *QUICK, "--no-check", *flags, **options)
+    assert status == 0, said
+    return said

@@ -7,7 +7,8 @@ import click
 
 from forepeak.settings.meter import PRESET_NAMES, SourceSettings
 from forepeak.setup import roles
-from forepeak.setup.bare_sensors import PLAIN, UNITS, Sensor
+from forepeak.setup.bare_sensors import PLAIN, Sensor
+from forepeak.setup.discovery import UNITS
 from forepeak.setup.interview import answers
 from forepeak.setup.interview.asking import Asker, Table
 from forepeak.setup.interview.broker import Ears
@@ -92,12 +93,8 @@ def ask_meters(asker: Asker, ears: Ears) -> Meters:
 def with_sign(asker: Asker, name: str, question: str, offer: Offer) -> Table:
     """Makers count a power either way, and discovery does not say which."""
     scale = asker.ask_flag(name, answers.NUMBER)
-    if (
-        scale is None
-        and offer.find is not None
-        and offer.find.may_be_reversed
-        and "_counter" not in str(offer.table)
-    ):
+    is_unsigned = offer.find is not None and offer.find.may_be_reversed
+    if scale is None and is_unsigned and "import_counter" not in offer.table:
         if asker.has_person:
             scale = None if click.prompt(question, "yes", type=click.BOOL) else -1
         else:
