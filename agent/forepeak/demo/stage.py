@@ -22,7 +22,8 @@ from forepeak.demo.scenario import Scenario
 from forepeak.history.importing import import_series
 from forepeak.history.series import Series, Slot
 from forepeak.messages import Command, FlexibleCommand, Forecast, Message, Score
-from forepeak.settings.loading import ENVIRONMENT_PREFIX, load_settings
+from forepeak.settings.loading import load_settings
+from forepeak.settings.sources import ENVIRONMENT_PREFIX
 
 SITE_TOPIC, METER_TOPIC, BATTERY_TOPIC = "forepeak/demo", "meters/demo", "batteries/demo"
 _REQUEST, _CAR_COMMAND = "flexible/car/request", "flexible/car/command"

@@ -1,5 +1,6 @@
 """What many sites share, and the sites that are made from it as their meters appear."""
 
+import re
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,8 @@ from pydantic import Field
 
 from forepeak.settings.section import Section
 
+# A name becomes a topic level and a Home Assistant id, so it can hold nothing that either would interpret.
+SITE_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}")
 NAME_MARK = "{site}"
 ANY_SITE = "any0site0name"
 """Stands for the name of a site that is yet to appear."""

@@ -1,12 +1,6 @@
-"""Read the settings file, lay the environment over it, and explain what is wrong.
+"""Check the settings of the file and the environment, and explain what is wrong."""
 
-pydantic-settings would do the middle step, but importing it costs the resident process 7 MiB.
-"""
-
-import json
 import os
-import re
-import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, get_args
@@ -16,18 +10,16 @@ from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
 from forepeak.errors import InputError
-from forepeak.settings.fleet import ANY_SITE, NAME_MARK, read_roster
-from forepeak.settings.root import SITE_NAME, Settings
+from forepeak.settings.fleet import ANY_SITE, NAME_MARK, SITE_NAME, read_roster
+from forepeak.settings.root import Settings
+from forepeak.settings.sources import SECRET, anchored, apply_environment, read_toml
 
-ENVIRONMENT_PREFIX = "FOREPEAK_"
-MAX_SETTINGS_BYTES = 4 << 20
 _MOST_ERRORS_SHOWN = 10
 _MOVED: dict[tuple[int | str, ...], str] = {
     ("tariff", "price_topic"): "this key has moved; give it as topic under [sites.NAME.prices]",
     ("forecast", "solar_topic"): "this key has moved; give it as topic under [sites.NAME.solar_forecast]",
     ("home_assistant", "currency"): "this key has moved; give it at the top of the file, before any table",
 }
-_SECRET = re.compile(r"(password|api_key|token)\w*$")
 
 
 def load_settings(path: Path, environment: Mapping[str, str] = os.environ) -> Settings:
@@ -41,72 +33,19 @@ def settings_without_file(table: dict[str, Any]) -> Settings:
 
 
 def _validate(table: dict[str, Any], environment: Mapping[str, str], source: str, folder: Path) -> Settings:
-    overridden = _apply_environment(table, environment)
+    overridden = apply_environment(table, environment, Settings.model_fields)
     try:
         settings = Settings.model_validate(table)
     except ValidationError as failure:
         lines = list(dict.fromkeys(_explain(error, table, overridden) for error in failure.errors()))
         raise InputError("\n  ".join([f"Bad settings in {source}:", *lines[:_MOST_ERRORS_SHOWN]])) from None
     edges = {"mqtt": settings.mqtt, "home_assistant": settings.home_assistant}
-    edges = {name: edge.model_copy(update=_anchored(edge, folder)) for name, edge in edges.items()}
-    settings = settings.model_copy(update={**_anchored(settings, folder), **edges})
+    edges = {name: edge.model_copy(update=anchored(edge, folder)) for name, edge in edges.items()}
+    settings = settings.model_copy(update={**anchored(settings, folder), **edges})
     for name in read_roster(settings.state_dir) if settings.fleet else ():
         if name not in settings.sites and SITE_NAME.fullmatch(name):
             settings.add_site(name)
     return settings
-
-
-def read_toml(path: Path) -> dict[str, Any]:
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_SETTINGS_BYTES + 1)
-    except FileNotFoundError:
-        raise InputError(f"There is no settings file {path}. `forepeak init` writes one.") from None
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check its owner and mode.") from None
-    if len(data) > MAX_SETTINGS_BYTES:
-        raise InputError(f"{path} is over {MAX_SETTINGS_BYTES >> 20} MiB. Is it the settings file?")
-    try:
-        # It tells the Unicode encodings apart, such as Notepad's UTF-16, and adds nothing to the memory.
-        return tomllib.loads(data.decode(json.detect_encoding(data)))
-    except UnicodeDecodeError:
-        raise InputError(f"{path} is not UTF-8 text. Save it again as UTF-8.") from None
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(
-            f'{path} is not valid TOML: {error}. Write key = "text" or key = 1.5, and each [table] once.'
-        ) from None
-
-
-def _apply_environment(table: dict[str, Any], environment: Mapping[str, str]) -> dict[str, str]:
-    """Set `a.b` from FOREPEAK_A__B. Returns the variable behind each key that was set."""
-    overridden = {}
-    for variable, text in sorted(environment.items()):
-        words = variable.removeprefix(ENVIRONMENT_PREFIX).lower().split("__")
-        # Other programs set such names too: Kubernetes sets FOREPEAK_PORT for a service called forepeak.
-        is_ours = len(words) > 1 or words[0] in Settings.model_fields
-        if not (variable.startswith(ENVIRONMENT_PREFIX) and is_ours):
-            continue
-        keys, inner = [], table
-        for depth, word in enumerate(words, 1):
-            keys.append(next((key for key in inner if key.lower().replace("-", "_") == word), word))
-            if depth == len(words):
-                inner[keys[-1]] = text if _SECRET.search(word) else _list_or_text(text)
-            elif not isinstance(inner := inner.setdefault(keys[-1], {}), dict):
-                raise InputError(f"{variable} cannot be used: {'.'.join(keys)} is not a table. Unset it.")
-        overridden[".".join(keys)] = variable
-    return overridden
-
-
-def _list_or_text(text: str) -> Any:
-    """Lists and tables are given as JSON. Numbers and switches are converted when they are validated."""
-    try:
-        return json.loads(text) if text.startswith(("[", "{")) else text
-    except ValueError:
-        return text
-
-
-def _anchored(section: BaseModel, folder: Path) -> dict[str, Path]:
-    return {name: folder / value.expanduser() for name, value in section if isinstance(value, Path)}
 
 
 def _explain(error: ErrorDetails, table: dict[str, Any], overridden: Mapping[str, str]) -> str:
@@ -125,7 +64,7 @@ def _explain(error: ErrorDetails, table: dict[str, Any], overridden: Mapping[str
             advice = f"should be a table; write [{key}] with its keys below"
         case _:
             advice = error["msg"].removeprefix("Input ")
-            if not _SECRET.search(key) and not isinstance(error["input"], dict | list):
+            if not SECRET.search(key) and not isinstance(error["input"], dict | list):
                 advice += f", not {error['input']!r}"
     text = f"{where}: {advice}" if where else advice
     return text.replace(f"sites.{ANY_SITE}", "defaults").replace(ANY_SITE, NAME_MARK)

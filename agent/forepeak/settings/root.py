@@ -1,6 +1,5 @@
 """The top level of the settings file."""
 
-import re
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -11,7 +10,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from forepeak.errors import InputError
 from forepeak.settings.currencies import currency_doubt
 from forepeak.settings.entity_topic import MARK
-from forepeak.settings.fleet import ANY_SITE, NAME_MARK, FleetSettings, with_defaults
+from forepeak.settings.fleet import ANY_SITE, NAME_MARK, SITE_NAME, FleetSettings, with_defaults
 from forepeak.settings.home_assistant import HomeAssistantSettings
 from forepeak.settings.mqtt import MqttSettings
 from forepeak.settings.page import PageSettings
@@ -19,8 +18,6 @@ from forepeak.settings.section import Section, number_from_environment
 from forepeak.settings.site import SiteSettings
 from forepeak.timeline import Timeline
 
-# A name becomes a topic level and a Home Assistant id, so it can hold nothing that either would interpret.
-SITE_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}")
 _MOST_LISTED = 8
 
 

@@ -4,7 +4,6 @@ Each call is written down before it is made. Calls are counted in steps of a six
 which keeps the file small, and errs on the side of waiting.
 """
 
-import fcntl
 import json
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -75,7 +74,9 @@ class Allowance(NamedTuple):
         """A disk that refuses the file must not cost the site its prices; the timetable still paces it."""
         path, file, book = self.folder / FILE_NAME, None, {}
         with ExitStack() as stack:
-            with suppress(OSError, ValueError, TypeError, AttributeError):
+            with suppress(ImportError, OSError, ValueError, TypeError, AttributeError):
+                import fcntl  # Windows has none, and there a study's few calls go unrecorded
+
                 if self.may_create:
                     create_private(path)
                 file = stack.enter_context(path.open("r+b", buffering=0))

@@ -18,9 +18,10 @@ import click
 from forepeak.errors import InputError
 from forepeak.feeds.past import fetch_past
 from forepeak.hass.connection import read_token
-from forepeak.settings.loading import load_settings, read_toml
+from forepeak.settings.loading import load_settings
 from forepeak.settings.mqtt import MqttSettings
 from forepeak.settings.root import Settings
+from forepeak.settings.sources import read_toml
 from forepeak.setup.diagnosis import diagnose
 from forepeak.setup.home_assistant.sensors import Sensors
 from forepeak.setup.home_assistant.statistics import import_statistics

@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from forepeak.files.text.zones import zone_named
-from forepeak.settings import root
+from forepeak.settings import fleet
 
 DONT_KNOW = "don't know"
 
@@ -137,6 +137,6 @@ ZONE = Answer("zone", _zone, 'is not a time zone; write a name such as "Europe/L
 CURRENCY = Answer("currency", _currency, "is not a currency; write three letters, such as EUR")
 SITE_NAME = Answer(
     "name",
-    lambda text: _groups(f"({root.SITE_NAME.pattern})", text)[0],
+    lambda text: _groups(f"({fleet.SITE_NAME.pattern})", text)[0],
     "cannot name a site; use up to 64 letters, digits, _ and -",
 )

@@ -20,7 +20,7 @@ from forepeak.messages import (
     Score,
     Today,
 )
-from forepeak.settings.root import SITE_NAME
+from forepeak.settings.fleet import SITE_NAME
 
 _TOPICS: dict[str, tuple[str, type[Message]]] = {
     "forecast": ("forecast", Forecast),
