@@ -6,4 +6,4 @@ The modules beside this one are the types that all packages share: time, payload
 stand in layers, listed in `pyproject.toml`, and each may import only those below it.
 """
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"

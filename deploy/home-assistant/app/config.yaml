@@ -1,5 +1,5 @@
 name: forepeak
-version: "0.2.0"
+version: "0.3.0"
 slug: forepeak
 description: Forecasts your home's load, and plans its battery and car for the lowest peak and bill.
 arch: [aarch64, amd64]
