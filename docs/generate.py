@@ -8,7 +8,7 @@ from typing import Any
 
 from forepeak import messages
 from forepeak.core.battery.timetable.windows import Timetable
-from forepeak.core.one_offs import OneOffPrices
+from forepeak.messages import OneOffPrices
 from forepeak.settings.root import Settings
 
 FOLDER = Path(__file__).parent

@@ -1,11 +1,13 @@
 """When freed memory goes back to the system. Without glibc, these do nothing."""
 
 import ctypes
+import sys
+from typing import Any
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8  # from malloc.h
 _KEPT_BYTES = 32 << 20
 
-_libc = ctypes.CDLL(None)
+_libc: Any = None if sys.platform == "win32" else ctypes.CDLL(None)
 
 
 def trim() -> None:

@@ -1,12 +1,14 @@
 """The payloads that forepeak publishes. Field docstrings become the published JSON Schemas."""
 
 from datetime import date
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
 from forepeak.problems import Severity
-from forepeak.timeline import Timeline
+
+if TYPE_CHECKING:
+    from forepeak.timeline import Timeline  # which loads NumPy, and `status` has no use for that
 
 PriceSource = Literal["published", "estimated", "fixed"]
 Action = Literal["charge", "store", "cover", "shave", "sell", "keep", "export", "full", "empty"]
@@ -94,7 +96,7 @@ class Forecast(Message):
     limit_chance_with_battery: float | None = None
     """The chance that the battery cannot prevent it, even if it is kept for that."""
 
-    def fits(self, timeline: Timeline) -> bool:
+    def fits(self, timeline: "Timeline") -> bool:
         """False once `slot_minutes` or `timezone` has changed under it."""
         starts = timeline.slot_starts(self.day)
         return self.start.timestamp() == starts[0] and len(self.load_kw) == len(starts)
@@ -489,3 +491,27 @@ class Today(Message):
     """A value for each finished slot; null for a gap."""
     latest: Latest | None = None
     """Described below. Null if no slot has finished in the last two hours."""
+
+
+class OneOff(Message):
+    """Other prices for one stretch of time. Where two overlap, the later in the list holds."""
+
+    start: AwareDatetime = Field(alias="from")
+    """When it begins."""
+    until: AwareDatetime
+    """When it ends."""
+    import_price: float | None
+    """Per kWh, in place of the usual price. Null leaves that."""
+    export_price: float | None
+    """Likewise."""
+    reward: float
+    """Added to both prices: what each kWh less earns in a saving session."""
+    in_settings: bool
+    """True if it is written in the settings, where no command can cancel it."""
+
+
+class OneOffPrices(Message):
+    """The one-off prices in force or to come. Send them, not retained, to `<site>/prices/set`."""
+
+    one_offs: list[OneOff]
+    """Those of the settings, and then those of commands in the order in which they came."""

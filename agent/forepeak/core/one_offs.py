@@ -3,13 +3,13 @@
 from datetime import UTC, datetime
 from typing import Any
 
-from pydantic import AwareDatetime, Field, ValidationError
+from pydantic import ValidationError
 
 from forepeak.commands import read_command, read_flag, read_number, read_span
 from forepeak.core.site import Site
 from forepeak.errors import RejectedError
 from forepeak.history.contracts import save_one_offs
-from forepeak.messages import Message
+from forepeak.messages import OneOff, OneOffPrices
 from forepeak.settings.tariff import OneOffSettings
 from forepeak.signals import PRICES
 
@@ -22,30 +22,6 @@ _MOST_KEPT = 1000
 _HIGHEST_PRICE = 1e6
 _KEYS = ("from", "until", *PRICES, "reward", "cancel")
 _EXAMPLE = '{"from": "13:00", "until": "14:00", "import_price": 0}'
-
-
-class OneOff(Message):
-    """Other prices for one stretch of time. Where two overlap, the later in the list holds."""
-
-    start: AwareDatetime = Field(alias="from")
-    """When it begins."""
-    until: AwareDatetime
-    """When it ends."""
-    import_price: float | None
-    """Per kWh, in place of the usual price. Null leaves that."""
-    export_price: float | None
-    """Likewise."""
-    reward: float
-    """Added to both prices: what each kWh less earns in a saving session."""
-    in_settings: bool
-    """True if it is written in the settings, where no command can cancel it."""
-
-
-class OneOffPrices(Message):
-    """The one-off prices in force or to come. Send them, not retained, to `<site>/prices/set`."""
-
-    one_offs: list[OneOff]
-    """Those of the settings, and then those of commands in the order in which they came."""
 
 
 def take_one_off(site: Site, payload: bytes, now_s: float) -> None:

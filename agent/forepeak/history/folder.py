@@ -1,6 +1,5 @@
 """The state folder: private to its owner, and used by one daemon at a time."""
 
-import fcntl
 import os
 from contextlib import suppress
 from pathlib import Path
@@ -38,6 +37,8 @@ def sync(path: Path) -> None:
 
 def lock(folder: Path) -> int:
     """A descriptor that keeps other daemons out until it is closed. This works on a read-only disk too."""
+    import fcntl  # Windows has none, and can still study files
+
     try:
         prepare(folder)
         descriptor = os.open(folder, os.O_RDONLY)

@@ -6,9 +6,8 @@ The daemon alone judges a command, so a form's text is passed on as it is, and s
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from forepeak.core.one_offs import OneOff
 from forepeak.errors import InputError
-from forepeak.messages import Request
+from forepeak.messages import OneOff, Request
 from forepeak.page.site import ShownSite
 from forepeak.runtime.topics import AWAY, LIMITS, OVERRIDE, PRICES, retained_topics
 from forepeak.views.bounds import limit_sentences, override_sentences

@@ -5,7 +5,6 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from forepeak.core.one_offs import OneOffPrices
 from forepeak.messages import (
     Away,
     Command,
@@ -14,6 +13,7 @@ from forepeak.messages import (
     Health,
     LimitsInForce,
     Message,
+    OneOffPrices,
     Overrides,
     Request,
     Schedule,
