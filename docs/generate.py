@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -51,14 +52,31 @@ def _page(name: str, sections: Iterator[str]) -> str:
 
 
 def _topic_sections(schemas: dict[str, Schema]) -> Iterator[str]:
+    topics = {schema["title"]: name for name, schema in schemas.items()}
     for name, schema in schemas.items():
         yield f"\n## `{name}`\n\n{_text(schema)} [JSON Schema]({_schema_file(name)})\n"
-        for model in (schema, *schema.get("$defs", {}).values()):
-            if model is not schema:
-                yield f"\n{_text(model)}\n"
-            yield "\n| Field | Type | Meaning |\n|---|---|---|\n"
-            for key, field in model["properties"].items():
-                yield f"| `{key}` | {_kind(field, 'null')} | {_text(field)} |\n"
+        yield from _field_tables(schema, "", schema.get("$defs", {}), topics)
+
+
+def _field_tables(model: Schema, path: str, models: Schema, topics: dict[str, str]) -> Iterator[str]:
+    """An object's fields follow under its path, unless it is a topic's message as well."""
+    inner = {}
+    yield "\n| Field | Type | Meaning |\n|---|---|---|\n"
+    for key, field in model["properties"].items():
+        title, meaning = _referred_to(field), _text(field)
+        if title in topics:
+            meaning += f" See `{topics[title]}`."
+        elif title and title not in inner:
+            inner[title] = f"{path}{key}{'.NAME' * ('additionalProperties' in field)}"
+        yield f"| `{key}` | {_kind(field, 'null')} | {meaning} |\n"
+    for title, below in inner.items():
+        yield f"\n**`{below}`**: {_text(models[title])}\n"
+        yield from _field_tables(models[title], f"{below}.", models, topics)
+
+
+def _referred_to(field: Schema) -> str | None:
+    reference = re.search(r'"#/\$defs/(\w+)"', json.dumps(field))
+    return reference and reference[1]
 
 
 def _settings_sections(root: Schema) -> Iterator[str]:
@@ -74,9 +92,8 @@ def _settings_sections(root: Schema) -> Iterator[str]:
             key for key, field in fields.items() if "description" in field and (key, str(field)) in homes
         ]
         yield f"\n## {heading}\n"
-        if shared:
-            home = homes[shared[0], str(fields[shared[0]])]
-            yield f"\nAs in {home}: {', '.join(f'`{key}`' for key in shared)}.\n"
+        for home, keys in groupby(shared, lambda key: homes[key, str(fields[key])]):
+            yield f"\nAs in {home}: {', '.join(f'`{key}`' for key in keys)}.\n"
         if len(shared) < len(fields):
             yield "\n| Key | Type | Default | Meaning |\n|---|---|---|---|\n"
         inner = []
@@ -85,13 +102,13 @@ def _settings_sections(root: Schema) -> Iterator[str]:
                 continue
             homes[key, str(field)] = heading
             meaning = _text(field)
-            if reference := re.search(r'"#/\$defs/(\w+)"', json.dumps(field)):
+            if title := _referred_to(field):
                 below = f"{path}.{key}".lstrip(".") + ".NAME" * ("additionalProperties" in field)
-                if reference[1] in listed:
-                    meaning += f" Keys as for {listed[reference[1]]}."
+                if title in listed:
+                    meaning += f" Keys as for {listed[title]}."
                 else:
-                    listed[reference[1]] = f"`{below}`"
-                    inner.append((below, root["$defs"][reference[1]]))
+                    listed[title] = f"`{below}`"
+                    inner.append((below, root["$defs"][title]))
             default = "required" if key in model.get("required", []) else _default(field)
             yield f"| `{key}` | {_kind(field)} | {default} | {meaning} |\n"
         for below, table in inner:

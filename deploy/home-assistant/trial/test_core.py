@@ -1,6 +1,6 @@
 """The statistics import, the discovery and the blueprints, against a real Home Assistant Core on loopback.
 
-CI leaves it out, since Core needs a newer Python. docs/home-assistant.md says how to run it.
+CI leaves it out, since Core needs a newer Python. docs/architecture.md says how to run it.
 """
 
 import json

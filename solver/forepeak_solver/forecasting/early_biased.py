@@ -2,7 +2,7 @@
 
 A past day of age t weeks is taken to miss the profile by an exponentially distributed adjusted error, with
 mean sigma / lambda^t. The profile, lambda (the discount) and sigma (the spread) are those that make the last
-15 same weekdays likeliest. From section 2 of the early-biased paper (see docs/methods.md), whose equation
+15 same weekdays likeliest. From section 2 of the early-biased paper (see docs/forecasts.md), whose equation
 numbers these are.
 
 Departures:

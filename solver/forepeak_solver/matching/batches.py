@@ -1,4 +1,12 @@
-"""Pick the faster exact algorithm for a window, and run it over rows, in threads if they are many."""
+"""Pick the faster exact algorithm for a window, and run it over rows, in threads if they are many.
+
+The window graph's time is linear in the slots, but its states grow fourfold with each slot of window: 20 at a
+window of 3, and 924 at 6. Beyond 4, the banded assignment is faster. Pruning does not save the graph, because
+a peak's cost dwarfs the differences between the ways of matching a night, so over half of the states stay
+within even the exact bound. Nor does splitting the day, since each piece has the same states.
+
+The memory of both is linear in the slots; the assignment adds a cache of at most 2 MiB.
+"""
 
 from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache

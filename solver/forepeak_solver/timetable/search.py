@@ -1,7 +1,8 @@
 """Choose the spells of the next day: start from the last ones, tune them, try new ones, and spare writes.
 
 Tuning takes no account of writes, or the price of the first small step would bar a long and useful move.
-Afterwards each field is put back to what is stored, unless the change pays for its write.
+Afterwards each field is put back to what is stored, unless the change pays for its write. A write is
+priced at a thousandth of what a full battery's energy is worth.
 """
 
 from collections.abc import Iterator, Sequence

@@ -16,5 +16,5 @@ def test_each_method_has_one_line_of_80_columns():
 
 
 def test_the_manual_lists_every_method():
-    page = (Path(__file__).parents[3] / "docs" / "methods.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[3] / "docs" / "forecasts.md").read_text(encoding="utf-8")
     assert [name for name in METHODS if f"| `{name}` |" not in page] == []

@@ -12,7 +12,7 @@ from tests.solver.forecasting.questions import MONDAY, home
 from tests.weather import temperature_c
 
 DAY = date.fromordinal(MONDAY)
-PAGE = Path(__file__).parents[3] / "docs" / "notebook.md"
+PAGE = Path(__file__).parents[3] / "docs" / "python.md"
 
 
 def test_the_manuals_example_prints_what_it_says(capsys):

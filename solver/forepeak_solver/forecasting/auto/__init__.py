@@ -1,9 +1,28 @@
-"""The default method, which learns from each site's own past errors. docs/auto.md explains it.
+"""The default method, which learns from each site's own past errors. Nothing is kept between forecasts.
 
-`levelling` brings the history to the level after any step, `recent` cleans it, `blend` forecasts its middle,
-and `scenarios` spreads past days around that. On a smooth load, `network` corrects them. The early-biased
-profile is the one that misses the scenarios least. Where there is weather, `weather` first moves each past
-day into the coming day's. Nothing is kept between forecasts.
+1. Clean the history. `levelling` brings the days before a step to the new level. `recent` fills a gap from
+   the same time on the days around it, and cuts back a value that hardly any other day came near within 90
+   minutes. `softening` takes a root of a spiky load, so that a kettle does not drown the habits.
+2. `blend` starts from each slot's moving average, with whichever half-life of 7, 10, 16 and 28 days has
+   missed least. It adds corrections for the long run, the kind of day, the weekday, days that followed one
+   like yesterday, the last days of the same kind, yesterday and its last hours, and detail that was only
+   chance. A ridge regression fits their weights to the site's own past days, each forecast from the days
+   before it. Its prior suits most sites, and is worth about a day of evidence. The result may not fall below
+   the quietest day of eight weeks. A forecast for two days ahead is fitted separately.
+3. `scenarios` moves each past day most of the way to the blend. A day counts for more if it is recent, is of
+   the same kind or weekday, and followed a day like yesterday. In the first weeks, shifted and scaled copies
+   widen the band: they hold half of the weight at three days, and none from 30.
+4. On a smooth load, `network` corrects the scenarios, and decides how far to follow the `second_opinions`.
+   It was fitted for the least daily RMSE, which favours the usual day slightly over the mean one, and so
+   lowers the mean by up to 1% of the load.
+5. The `quantiles` come from the scenarios and the newest days, stretched towards the size of the last week's
+   misses. The `mean` is the blend with its usual share of spikes put back, averaged with those days' mean.
+   The early-biased profile starts at the mean. Every scenario is matched to it under the site's error
+   measure, and each slot moves towards the values matched to it, for as long as that pays. A smooth load
+   keeps only half of the move.
+
+With weather, `response` learns how the load follows it, and `weather` moves the last 224 days into the coming
+day's weather. The steps above then run on those days too, and `heeding` mixes the two forecasts.
 """
 
 from dataclasses import replace
