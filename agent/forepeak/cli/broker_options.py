@@ -1,5 +1,6 @@
 """The flags of commands that talk to a running daemon through its broker."""
 
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -9,8 +10,8 @@ from pydantic import ValidationError
 
 from forepeak.cli.options import optional_config_option, usual_config
 from forepeak.errors import InputError
-from forepeak.settings.loading import load_settings, settings_without_file
 from forepeak.settings.mqtt import MqttSettings
+from forepeak.settings.sources import anchored, apply_environment, read_toml
 
 
 def broker_options(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -31,11 +32,24 @@ def chosen_broker(
     """Flags win over the environment, and that over the file."""
     if config is None and host is None and port is None:  # the file's login is for the file's broker alone
         config = usual_config()
-    settings = load_settings(config) if config else settings_without_file({"timezone": "UTC"})
+    mqtt = _broker_of(config)
     flags = {"host": host, "port": port, "prefix": prefix}
     given = {key: value for key, value in flags.items() if value is not None}
     try:
-        return MqttSettings.model_validate(dict(settings.mqtt) | given)
+        return MqttSettings.model_validate(dict(mqtt) | given)
     except ValidationError as failure:
         error = failure.errors()[0]
         raise InputError(f"--{error['loc'][0]}: {error['msg'].removeprefix('Value error, ')}.") from None
+
+
+def _broker_of(config: Path | None) -> MqttSettings:
+    """Only [mqtt] is checked: loading the models of the sites would double the time that a command takes."""
+    table = read_toml(config) if config else {"timezone": "UTC"}
+    apply_environment(table, os.environ, {"mqtt"})
+    try:
+        mqtt = MqttSettings.model_validate(table.get("mqtt", {}))
+    except ValidationError:
+        from forepeak.settings.loading import load_settings, settings_without_file  # which explain the error
+
+        return (load_settings(config) if config else settings_without_file(table)).mqtt
+    return mqtt.model_copy(update=anchored(mqtt, config.absolute().parent if config else Path.cwd()))

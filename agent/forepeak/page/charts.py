@@ -10,7 +10,7 @@ import numpy as np
 
 from forepeak.messages import Forecast, Phase, Schedule
 from forepeak.page.site import ShownSite
-from forepeak.views.limits import risk_words
+from forepeak.views.bounds import risk_words
 from forepeak.views.plan import plan_notes, slots_in_a_day
 from forepeak.views.plot import Plot
 from forepeak.views.slot_plots import (

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 from forepeak.messages import Command, Latest, Powers
 from forepeak.page.site import ShownSite
-from forepeak.views.bounds import DECIDERS
-from forepeak.views.limits import risk_words
+from forepeak.views.bounds import DECIDERS, risk_words
 from forepeak.views.status.screen import action_words, forecast_words
 from forepeak.views.wording import age, amount, kilowatts, percent
 

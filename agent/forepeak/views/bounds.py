@@ -1,9 +1,9 @@
-"""Overrides, limits from outside and the bound that decided a command, in words."""
+"""Overrides, limits from outside, the chance of passing one, and the bound that decided a command, in words."""
 
 from datetime import datetime
 
-from forepeak.messages import Decider, Limit, LimitsInForce, OverrideAction, Overrides
-from forepeak.views.wording import kilowatts, short_date
+from forepeak.messages import Decider, Forecast, Limit, LimitsInForce, OverrideAction, Overrides
+from forepeak.views.wording import kilowatts, percent, short_date
 
 DECIDERS: dict[Decider, str] = {
     "fuse": "to keep the main fuse",
@@ -59,3 +59,15 @@ def _span(start: datetime | None, until: datetime | None) -> str:
         for word, time in (("from", start), ("until", until))
         if time
     )
+
+
+def risk_words(forecast: Forecast) -> str:
+    """Empty if the forecast gives no chance."""
+    if forecast.limit_chance is None:
+        return ""
+    words = f"{percent(forecast.limit_chance)} chance of passing a limit"
+    if forecast.limit_time and percent(forecast.limit_chance) != percent(0):
+        words += f", most at {forecast.limit_time:%H:%M}"
+        if forecast.limit_chance_with_battery is not None:
+            words += f"; {percent(forecast.limit_chance_with_battery)} with the battery"
+    return words

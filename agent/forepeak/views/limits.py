@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
-from forepeak.messages import Forecast
 from forepeak.settings.battery import BatterySettings
 from forepeak.settings.limits import LimitSettings
 from forepeak.studies.overloads import CHANCE_EDGES, Band, LimitFigures, Overload, pooled_bands
@@ -84,18 +83,6 @@ def chance_rows(group: Sequence[LimitFigures]) -> tuple[list[str], Rows]:
         if any(band.days for band in bands)
     ]
     return headings, rows
-
-
-def risk_words(forecast: Forecast) -> str:
-    """Empty if the forecast gives no chance."""
-    if forecast.limit_chance is None:
-        return ""
-    words = f"{percent(forecast.limit_chance)} chance of passing a limit"
-    if forecast.limit_time and percent(forecast.limit_chance) != percent(0):
-        words += f", most at {forecast.limit_time:%H:%M}"
-        if forecast.limit_chance_with_battery is not None:
-            words += f"; {percent(forecast.limit_chance_with_battery)} with the battery"
-    return words
 
 
 def _few_days_sentences(steps: Sequence[SizeStep]) -> list[str]:

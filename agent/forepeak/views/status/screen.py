@@ -8,9 +8,8 @@ from rich.table import Table
 from rich.text import Text
 
 from forepeak.messages import Averages, Command, Forecast, Health, Score
-from forepeak.views.bounds import DECIDERS, limit_sentences, override_sentences
+from forepeak.views.bounds import DECIDERS, limit_sentences, override_sentences, risk_words
 from forepeak.views.chart import day_chart
-from forepeak.views.limits import risk_words
 from forepeak.views.plan import slot_start
 from forepeak.views.status.board import Board, SiteState
 from forepeak.views.status.fleet import overview, problems

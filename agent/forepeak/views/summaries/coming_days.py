@@ -8,8 +8,9 @@ from rich.text import Text
 from forepeak.core.limits import has_limits
 from forepeak.messages import Forecast
 from forepeak.studies.coming_days import ComingDays
+from forepeak.views.bounds import risk_words
 from forepeak.views.chart import day_chart
-from forepeak.views.limits import limit_words, risk_words
+from forepeak.views.limits import limit_words
 from forepeak.views.wording import amount, counted, kilowatts, long_date, percent, printable
 
 
