@@ -1,4 +1,4 @@
-"""Overrides, limits from outside, the chance of passing one, and the bound that decided a command, in words."""
+"""Overrides, limits, the chance of passing one, and the bound that decided a command, in words."""
 
 from datetime import datetime
 

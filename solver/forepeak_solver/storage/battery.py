@@ -48,11 +48,12 @@ class Battery(NamedTuple):
         room_kwh = most(self.capacity_kwh - charge_kwh, 0.0)
         lowest_kw = -least(above_reserve_kwh * (self.efficiency / hours), self.discharge_kw)
         highest_kw = least(room_kwh / (self.efficiency * hours), self.charge_kw)
-        return np.minimum(np.maximum(wanted_kw, lowest_kw), highest_kw)
+        return _between(wanted_kw, lowest_kw, highest_kw)
 
     def stored_kwh(self, energy_kwh: Amount) -> Amount:
         """The change in charge when this much flows in, or out."""
-        return np.minimum(energy_kwh * self.efficiency, energy_kwh / self.efficiency)
+        least: Any = min if isinstance(energy_kwh, float) else np.minimum
+        return least(energy_kwh * self.efficiency, energy_kwh / self.efficiency)
 
     def after(self, charge_kwh: float, power_kw: float, hours: float) -> float:
         """The charge after running at a deliverable power for so long."""
@@ -91,4 +92,11 @@ class Rule(NamedTuple):
     grid_max_kw: float = inf
 
     def wanted_kw(self, load_kw: Amount) -> Amount:
-        return np.minimum(np.maximum(self.battery_kw, self.grid_min_kw - load_kw), self.grid_max_kw - load_kw)
+        return _between(self.grid_min_kw - load_kw, self.battery_kw, self.grid_max_kw - load_kw)
+
+
+def _between(value: Amount, low: float | Amount, high: float | Amount) -> Any:
+    """Raised to `low`, and then lowered to `high`."""
+    if isinstance(value, float) and isinstance(low, float):
+        return min(max(value, low), high)
+    return np.minimum(np.maximum(value, low), high)

@@ -5,6 +5,7 @@ blend of recent scores, and the next score leans towards it: a busy home stays b
 depends on the time of day: a dull morning says much about noon, and the night says little about the morning.
 """
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -17,7 +18,8 @@ from numpy.typing import NDArray
 
 from forepeak_solver.storage.battery import Amount, Floats
 
-SCORES = np.linspace(-3.5, 3.5, 29)
+_LOWEST_SCORE, _SCORE_SPACING = -3.5, 0.25
+SCORES = _LOWEST_SCORE + _SCORE_SPACING * np.arange(29)
 
 # The normal scores that stand for a step's outcomes. They crowd the upper tail, where peaks are made.
 _OUTCOMES = np.array([-1.9, -1.0, -0.3, 0.3, 0.85, 1.35, 1.85, 2.4, 3.0])
@@ -77,15 +79,16 @@ class LoadModel:
 
     def next_scores(self, step: int | NDArray[np.intp], level: float | Floats) -> Floats:
         """The outcomes that can follow this level, along a last axis, which the arguments leave room for."""
-        return self.spells.lean[step] * level + self.spells.spread[step] * self._outcomes
+        return self.spells.lean[step] * level + self.spells.spread[step] * self.outcomes
 
     def since(self, step: int) -> "LoadModel":
         return replace(self, by_score_kw=self.by_score_kw[step:], spells=self.spells.at(slice(step, None)))
 
     def level_after(self, step: int, level: float, load_kw: float = nan) -> float:
         """If the step's load is not known, the level to expect."""
+        is_seen = not isnan(load_kw)
         score = (
-            self.spells.lean[step] * level if isnan(load_kw) else scores_of(load_kw, self.by_score_kw[step])
+            _score_of(load_kw, self.by_score_kw[step].tolist()) if is_seen else self.spells.lean[step] * level
         )
         return float(self.next_level(step, level, score))
 
@@ -104,22 +107,22 @@ class LoadModel:
     def mean_kw(self, step: int, level: float) -> float:
         return float(self.load_kw(step, self.next_scores(step, level)) @ self.weights)
 
-    def futures(self, steps: Sequence[int], level: float) -> tuple[Floats, Floats]:
+    def futures(self, steps: Sequence[int], level: float, every: int = 1) -> tuple[Floats, Floats]:
         """Possible loads, and the levels after them: a row for each step and a column for each future.
 
-        They are the same on every call.
+        They are the same on every call. With `every`, only one in so many is given.
         """
         rows = np.array(steps, np.intp)[:, None]
-        draws = normal_draws(len(rows))
-        scores = self.spells.spread[rows] * _read(self.surprises, 0, draws)
-        levels, before = np.empty_like(scores), np.full(_FUTURES, level)
-        for row, step in enumerate(steps):
-            scores[row] += self.spells.lean[step] * before
-            before = levels[row] = self.next_level(step, before, scores[row])
-        return self.loads_kw(rows, scores), levels
+        kept, gained, lean, spread = self.spells.at(rows)
+        surprises = spread * _read(self.surprises, 0, normal_draws(len(rows))[:, ::every])
+        levels = np.vstack([np.full(surprises.shape[1], level), gained * surprises])
+        for before, after, share in zip(levels, levels[1:], (kept + gained * lean).flat, strict=False):
+            after += share * before
+        return self.loads_kw(rows, lean * levels[:-1] + surprises), levels[1:]
 
     @cached_property
-    def _outcomes(self) -> Floats:
+    def outcomes(self) -> Floats:
+        """The surprises that stand for all that a step may bring."""
         if self.is_known:
             return np.zeros(1)
         outcomes = np.interp(_OUTCOMES, SCORES, self.surprises)
@@ -132,9 +135,21 @@ def scores_of(load_kw: Amount, by_score_kw: Floats) -> Amount:
     return (rising - falling) / 2
 
 
+def _score_of(load_kw: float, by_score_kw: list[float]) -> float:
+    """As `scores_of`, which takes several times as long over a single load."""
+    above, beyond = bisect_left(by_score_kw, load_kw), bisect_right(by_score_kw, load_kw)
+    if above < beyond:
+        place = (above + beyond - 1) / 2
+    elif 0 < above < len(by_score_kw):
+        place = above - (by_score_kw[above] - load_kw) / (by_score_kw[above] - by_score_kw[above - 1])
+    else:
+        place = max(above - 1, 0)
+    return _LOWEST_SCORE + _SCORE_SPACING * place
+
+
 def _read(table: Floats, rows: int | NDArray[np.intp], scores: Floats) -> Floats:
     """Interpolate in rows that have a value at each of `SCORES`. They are even, so no search is needed."""
-    place = np.clip((scores - SCORES[0]) / (SCORES[1] - SCORES[0]), 0, len(SCORES) - 1)
+    place = np.clip((scores - _LOWEST_SCORE) / _SCORE_SPACING, 0, len(SCORES) - 1)
     below = np.minimum(place.astype(np.intp), len(SCORES) - 2)
     low, high = (table.take(len(SCORES) * rows + below + above) for above in (0, 1))
     return low + (place - below) * (high - low)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from math import inf
 from typing import NamedTuple
 
@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from forepeak_solver.storage.battery import Floats, Limits, Rule
+from forepeak_solver.storage.choices import Choices, choices_for, powers_to_try_kw
 from forepeak_solver.storage.problem import Draw, Problem
 from forepeak_solver.storage.tables import ValueTable
 
-_POWER_SHARES = np.array([0.04, 0.1, 0.18, 0.28, 0.4, 0.55, 0.75, 1.0])
 _TIE = 1e-9
 _ROUNDING_KW = 1e-9
 
@@ -89,20 +89,9 @@ class Policy:
         Under a rule each outcome of the load ends at `battery_kw`, at the lower bound or at the upper one.
         So once `battery_kw` is chosen the two bounds count separately, and every rule can be tried.
         """
-        problem, loads = self.problem, self.problem.loads
-        load_kw, levels = self._outcomes(state, draw)
-        powers_kw, (bounds_kw, held) = self._powers_kw(state.step), self._bounds_kw(state)
-        wanted_kw = _side_by_side(powers_kw, bounds_kw - load_kw)
-        costs = self._costs(state, self._terms(state, prices), load_kw, levels, wanted_kw)
-        costs *= loads.weights[:, None]
-
-        # Of equal rules, take the plainest: an idle battery, and bounds at the peak already paid for.
-        # But where energy costs money, do not buy it to refill under a load that was not foreseen.
-        tie = _TIE * problem.worth * problem.battery.capacity_kwh
-        marks = tie * _untidiness(len(bounds_kw), 1 if problem.energy_price else held, held)
-        self._forbid(state.step, marks[0], marks[1], powers_kw[:, None], bounds_kw)
-        power, lower, upper = self._best(costs, load_kw[:, 0], powers_kw, bounds_kw, marks)
-        return Rule(float(powers_kw[power]), float(bounds_kw[lower]), float(bounds_kw[upper]))
+        choices = self._choices(state)
+        power, lower, upper = self._best(state, self._terms(state, prices), draw, choices)
+        return Rule(choices.powers_kw.item(power), *map(choices.bounds_kw.item, (lower, upper)))
 
     def best_of(
         self, rules: Sequence[Rule], state: State, prices: tuple[float, float] | None, draw: Draw | None
@@ -113,8 +102,7 @@ class Policy:
         costs = self.problem.loads.weights @ self._costs(
             state, self._terms(state, prices), load_kw, levels, wanted_kw
         )
-        tie = _TIE * self.problem.worth * self.problem.battery.capacity_kwh
-        return rules[int((costs + tie * np.arange(len(rules))).argmin())]
+        return rules[int((costs + self._tie * np.arange(len(rules))).argmin())]
 
     def breaches(self, state: State, steps: Sequence[int]) -> NDArray[np.bool_]:
         """Whether a hard limit is passed, in each of these steps (rows) of many futures (columns)."""
@@ -129,7 +117,7 @@ class Policy:
                 peak_kw = np.full_like(peak_kw, problem.peaks_kw[problem.day[step]][0])
             state = State(step, problem.step_hours if row else state.hours, 0.0, 0.0, 0.0)
             bounds_kw = np.hstack([0 * peak_kw, peak_kw / (problem.peak_weights[step] or 1.0)])
-            wanted_kw = _side_by_side(self._powers_kw(step), bounds_kw - load_kw[row])
+            wanted_kw = _side_by_side(powers_to_try_kw(battery, problem.step_hours), bounds_kw - load_kw[row])
             wanted_kw = np.clip(wanted_kw, -limits.export_kw - load_kw[row], limits.import_kw - load_kw[row])
             cases = _Cases(load_kw[row], levels[row], charge_kwh, peak_kw)
             results = self._try(step, self._terms(state), cases, battery.permitted(wanted_kw, load_kw[row]))
@@ -145,52 +133,50 @@ class Policy:
         load_kw, levels = loads.load_kw(state.step, scores), loads.next_level(state.step, state.level, scores)
         return problem.served_kw(state.step, load_kw) if draw is None else draw.added_to(load_kw), levels
 
-    def _best(
-        self, costs: Floats, load_kw: Floats, powers_kw: Floats, bounds_kw: Floats, marks: Floats
-    ) -> tuple[int, int, int]:
-        """The places of the power and both bounds. `marks` add to each lower and upper bound's cost."""
+    def _best(self, state: State, terms: Terms, draw: Draw | None, choices: Choices) -> tuple[int, int, int]:
+        """The places of the power and both bounds."""
+        (load_kw, levels), (powers_kw, bounds_kw, marks) = self._outcomes(state, draw), choices
+        costs = self._costs(state, terms, load_kw, levels, _side_by_side(powers_kw, bounds_kw - load_kw))
+        costs *= self.problem.loads.weights[:, None]
         # Loads rise from outcome to outcome, so a lower bound lifts the first few. Axes: power, bound.
         powers, width = len(powers_kw), costs.shape[1]
         sums = np.zeros((len(costs) + 1, width))
         costs.cumsum(axis=0, out=sums[1:])
-        rows, columns = width * load_kw.searchsorted(bounds_kw - powers_kw[:, None]), np.arange(width)
+        rows, columns = width * load_kw[:, 0].searchsorted(bounds_kw - powers_kw[:, None]), np.arange(width)
         lifted = sums.take(rows + columns[powers:]) - sums.take(rows + columns[:powers, None])
         lifted, lowered = lifted + marks[0], sums[-1, powers:] + marks[1] - lifted
         totals = np.minimum.accumulate(lifted, axis=1) + lowered
         power, upper = divmod(int(totals.argmin()), len(bounds_kw))
         return power, int(lifted[power, : upper + 1].argmin()), upper
 
-    def _powers_kw(self, step: int) -> Floats:
-        """No more than would cross the whole battery in a step."""
-        battery = self.problem.battery_in(step)
-        crossing_kw = battery.capacity_kwh / battery.efficiency / self.problem.step_hours
-        return _spread_kw(min(battery.discharge_kw, crossing_kw), min(battery.charge_kw, crossing_kw))
+    def _choices(self, state: State) -> Choices:
+        problem, step = self.problem, state.step
+        return choices_for(
+            problem.battery_in(step),
+            problem.limits_in(step),
+            problem.step_hours,
+            self._peaks_kw[problem.day[step]],
+            problem.peak_weights.item(step),
+            (state.peak_kw, state.banked_kw, state.open_share),
+            self._tie,
+            problem.energy_price > 0,
+        )
 
-    def _bounds_kw(self, state: State) -> tuple[Floats, int]:
-        """The grid bounds worth trying, rising, and the place of the one that holds the present peak."""
-        problem, limits = self.problem, self.problem.limits_in(state.step)
-        if not (weight := float(problem.peak_weights[state.step])):
-            return np.array([-limits.export_kw, 0.0, limits.import_kw]), 1
-        higher_kw = (kw for kw in problem.peaks_kw[problem.day[state.step]].tolist() if kw > state.peak_kw)
-        means_kw = (kw / weight for kw in (state.peak_kw, *higher_kw))
-        caps_kw = [max((kw - state.banked_kw) / state.open_share, 0.0) for kw in means_kw]
-        caps_kw = [kw for kw in caps_kw if kw < limits.import_kw]
-        return np.array([-limits.export_kw, 0.0, *caps_kw, limits.import_kw]), 2
+    @cached_property
+    def _peaks_kw(self) -> list[tuple[float, ...]]:
+        return [tuple(each.tolist()) for each in self.problem.peaks_kw]
 
-    def _forbid(self, step: int, lower: Floats, upper: Floats, powers_kw: Floats, bounds_kw: Floats) -> None:
-        """Rule out bounds that mean nothing, or that would break a switch at some load."""
-        battery = self.problem.battery_in(step)
-        lower[:, -1] = upper[:, 0] = inf
-        if not battery.charge_from_grid:
-            lower[:, bounds_kw > 0] = inf
-            upper[(powers_kw > 0) & (bounds_kw > 0)] = inf
-        if not battery.export_to_grid:
-            lower[(powers_kw < 0) & (bounds_kw < 0)] = inf
+    @cached_property
+    def _tie(self) -> float:
+        return _TIE * self.problem.worth * self.problem.battery.capacity_kwh
 
     def _terms(self, state: State, prices: tuple[float, float] | None = None) -> Terms:
         problem, battery = self.problem, self.problem.battery_in(state.step)
-        weight = problem.peak_weights[state.step]
-        bought, sold = prices or (problem.import_price[state.step], problem.export_price[state.step])
+        weight = problem.peak_weights.item(state.step)
+        bought, sold = prices or (
+            problem.import_price.item(state.step),
+            problem.export_price.item(state.step),
+        )
         return Terms(
             state.hours,
             bought,
@@ -207,7 +193,7 @@ class Policy:
             battery.efficiency,
             battery.reserve_kwh,
             # Refilling the reserve is worth any price of energy, but no great rise in the peak.
-            urgency=1.5 * problem.worth / battery.efficiency,
+            1.5 * problem.worth / battery.efficiency,
         )
 
     def _costs(
@@ -264,23 +250,6 @@ class Policy:
         lowest, second, *_, highest = self.levels.tolist()
         apart = np.abs(np.minimum(np.maximum(level, lowest), highest) - self.levels)
         return np.maximum(1 - apart / (second - lowest), 0.0)
-
-
-@lru_cache(maxsize=64)
-def _spread_kw(discharge_kw: float, charge_kw: float) -> Floats:
-    return np.r_[-discharge_kw * _POWER_SHARES[::-1], 0.0, charge_kw * _POWER_SHARES]
-
-
-@lru_cache(maxsize=64)
-def _untidiness(bounds: int, lower: int, upper: int) -> Floats:
-    """For each power, how far each bound lies from the plainest lower one, and from the plainest upper one.
-
-    No two rules score alike, or rounding would choose between them.
-    """
-    powers = 0.017 * np.arange(2 * len(_POWER_SHARES) + 1)[:, None]
-    powers[len(_POWER_SHARES)] = -100  # an idle battery
-    places = np.arange(bounds)
-    return np.array([np.abs(places - lower) + 0 * powers, 1.003 * np.abs(places - upper) + powers])
 
 
 @lru_cache(maxsize=8)

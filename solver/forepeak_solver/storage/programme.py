@@ -29,6 +29,7 @@ _CHARGES_ALONE = 49  # affordable where the load is known, or peaks cost nothing
 # Later steps serve the schedule, which follows the expected load, so they keep only its level.
 _DETAILED_HOURS = 28
 _NEVER = 1e300
+_BLOCK = 16  # states that the processor takes at once; any that are left over go one by one
 
 
 class _Steps(NamedTuple):
@@ -62,6 +63,17 @@ class _Site(NamedTuple):
     export_kw: float = 0.0
 
 
+class _Grid(NamedTuple):
+    """In the kernel a level's table is flat: a run of charges for each peak.
+
+    Each run ends in places that cost `_NEVER`, enough for any move out of the battery's range to land on.
+    """
+
+    peaks_kw: Floats
+    charges: int
+    run: int
+
+
 def solve(problem: Problem) -> Policy:
     battery, levels = problem.battery, problem.loads.level_grid(_LEVELS)
     charges = _CHARGES if len(levels) > 1 and problem.peak_price else _CHARGES_ALONE
@@ -73,8 +85,8 @@ def solve(problem: Problem) -> Policy:
         values = steps_back(problem, rows, levels, value[..., :1] + problem.peak_costs[day])
         value, ends = values[0], values[1:]
         detailed = np.count_nonzero(rows * problem.step_hours < _DETAILED_HOURS)
-        usual = [np.abs(levels).argmin()]
-        tables = pack(ends[:detailed]) + pack(ends[detailed:, usual]) + tables
+        usual = int(np.abs(levels).argmin())
+        tables = pack(ends[:detailed]) + pack(ends[detailed:, usual : usual + 1]) + tables
     return Policy(problem, levels, tables)
 
 
@@ -118,12 +130,14 @@ def steps_back(problem: Problem, rows: NDArray[np.intp], levels: Floats, last: F
         hours * problem.wear_price,
         hours * problem.limit_price,
     )
-    values = np.zeros((len(rows) + 1, len(levels), last[0].size))
-    values[-1] = last.reshape(len(levels), -1)
-    peaks_kw = np.tile(problem.peaks_kw[problem.day[rows[0]]], last.shape[1]).astype(np.float64)
-    scratch = np.empty((2, len(peaks_kw) + last.shape[2]))
-    _fill(values, steps, site, loads.weights, (peaks_kw, last.shape[2]), scratch)
-    return values.reshape(len(rows) + 1, *last.shape)
+    _, charges, peaks = last.shape
+    farthest = max(steps.charge_kw.max() * site.up, steps.discharge_kw.max() * site.down)
+    run = charges + min(ceil(farthest), charges - 1) + 1
+    values = np.zeros((len(rows) + 1, len(levels), peaks, run))
+    values[-1, ..., :charges] = last.transpose(0, 2, 1)
+    grid = _Grid(problem.peaks_kw[problem.day[rows[0]]].astype(np.float64), charges, run)
+    _fill(values.reshape(len(values), len(levels), -1), steps, site, loads.weights, grid)
+    return values[..., :charges].transpose(0, 1, 3, 2)
 
 
 def _final_value(problem: Problem, charges_kwh: Floats) -> Floats:
@@ -137,75 +151,69 @@ def _final_value(problem: Problem, charges_kwh: Floats) -> Floats:
     return -np.cumsum(worth * (charges_kwh[1] - charges_kwh[0]))
 
 
-# Below, a level's table is flat: a run of peaks for each charge. `peaks_kw` holds each place's peak.
 # Unsigned indices spare numba its test for counting from the end, which would stop loops being vectorised.
 
 
-@kernel(fastmath={"nnan", "nsz", "contract"})
-def _fill(
-    values: Floats,
-    steps: _Steps,
-    site: _Site,
-    weights: Floats,
-    grid: tuple[Floats, int],
-    scratch: Floats,
-) -> None:
-    (peaks_kw, peaks), ahead, best = grid, scratch[0], scratch[1]
-    ahead[:] = 0.0
+@kernel(fastmath={"nnan", "contract"})
+def _fill(values: Floats, steps: _Steps, site: _Site, weights: Floats, grid: _Grid) -> None:
+    # `ahead` has a spare run before the table. Both have room after it, for a pass to end on a whole block.
+    ahead = np.full(values.shape[2] + 2 * grid.run + _BLOCK, _NEVER)
+    best = np.full(values.shape[2] + grid.run + _BLOCK, _NEVER)
     for row in range(len(values) - 2, -1, -1):
         before, after = values[row], values[row + 1]
-        _hold(after, peaks, steps.ready[row], site.drain)
+        _hold(after, grid, steps.ready[row], site.drain)
         allowed = steps.allowed[row]
         site = _Site(site.up, site.down, site.drain, site.wear, site.breach, allowed[0], allowed[1])
-        buys, sells = _trades(after, peaks, steps.buy[row], steps.sell[row], site)
+        buys, sells = _trades(after, grid, steps.buy[row], steps.sell[row], site)
         trades = (buys and allowed[2] > 0, sells and allowed[3] > 0)
         for level in range(len(before)):
             for outcome in range(len(weights)):
-                _between_levels(after, steps.places[row, level, outcome], ahead, best)
-                load_kw = steps.load_kw[row, level, outcome]
-                _try_corners(ahead, best, peaks_kw, peaks, load_kw, steps, row, site, trades)
-                _add_least(before, level, best, peaks, weights[outcome], steps.peak_weights[row] > 0)
+                _between_levels(after, steps.places[row, level, outcome], ahead, best, grid.run)
+                _try_corners(ahead, best, grid, steps.load_kw[row, level, outcome], steps, row, site, trades)
+                _add_least(before, level, best, grid, weights[outcome], steps.peak_weights[row] > 0)
 
 
 @step
-def _hold(after: Floats, peaks: int, ready: Floats, drain: float) -> None:
+def _hold(after: Floats, grid: _Grid, ready: Floats, drain: float) -> None:
     """Count what charge earns by being ready, and what standby takes, which an empty battery owes too."""
     for level in range(len(after)):
-        for peak in range(peaks):
-            lower = 2 * after[level, peak] - after[level, peak + peaks]
-            for charge in range(len(ready)):
-                place = np.uint64(charge * peaks + peak)
+        for start in range(0, after.shape[1], grid.run):
+            lower = 2 * after[level, start] - after[level, start + 1]
+            for charge in range(grid.charges):
+                place = np.uint64(start + charge)
                 here = after[level, place]
                 after[level, place] = here + drain * (lower - here) - ready[charge]
                 lower = here
+            for beyond in range(np.uint64(start + grid.charges), np.uint64(start + grid.run)):
+                after[level, beyond] = _NEVER
 
 
 @step
-def _trades(after: Floats, peaks: int, buy: float, sell: float, site: _Site) -> tuple[bool, bool]:
+def _trades(after: Floats, grid: _Grid, buy: float, sell: float, site: _Site) -> tuple[bool, bool]:
     """Whether charging from the grid, and selling, could pay in any state. Mostly they need not be tried."""
     least, most = _NEVER, -_NEVER
     for level in range(len(after)):
-        for state in range(np.uint64(after.shape[1] - peaks)):
-            worth = after[level, state] - after[level, state + np.uint64(peaks)]
-            least, most = min(least, worth), max(most, worth)
+        for start in range(0, after.shape[1], grid.run):
+            for place in range(np.uint64(start), np.uint64(start + grid.charges - 1)):
+                worth = after[level, place] - after[level, place + np.uint64(1)]
+                least, most = min(least, worth), max(most, worth)
     return most * site.up > buy, least * site.down < sell - site.wear
 
 
 @step
-def _between_levels(after: Floats, place: float, ahead: Floats, best: Floats) -> None:
+def _between_levels(after: Floats, place: float, ahead: Floats, best: Floats, run: int) -> None:
     below, above = np.uint64(place), np.uint64(min(int(place) + 1, len(after) - 1))
     share = place - below
     for state in range(np.uint64(after.shape[1])):
-        ahead[state] = after[below, state] + share * (after[above, state] - after[below, state])
-        best[state] = _NEVER
+        low = after[below, state]
+        ahead[state + np.uint64(run)], best[state] = low + share * (after[above, state] - low), _NEVER
 
 
 @step
 def _try_corners(
     ahead: Floats,
     best: Floats,
-    peaks_kw: Floats,
-    peaks: int,
+    grid: _Grid,
     load_kw: float,
     steps: _Steps,
     row: int,
@@ -213,8 +221,8 @@ def _try_corners(
     trades: tuple[bool, bool],
 ) -> None:
     """Lower `best` to each state's least cost, among the powers that stay within its peak or the next."""
-    charges, weight = len(peaks_kw) // peaks, steps.peak_weights[row]
-    counts = weight > 0
+    (peaks_kw, charges, run), weight = grid, steps.peak_weights[row]
+    counts, peaks = weight > 0, len(peaks_kw)
     low_kw = -min(steps.discharge_kw[row], (charges - 1) / site.down)
     high_kw = min(steps.charge_kw[row], (charges - 1) / site.up)
     buys, sells = trades
@@ -235,71 +243,67 @@ def _try_corners(
             if is_tried or not low_kw <= power_kw <= high_kw:
                 continue
         made_kw, cost = weight * (load_kw + power_kw), _cost(load_kw, power_kw, buy, sell, site)
-        _try_within(ahead, best, peaks_kw, peaks, move, cost, made_kw if counts else -_NEVER)
+        raised = 0
+        while counts and raised < peaks and peaks_kw[raised] < made_kw:
+            raised += 1
+        _try(ahead, best, run, raised * run, ceil((peaks - raised) * run / _BLOCK) * _BLOCK, move, cost)
         # Charging may as well stop at one of the grid's peaks.
-        if counts and power_kw <= 0 and made_kw > peaks_kw[0]:
-            _try_new_peak(ahead, best, peaks_kw, peaks, move, cost, made_kw)
+        if raised and power_kw <= 0:
+            _try_new_peak(ahead, best, grid, raised - 1, made_kw, move, cost)
     for peak in range(peaks if counts else 0):
         power_kw = peaks_kw[peak] / weight - load_kw
         if low_kw < power_kw < high_kw:
             cost = _cost(load_kw, power_kw, buy, sell, site)
-            start, stop, shift, share = _reach(_move(power_kw, site), peaks, len(peaks_kw))
-            for state in range(start + peak, stop, peaks):
-                later = _between_charges(ahead, np.uint64(state + shift), peaks, share)
-                best[np.uint64(state)] = min(best[np.uint64(state)], cost + later)
+            _try(ahead, best, run, peak * run, charges, _move(power_kw, site), cost)
 
 
 @step
-def _try_within(
-    ahead: Floats, best: Floats, peaks_kw: Floats, peaks: int, move: float, cost: float, made_kw: float
-) -> None:
-    """One move, which makes a peak of `made_kw`, from every state whose peak that does not raise."""
-    start, stop, shift, share = _reach(move, peaks, len(peaks_kw))
-    source, target = np.uint64(start + shift), np.uint64(start)
-    for count in range(np.uint64(max(stop - start, 0))):
-        later = _between_charges(ahead, source + count, peaks, share)
-        total = cost + later if peaks_kw[target + count] >= made_kw else _NEVER
-        best[target + count] = min(best[target + count], total)
+def _try(ahead: Floats, best: Floats, run: int, start: int, count: int, move: float, cost: float) -> None:
+    """One move, from so many states, whose peaks it does not raise."""
+    share, source, target = move - floor(move), np.uint64(run + start + floor(move)), np.uint64(start)
+    if share:
+        for state in range(np.uint64(count)):
+            _lower(best, target + state, cost + _between_charges(ahead, source + state, share))
+    else:
+        for state in range(np.uint64(count)):
+            _lower(best, target + state, cost + ahead[source + state])
 
 
 @step
 def _try_new_peak(
-    ahead: Floats, best: Floats, peaks_kw: Floats, peaks: int, move: float, cost: float, made_kw: float
+    ahead: Floats, best: Floats, grid: _Grid, peak: int, made_kw: float, move: float, cost: float
 ) -> None:
     """The same from the highest peak that it does raise. Beyond the grid, the last slope goes on."""
-    raised = 0
-    while raised < peaks - 1 and peaks_kw[raised + 1] < made_kw:
-        raised += 1
-    below = min(raised, peaks - 2)
+    (peaks_kw, charges, run), whole = grid, floor(move)
+    below, first = min(peak, len(peaks_kw) - 2), max(-whole, 0)
     higher = (made_kw - peaks_kw[below]) / (peaks_kw[below + 1] - peaks_kw[below])
-    start, stop, shift, share = _reach(move, peaks, len(peaks_kw))
-    for state in range(start, stop, peaks):
-        low = _between_charges(ahead, np.uint64(state + shift + below), peaks, share)
-        high = _between_charges(ahead, np.uint64(state + shift + below + 1), peaks, share)
-        place = np.uint64(state + raised)
-        best[place] = min(best[place], cost + low + higher * (high - low))
+    source, target = np.uint64(run + below * run + first + whole), np.uint64(peak * run + first)
+    for state in range(np.uint64(max(charges - first, 0))):
+        low = _between_charges(ahead, source + state, move - whole)
+        high = _between_charges(ahead, source + state + np.uint64(run), move - whole)
+        _lower(best, target + state, cost + low + higher * (high - low))
 
 
 @step
-def _add_least(before: Floats, level: int, best: Floats, peaks: int, weight: float, counts: bool) -> None:
-    for start in range(0, before.shape[1], peaks):
-        least = _NEVER
-        for peak in range(peaks - 1, -1, -1):
-            state = np.uint64(start + peak)
-            least = min(least, best[state]) if counts else best[state]
-            before[np.uint64(level), state] += weight * least
+def _add_least(before: Floats, level: int, best: Floats, grid: _Grid, weight: float, counts: bool) -> None:
+    for peak in range(len(grid.peaks_kw) - 2 if counts else -1, -1, -1):
+        start, higher = np.uint64(peak * grid.run), np.uint64((peak + 1) * grid.run)
+        for charge in range(np.uint64(grid.charges)):
+            _lower(best, start + charge, best[higher + charge])
+    for state in range(np.uint64(before.shape[1])):
+        before[np.uint64(level), state] += weight * best[state]
 
 
 @step
-def _reach(move: float, peaks: int, states: int) -> tuple[int, int, int, float]:
-    """The states that have room for a move; and where it ends, in whole places and a share of a spacing."""
-    whole = floor(move)
-    return max(-whole, 0) * peaks, states - max(ceil(move), 0) * peaks, whole * peaks, move - whole
+def _lower(best: Floats, state: np.uint64, cost: float) -> None:
+    # Without the zero this is compiled to a masked store, which is several times slower on AMD processors.
+    best[state] = min(best[state], cost) + 0.0
 
 
 @step
-def _between_charges(ahead: Floats, state: np.uint64, peaks: int, share: float) -> float:
-    return ahead[state] + share * (ahead[state + np.uint64(peaks)] - ahead[state])
+def _between_charges(ahead: Floats, state: np.uint64, share: float) -> float:
+    """Not as a difference, in which `_NEVER` would swallow its neighbour."""
+    return (1 - share) * ahead[state] + share * ahead[state + np.uint64(1)]
 
 
 @step

@@ -3,7 +3,7 @@ import pytest
 
 from forepeak_solver.forecasting.method import LEVELS
 from forepeak_solver.storage.fitting import learn_habits
-from forepeak_solver.storage.loads import SCORES, scores_of
+from forepeak_solver.storage.loads import SCORES, LoadModel, Spells, scores_of
 
 
 def days_kw(persistence, days=84):
@@ -73,3 +73,12 @@ def test_gaps_and_hours_never_seen_leave_a_whole_model(days):
 def test_a_load_that_many_scores_share_takes_the_middle_one():
     assert scores_of(0.0, np.maximum(SCORES - 1.5, 0)) == -1
     assert scores_of(1.0, np.ones(len(SCORES))) == 0
+
+
+def test_a_single_load_gets_the_score_that_it_would_among_many():
+    by_score_kw = np.sort(np.random.default_rng(3).integers(0, 12, len(SCORES))) / 4
+    loads = LoadModel(by_score_kw[None], Spells(*np.array([[0.0], [1.0], [0.0], [1.0]])), SCORES)
+    tried_kw = np.arange(-4, 28) / 8
+    assert [loads.level_after(0, 0.0, kw) for kw in tried_kw] == pytest.approx(
+        scores_of(tried_kw, by_score_kw)
+    )

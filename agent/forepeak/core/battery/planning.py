@@ -68,7 +68,7 @@ def _pose(job: PlanJob, expected: ExpectedLoad) -> Problem:
     draw, readiness = _flexible(job)
     grids = [(np.zeros(1), np.zeros(1))] * len(days)
     if minds_peaks:
-        paths_kw = loads.futures(range(len(day)), expected.level)[0][:, ::2]  # enough to place a grid
+        paths_kw = loads.futures(range(len(day)), expected.level, every=2)[0]  # enough to place a grid
         if draw is not None:
             paths_kw = draw.added_to(paths_kw.T).T
         grids = [
@@ -127,7 +127,6 @@ def _peaks(
 ) -> tuple[Floats, Floats]:
     """The peaks that a day may end on, and their costs. `paths_kw` holds its futures, as columns."""
     battery, tariff, steps = job.equipment.battery, job.equipment.tariff, job.equipment.steps
-    highest_kw = max(float(np.quantile(np.abs(paths_kw).max(axis=0), 0.95)), battery.charge_kw / 10)
     if not tariff.charges_peaks:
         peaks_kw = peaks.gentle_grid_kw(battery, paths_kw)
         return peaks_kw, _peak_worth(job) * peaks_kw
@@ -146,6 +145,7 @@ def _peaks(
             usual_kw = peaks.usual_peaks_kw(battery, paths_kw, weights, steps.slot_hours)
         likely_kw = np.r_[likely_kw, np.quantile(usual_kw, np.linspace(0.5, 1, len(likely_kw)))]
     free_kw = max(charge.free_peak_kw(earlier_kw), job.draw.peak_kw if job.draw is not None else 0.0)
+    highest_kw = max(float(np.quantile(np.abs(paths_kw).max(axis=0), 0.95)), battery.charge_kw / 10)
     peaks_kw = peaks.peak_grid_kw(free_kw, likely_kw, highest_kw, known=expected.loads.is_known)
     return peaks_kw, peaks.peak_costs(charge, peaks_kw, earlier_kw, len(later_days), usual_kw)
 
