@@ -2,6 +2,7 @@
 
 import json
 from datetime import date
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ from forepeak_solver.forecasting.catalog import METHODS
 
 OPEN_DAYS = 35
 """How far back a day is still scored, corrected or caught up."""
+_FORTNIGHT_DAYS = 14
 
 Outbox = list[tuple[str, Message]]
 """Messages to publish, each with its topic below the site's."""
@@ -62,7 +64,7 @@ class Days:
             outbox.append(("score", score))
 
     def history_days(self, now_s: float) -> int:
-        """As last counted for a forecast; zero while there is less than a full day."""
+        """Before today; zero while there is less than a full day."""
         if self._history_days is None:
             today = self._timeline.day_of(now_s)
             self._history_days = self._count_days(self._before(today), today)
@@ -111,13 +113,12 @@ class Days:
             ):
                 return None
             self._begin(today)
-        away = [self.absences.is_away(day) for day in days_from(today, 2)]
+        away = [self.absences.is_away(today), self.absences.is_away(today + ONE_DAY)]
         is_stale = bool(self.forecasts) and self._renewal.is_due(now_s, away)
         if not self._history_changed and not is_stale:
             return None
-        past = self._before(today)
-        self._history_days = self._count_days(past, today)
-        if self._history_days and (is_stale or not self.forecasts):
+        self._history_days = None
+        if (is_stale or not self.forecasts) and self._has_history(past := self._before(today), today):
             # Noted before it is done, so that a renewal that fails is not tried again ahead of every plan.
             self._renewal.note_made(now_s, away)
             return self._job(past, today, 2, now_s)
@@ -139,7 +140,7 @@ class Days:
                     return ScoreJob(
                         forecast, series, self._settings.error.measure(self._timeline.slot_minutes)
                     )
-                if self._count_days(past := self._before(day), day):
+                if self._has_history(past := self._before(day), day):
                     issued_s = max(now_s, self._timeline.day_end(day))
                     return self._job(past, day, 1, issued_s)
             self.give_up(day)
@@ -237,6 +238,11 @@ class Days:
         first_s, end_s = self._archive.span() or (0, 0)
         return self._archive.read(first_s, min(end_s, self._timeline.day_start(day)))
 
+    def _has_history(self, past: Series, day: date) -> bool:
+        """A sound fortnight settles it, without a pass over years."""
+        lately = past.between(self._timeline.day_start(day - _FORTNIGHT_DAYS * ONE_DAY), past.end_s)
+        return 2 * self._count_days(lately, day) > _FORTNIGHT_DAYS or self._count_days(past, day) > 0
+
     def _count_days(self, past: Series, day: date) -> int:
         starts_s = past.starts_s[~np.isnan(past.kwh)]
         # The first slot after a start at midnight may be only partly seen, and so be missing.
@@ -251,7 +257,7 @@ class Days:
 
     def _score(self, day: date) -> Score | None:
         document = self._archive.load(f"score/{day}")
-        return Score.model_validate_json(document) if document else None
+        return _read_score(document) if document else None
 
     def _save(self) -> None:
         state = {
@@ -261,3 +267,8 @@ class Days:
             "last_scored": self._last_scored,
         }
         self._archive.save("days", json.dumps(state, default=str))
+
+
+@lru_cache(maxsize=AVERAGED_DAYS + 2)  # each day's averages read the days before it again
+def _read_score(document: str) -> Score:
+    return Score.model_validate_json(document)

@@ -17,7 +17,7 @@ from forepeak.core.battery.planning import PlanJob
 from forepeak.core.battery.prices import Prices
 from forepeak.core.bounds.site_bounds import SiteBounds
 from forepeak.core.days import Days, Outbox
-from forepeak.core.forecasting import DECIMALS, ForecastJob, usable
+from forepeak.core.forecasting import DECIMALS, ForecastJob
 from forepeak.core.limits import latest_slot, with_limit_chances
 from forepeak.core.phases import phases
 from forepeak.core.scoring import ScoreJob
@@ -196,7 +196,7 @@ class Site:
 
     def _recent_history(self, now_s: float) -> Series:
         end_s = self.timeline.floor(now_s)
-        return usable(self.archive.read(end_s - HISTORY_DAYS * DAY_S, end_s))
+        return self.archive.read(end_s - HISTORY_DAYS * DAY_S, end_s)
 
     def _with_savings(self, score: Score, job: ScoreJob) -> Score:
         if self.settings.tariff is not None:

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from forepeak import heap
+from forepeak.core.battery.expected_load import ExpectedLoad, LoadEvidence
 from forepeak.core.battery.planning import PlanJob
+from forepeak.core.flexible.prospect import ProspectJob
 from forepeak.core.forecasting import ForecastJob, days_from
 from forepeak.core.playback import Playback
 from forepeak.core.scoring import ScoreJob
@@ -106,7 +108,7 @@ def play(
     site = Site(settings, timeline, archive)
     if site.battery is not None:
         site.battery.book.has_rivals = rivals
-    playback = Playback(site, start_s)
+    playback, worker = Playback(site, start_s), _Worker(method, reusable)
     forecasts: dict[date, Forecast] = {}
     tomorrows: dict[date, Forecast] = {}
     scores: dict[date, Score] = {}
@@ -117,7 +119,7 @@ def play(
         site.learn(newsfeed.news(playback.now_s))
         arrivals.advance(playback.now_s)
         while job := site.next_job(playback.now_s):
-            site.finish(job, _result_of(job, method, reusable))
+            site.finish(job, worker.result_of(job))
         for topic, message in site.outbox:
             if isinstance(message, Score):
                 scores[message.day] = message
@@ -145,20 +147,32 @@ def play(
     )
 
 
-def _result_of(job: Job, method: str, reusable: Reusable | None) -> Any:
-    def once(work: Callable[[], Any], *key: Hashable) -> Any:
-        if reusable is None:
-            return work()
-        if (method, *key) not in reusable:
-            reusable[method, *key] = work()
-        return reusable[method, *key]
+class _Worker:
+    """Runs a site's jobs, but none of the work that an earlier job or play has done."""
 
-    match job:
-        case ForecastJob():
-            return once(job.run, "forecast", job.day, job.days_ahead, job.issued_s)
-        case ScoreJob():
-            return once(job.run, "score", job.forecast.day)
-        case PlanJob(evidence=evidence):
-            plan = job.run(once(evidence.expect, "load", evidence.steps, evidence.now_s))
-            return replace(plan, policy=CompiledPolicy(**vars(plan.policy)))
-    return job.run()
+    def __init__(self, method: str, reusable: Reusable | None) -> None:
+        self._method, self._is_alone = method, reusable is None
+        self._done: Reusable = {} if reusable is None else reusable
+
+    def result_of(self, job: Job) -> Any:
+        match job:
+            case ForecastJob():
+                return self._once(job.run, "forecast", job.day, job.days_ahead, job.issued_s)
+            case ScoreJob():
+                return self._once(job.run, "score", job.forecast.day)
+            case PlanJob():
+                plan = job.run(self._expected(job.evidence))
+                return replace(plan, policy=CompiledPolicy(**vars(plan.policy)))
+            case ProspectJob():
+                return job.run(self._expected(job.evidence))
+        return job.run()
+
+    def _expected(self, evidence: LoadEvidence) -> ExpectedLoad:
+        return self._once(evidence.expect, "load", evidence.steps, evidence.now_s)
+
+    def _once(self, work: Callable[[], Any], *name: Hashable) -> Any:
+        if (key := (self._method, *name)) not in self._done:
+            if self._is_alone:  # only the next job can use it: the battery's, after the flexible loads'
+                self._done.clear()
+            self._done[key] = work()
+        return self._done[key]

@@ -55,10 +55,11 @@ def follow(simulated, rule):
     planner = simulated.site.battery.planner
 
     def decide(now_s, *_):
-        planner.decision = Decision(now_s, SimpleNamespace(peak_kw=max(min(rule[2], 99), 0)), rule, 0.4)
+        planner.decision = Decision(now_s, SimpleNamespace(peak_kw=max(min(rule[2], 99), 0)), rule)
         return planner.decision
 
     planner.has_plan, planner.decide, planner.decision = lambda _: True, decide, None
+    planner.usual_kw = lambda _: 0.4
 
 
 def run(simulated, load_kw, seconds):

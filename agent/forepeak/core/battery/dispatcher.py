@@ -127,7 +127,7 @@ class Dispatcher:
         tracker, battery, load_kw = self._tracker, self.battery, 0.0 if live is None else live.load_kw
         if rule is None:
             decision = self._decide(now_s)
-            rule, load_kw = decision.rule, decision.usual_kw if live is None else load_kw
+            rule, load_kw = decision.rule, self.planner.usual_kw(decision) if live is None else load_kw
         bounds, hours = self.bounds_at(now_s), max(expires_s - now_s, 1.0) / 3600
         rule, grant = within_bounds(rounded(rule), bounds, battery, tracker.charge_kwh, load_kw, hours)
         tracker.give(now_s, Order(rounded(rule), expires_s, bounds))
@@ -141,7 +141,7 @@ class Dispatcher:
         timetable = self.planner.timetable  # its inverter runs at a window's power until the very target
         return Aim(
             decision.rule if timetable is None else timetable.rule(now_s, self.charge_kwh, _MOMENT_HOURS),
-            decision.usual_kw,
+            self.planner.usual_kw(decision),
             now_s - decision.time_s,
             drawn_kwh - self._decided_at_kwh,
             left_s,

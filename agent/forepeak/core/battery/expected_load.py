@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from forepeak.core.forecasting import wall_clock_days
+from forepeak.core.forecasting import usable, wall_clock_days
 from forepeak.history.series import Series
 from forepeak.messages import Forecast
 from forepeak.quality.solar_meter import believed_solar_kwh
@@ -36,11 +37,16 @@ class LoadEvidence:
 
     steps: Timeline
     now_s: float
-    history: Series
-    """Usable slots, up to now."""
+    recorded: Series
+    """Up to now."""
     forecasts: list[Forecast]
     solar_kw: Floats
     """The solar forecast for each slot of today and tomorrow; NaN where there is none."""
+
+    @cached_property
+    def history(self) -> Series:
+        """Its usable slots."""
+        return usable(self.recorded)
 
     @property
     def days(self) -> tuple[date, date]:
@@ -92,12 +98,12 @@ class LoadEvidence:
 
     def _by_step(self, by_slot: Floats) -> Floats:
         """Means along the last axis."""
-        width = self.steps.slot_s // self.history.timeline.slot_s
+        width = self.steps.slot_s // self.recorded.timeline.slot_s
         return by_slot.reshape(*by_slot.shape[:-1], by_slot.shape[-1] // width, width).mean(axis=-1)
 
     def _on_the_clock(self, forecast: Forecast, rows_kw: Floats) -> Floats:
         """Rows of a forecast's slots, as rows with a column for each step on the wall clock."""
-        slots = self.history.timeline
+        slots = self.recorded.timeline
         columns = np.maximum.accumulate(slots.clock_columns(forecast.day))
         places = np.searchsorted(columns, range(slots.slots_per_day))
         return self._by_step(rows_kw[:, np.minimum(places, rows_kw.shape[1] - 1)])
@@ -115,7 +121,7 @@ class LoadEvidence:
 
     def _steadying(self) -> float:
         """How much a step's mean varies from day to day, relative to its slots."""
-        if self.steps == self.history.timeline:
+        if self.steps == self.recorded.timeline:
             return 1.0
         changes_kw = np.nan_to_num(np.diff(wall_clock_days(self.history, self.days[0]), axis=0))
         return float(self._by_step(changes_kw).std() / changes_kw.std()) if changes_kw.any() else 1.0

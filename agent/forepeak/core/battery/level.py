@@ -1,7 +1,6 @@
 """The load's level under a plan: how far recent steps have run above or below its forecast."""
 
 from math import nan
-from statistics import fmean
 
 from forepeak.core.battery.plan import Plan
 from forepeak.history.series import Slot
@@ -32,6 +31,8 @@ class LevelTracker:
         for start_s in range(from_s, until_s, step_s):
             slots = range(start_s, start_s + step_s, self._timeline.slot_s)
             seen_kw = [self._loads_kw[slot_s] for slot_s in slots if slot_s in self._loads_kw]
-            level = loads.level_after(plan.step(start_s), level, fmean(seen_kw) if seen_kw else nan)
+            level = loads.level_after(
+                plan.step(start_s), level, sum(seen_kw) / len(seen_kw) if seen_kw else nan
+            )
         self._known = plan, until_s, level
         return level

@@ -35,6 +35,11 @@ class Plan:
     def end_s(self) -> int:
         return self.start_s + len(self.policy.problem.day) * self.steps.slot_s
 
+    @cached_property
+    def day_end_s(self) -> int:
+        """Of the day on which it was made."""
+        return self.steps.day_end(self.steps.day_of(self.made_s))
+
     def guards(self, time_s: float) -> list[Bound]:
         """The charge that the limits will need, where a switch keeps the plan from seeing to that."""
         battery = self.policy.problem.battery

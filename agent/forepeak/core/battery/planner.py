@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from dataclasses import replace
 from datetime import date
+from functools import lru_cache
 from math import inf, isfinite
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -51,8 +52,8 @@ class Decision(NamedTuple):
     time_s: float
     state: State
     rule: Rule
-    usual_kw: float
-    """The load to expect."""
+    draw: Draw | None = None
+    """Of the flexible loads, if they have been told."""
 
 
 class Planner:
@@ -134,7 +135,7 @@ class Planner:
         is_dated = plan.revision < self._revision or self._charge_limit.differs(now_s, planned_kw)
         if is_dated and now_s >= plan.made_s + _PAUSE_S:
             return True
-        return self._timeline.day_of(now_s) != self._timeline.day_of(plan.made_s)
+        return now_s >= plan.day_end_s
 
     def outdate(self) -> None:
         """Ask for a new plan at once."""
@@ -185,15 +186,13 @@ class Planner:
             self._current_plan(),
             self._state(now_s, charge_kwh, drawn_kwh),
         )
-        step, prices = state.step, None
+        prices = None
         if plan.steps != timeline or plan.revision != self._revision:  # the plan's prices are means, or old
             import_price, export_price, _ = self.prices.expected(np.array([timeline.floor(now_s)]))
             prices = import_price[0], export_price[0]
-        usual_kw = plan.policy.problem.loads.mean_kw(step, state.level)
         draw = None
         if self._present_draw is not None and self._present_draw[0] == timeline.floor(now_s):
             draw = self._present_draw[1]
-        usual_kw = plan.policy.problem.served_kw(step, usual_kw) if draw is None else draw.added_to(usual_kw)
         if self.timetable is not None:
             rule = self.timetable.rule(
                 now_s, charge_kwh, (timeline.floor(now_s) + timeline.slot_s - now_s) / 3600
@@ -201,10 +200,17 @@ class Planner:
         else:
             rule = best_rule(self._equipment, plan.policy, state, prices, draw)
         if self._settings.battery is not None and self._settings.battery.reports_state:
-            rule = rule if self.timetable else self._testing_limit(now_s, rule, usual_kw)
+            if self.timetable is None:
+                rule = self._testing_limit(now_s, rule, self.usual_kw(Decision(now_s, state, rule, draw)))
             self._charge_limit.ask(now_s, rule, charge_kwh)
-        self.decision = Decision(now_s, state, rule, float(usual_kw))
+        self.decision = Decision(now_s, state, rule, draw)
         return self.decision
+
+    def usual_kw(self, decision: Decision) -> float:
+        """The load that it expects."""
+        problem, (_, state, _, draw) = self._current_plan().policy.problem, decision
+        own_kw = problem.loads.mean_kw(state.step, state.level)
+        return float(problem.served_kw(state.step, own_kw) if draw is None else draw.added_to(own_kw))
 
     def schedule(self, now_s: float, decision: Decision, charge_kwh: float, *, reported: bool) -> Schedule:
         """Needs a plan."""
@@ -213,7 +219,7 @@ class Planner:
             self._equipment, self._current_plan(), self.free_kw, self.bounds_at, self.timetable
         )
         state = decision.state._replace(charge_kwh=charge_kwh)
-        expected = self._outlook.expect(now_s, state, decision.rule, decision.usual_kw)
+        expected = self._outlook.expect(now_s, state, decision.rule, self.usual_kw(decision))
         chance, likeliest_s = self._outlook.limit_risk(now_s, state)
         rules = [rounded(slot.rule) for slot in expected]
         return Schedule(
@@ -273,8 +279,9 @@ def money_fields(prices: Prices, starts_s: NDArray[np.int64], grid_kwh: Floats) 
     }
 
 
+@lru_cache(maxsize=16)  # one command is rounded several times, and most are like the one before
 def rounded(rule: Rule) -> Rule:
-    return Rule(*(round(value, DECIMALS) + 0.0 for value in rule))
+    return Rule(*(round(float(value), DECIMALS) + 0.0 for value in rule))
 
 
 def bound_or_none(grid_kw: float) -> float | None:

@@ -145,17 +145,16 @@ class Prices:
         past[start_s + timeline.slot_s * np.arange(len(past)) < self._source_ended_s] = np.nan
         if np.isnan(past).all():
             return np.full(timeline.slots_per_day, np.nan)
-        totals, weights = np.zeros((2, timeline.slots_per_day))
-        for age in range(1, _RECENT_DAYS + 1):
-            other = day - age * ONE_DAY
-            columns = timeline.clock_columns(other)
-            prices = past[(timeline.day_start(other) - start_s) // timeline.slot_s :][: len(columns)]
-            known = ~np.isnan(prices)
-            if known.mean() >= _LEAST_PUBLISHED:
-                alike = (other.weekday() < 5) == (day.weekday() < 5)
-                weight = _DAILY_DISCOUNT**age * (1.0 if alike else _OTHER_KIND_WEIGHT)
-                totals[columns[known]] += weight * prices[known]
-                weights[columns[known]] += weight
+        others = [day - age * ONE_DAY for age in range(_RECENT_DAYS, 0, -1)]
+        clocks = [timeline.clock_columns(other) for other in others]
+        counts, known = np.array([len(each) for each in clocks]), ~np.isnan(past)
+        place = np.repeat(np.arange(_RECENT_DAYS), counts)  # of each slot's day
+        is_alike = [(other.weekday() < 5) == (day.weekday() < 5) for other in others]
+        by_day = _DAILY_DISCOUNT ** np.arange(_RECENT_DAYS, 0, -1) * np.where(is_alike, 1, _OTHER_KIND_WEIGHT)
+        by_day *= np.bincount(place, known, _RECENT_DAYS) >= _LEAST_PUBLISHED * counts
+        columns, by_slot = np.concatenate(clocks)[known], by_day[place[known]]
+        totals = np.bincount(columns, by_slot * past[known], timeline.slots_per_day)
+        weights = np.bincount(columns, by_slot, timeline.slots_per_day)
         return totals / np.where(weights > 0, weights, np.nan)
 
 

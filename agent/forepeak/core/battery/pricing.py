@@ -149,10 +149,11 @@ def daily_peaks(
     starts_s = first_s + intervals.slot_s * np.arange(len(slots_kw))
     counted_kw = np.nansum(slots_kw, axis=1) / width * peak_weights(tariff, intervals, starts_s)
     seen = ~np.isnan(slots_kw).all(axis=1)
-    peaks_kw, day, first = {}, intervals.day_of(first_s), 0
+    firsts, day, first = {}, intervals.day_of(first_s), 0
     while first < len(starts_s):
-        last = (intervals.day_end(day) - first_s) // intervals.slot_s
-        if seen[first:last].any():
-            peaks_kw[day] = max(0.0, float(counted_kw[first:last].max()))
-        day, first = day + ONE_DAY, last
-    return peaks_kw
+        firsts[first] = day  # a day that a zone has skipped gives way to the next
+        day, first = day + ONE_DAY, (intervals.day_end(day) - first_s) // intervals.slot_s
+    edges = np.array(list(firsts), np.intp)
+    peaks_kw, are_seen = np.maximum.reduceat(counted_kw, edges), np.logical_or.reduceat(seen, edges)
+    days = zip(firsts.values(), peaks_kw.tolist(), are_seen, strict=True)
+    return {day: max(0.0, peak_kw) for day, peak_kw, is_seen in days if is_seen}

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from forepeak.core.battery import pricing
-from forepeak.core.battery.expected_load import LoadEvidence
+from forepeak.core.battery.expected_load import ExpectedLoad, LoadEvidence
 from forepeak.core.battery.pricing import Floats
 from forepeak.core.flexible.equipment import FlexibleEquipment, open_hours
 from forepeak.core.flexible.habits import Stay
@@ -63,13 +63,13 @@ class ProspectJob:
     prices: tuple[Floats, Floats]
     """For the history's last slots, back to the first of those."""
 
-    def run(self) -> Prospect:
+    def run(self, expected: ExpectedLoad | None = None) -> Prospect:
         connection, days = self.equipment.connection, list(self.earlier_peaks_kw)
         steps, tariff, now_s = connection.steps, connection.tariff, self.evidence.now_s
         starts_s = np.arange(steps.floor(now_s), steps.day_end(days[-1]), steps.slot_s)
         columns = [steps.clock_columns(day) for day in days]
         columns[0] = columns[0][(starts_s[0] - steps.day_start(days[0])) // steps.slot_s :]
-        loads, _, past_kw = self.evidence.expect()
+        loads, _, past_kw = expected or self.evidence.expect()
         futures = Futures.of(loads, past_kw, columns)
         hindsight = self.known | {key: self._look_back(key[0], stay) for key, stay in self.stays.items()}
         peaks_kw, daily_kw = self._peaks_kw(futures), self._daily_peaks_kw(past_kw, hindsight)
