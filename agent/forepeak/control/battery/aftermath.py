@@ -16,7 +16,8 @@ _FIRST_REPORT_S = 120.0
 class Aftermath:
     def __init__(self, feedback: Feedback, steady_s: float, discharge_kw: float) -> None:
         self._feedback, self._released_s, self._given_kw = feedback, steady_s, discharge_kw
-        self._charging_s = -inf
+        self._charged_s, self._charged_kw = -inf, 0.0
+        """The most that it has lately reported charging at by itself, which it may not have been."""
         self._left_at_kw: list[float] | None = None
         """Powers at which it may have stuck. None until one is known."""
 
@@ -27,8 +28,8 @@ class Aftermath:
     def watch(self, now_s: float, steady_s: float) -> None:
         """Call it in each step for which the battery is released."""
         feedback = self._feedback
-        if (feedback.reported_kw(now_s) or 0.0) > feedback.response.clear_kw:
-            self._charging_s = steady_s
+        if (charging_kw := feedback.reported_kw(now_s) or 0.0) >= self._doubted_kw(steady_s):
+            self._charged_s, self._charged_kw = steady_s, charging_kw
         if (reported_kw := feedback.claimed_kw(now_s)) is None:
             return
         if self._left_at_kw is None:  # an earlier daemon may have left it so, or its own control run it so
@@ -41,6 +42,8 @@ class Aftermath:
 
     def hidden_kw(self, steady_s: float, span: Span) -> float:
         """Load that a reading may lack: behind a discharge that has ended, or a charge that may have."""
-        if steady_s - self._released_s < _SETTLING_S:
-            return max(span.high_kw + self._given_kw, 0.0)
-        return max(span.high_kw, 0.0) * (steady_s - self._charging_s < _SETTLING_S)
+        is_settling = steady_s - self._released_s < _SETTLING_S
+        return max((span.high_kw + self._given_kw) * is_settling, self._doubted_kw(steady_s))
+
+    def _doubted_kw(self, steady_s: float) -> float:
+        return self._charged_kw * (steady_s - self._charged_s < _SETTLING_S)

@@ -121,12 +121,13 @@ def test_a_command_is_renewed_and_ends_by_itself_if_no_will_is_carried_out(name,
     assert home.inverter.action == NORMAL
 
 
-@pytest.mark.parametrize(("month", "day", "starts_minutes"), [(3, 29, 15), (10, 25, 75)])
-def test_a_window_follows_the_sites_clock_when_that_changes(month, day, starts_minutes):
+@every_make
+@pytest.mark.parametrize(("month", "day", "hour"), [(3, 29, 0), (10, 25, 1)])
+def test_a_window_follows_the_sites_clock_when_that_changes(name, month, day, hour):
     """In London, 02:00 comes at 01:00 UTC in spring, and at 02:00 UTC in autumn."""
-    start_s = int(datetime(2026, month, day, 0, 45, tzinfo=UTC).timestamp())
-    home = Home("sungrow", [window("charge", 2, 2.25, 2.0)], start_s=start_s)
-    assert [home.run(minutes) for minutes in (starts_minutes - 1, 5, 15)] == [-1, 2, -1]
+    start_s = int(datetime(2026, month, day, hour, 55, tzinfo=UTC).timestamp())
+    home = Home(name, [window("charge", 2, 2.25, 2.0)], start_s=start_s)
+    assert [home.run(minutes) for minutes in (4, 5, 15)] == [-1, 2, -1]
 
 
 @pytest.mark.parametrize(
