@@ -29,7 +29,28 @@ def test_it_finds_a_planted_fault(monkeypatch, owner, name, broken, words):
 
 @pytest.mark.parametrize(
     "seed",
-    [128, 299, 369, 404, 533, 568, 667, 1458, 1497, 1978, 2184, 2623, 2667, 2893, 2923, 2925, 3208, 3772, 4048],
+    [
+        128,
+        299,
+        369,
+        404,
+        533,
+        568,
+        667,
+        1403,
+        1458,
+        1497,
+        1978,
+        2184,
+        2623,
+        2667,
+        2893,
+        2923,
+        2925,
+        3208,
+        3772,
+        4048,
+    ],
 )
 def test_rare_sequences(seed):
     """Each holds a coincidence that few others do, such as a kettle that comes on during a cut."""

@@ -67,6 +67,10 @@ class ChargerDriver:
                     return float(text) if float(text) >= 1 else inf
         return inf
 
+    @property
+    def shows_pause(self) -> bool:
+        return any(says(self.device.shown(topic) or "", payload) for topic, payload, _ in self._pausing())
+
     def drive(
         self, now_s: float, offer: Offer, *, is_limited: bool, is_urgent: bool
     ) -> list[Publication] | None:

@@ -226,7 +226,8 @@ class LiveLoad:
             return 0.0
         clear_s = steady_s + draw.settling_s + _REPORT_S
         if self._paced is None:
-            if draw.offered_kw is None and self._is_followed:
+            is_paused = self.driver is not None and self.driver.shows_pause
+            if draw.offered_kw is None and self._is_followed and not is_paused:
                 self.taken_over_s = steady_s + draw.settling_s
             pacer.take_over(steps.down(draw.draw_kw) if draw.is_drawing else 0.0, clear_s)
         elif steps != self._paced and pacer.power_kw:
