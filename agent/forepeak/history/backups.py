@@ -53,7 +53,7 @@ def set_aside_and_restore(path: Path) -> tuple[Path, Path | None]:
         shutil.copyfile(backup, draft)
         sync(draft)
     aside = next(p for n in count(1) if not (p := path.with_name(f"{path.name}.corrupt-{n}")).exists())
-    for suffix in ("-wal", "-shm", ""):
+    for suffix in ("-journal", "-wal", "-shm", ""):
         if (part := Path(f"{path}{suffix}")).exists():
             part.rename(f"{aside}{suffix}")
     draft.rename(path)

@@ -1,13 +1,16 @@
 """The SQLite file: how it is opened and checked."""
 
 import sqlite3
-from contextlib import closing
+from contextlib import closing, suppress
 from functools import partial
 from pathlib import Path
 
 from forepeak.errors import InputError
 from forepeak.history.folder import create_private, prepare, sync
 from forepeak.history.migrations import FORMAT_VERSION, migrate
+
+PAGE_BYTES = 1024
+"""A commit writes whole pages, and most commits are a kilobyte of working state."""
 
 
 class DamageError(sqlite3.DatabaseError):
@@ -26,12 +29,15 @@ def open_for_writing(path: Path, busy_s: float) -> sqlite3.Connection:
     database = sqlite3.connect(path, timeout=busy_s)
     try:
         version = _version(database, path)
+        database.execute(f"PRAGMA page_size = {PAGE_BYTES}")  # it takes effect in a new file
         database.execute("PRAGMA journal_mode = WAL")
         database.execute("PRAGMA synchronous = FULL")
         database.execute("PRAGMA cache_size = -512")
         database.execute("PRAGMA journal_size_limit = 4194304")
         if version < FORMAT_VERSION:
             migrate(database, partial(_keep_old_format, path))
+        if 0 < version < FORMAT_VERSION:
+            _change_page_size(database)
     except BaseException:
         database.close()
         raise
@@ -101,6 +107,15 @@ def _keep_old_format(path: Path, version: int) -> None:
         sync(path.parent)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _change_page_size(database: sqlite3.Connection) -> None:
+    """All or nothing. Without room for it, or beside a reader, the file works as it is."""
+    with suppress(sqlite3.OperationalError):
+        database.execute("PRAGMA journal_mode = DELETE")  # WAL mode fixes the size
+        database.execute(f"PRAGMA page_size = {PAGE_BYTES}")
+        database.execute("VACUUM")
+    database.execute("PRAGMA journal_mode = WAL")
 
 
 def _open_with(path: Path, option: str) -> sqlite3.Connection:

@@ -18,6 +18,7 @@ import numpy as np
 import pytest
 
 from forepeak.core.battery.prices import Prices
+from forepeak.history.database import PAGE_BYTES
 from forepeak.history.migrations import FORMAT_VERSION
 from forepeak.history.store import open_store
 from forepeak.settings.loading import load_settings
@@ -131,3 +132,21 @@ def test_format_2_opens_whole_and_is_kept_though_the_migration_is_killed(tmp_pat
         assert contents(path) == (rows, 3)
     assert contents(copy := Path(f"{path}.format-2")) == (rows, 2)
     assert (copy.stat().st_mode & 0o777, list(path.parent.glob("*draft"))) == (0o600, [])
+
+
+@pytest.mark.parametrize("hindrance", [None, "a reader", "PRAGMA journal_mode = DELETE", "VACUUM"])
+def test_an_old_file_gets_small_pages_if_it_can_and_is_whole_if_it_cannot(tmp_path, hindrance):
+    settings = load_settings(restored(FORMATS / "2.sql", tmp_path))
+    path = tmp_path / "state" / "history.sqlite3"
+    with closing(sqlite3.connect(path)) as reader:
+        reader.execute("PRAGMA journal_mode = WAL")
+        rows = list(reader.iterdump())
+        if hindrance != "a reader":
+            reader.close()
+        if hindrance not in (None, "a reader"):
+            killed = subprocess.run([sys.executable, "-c", KILLED_AT_A_STATEMENT, path, hindrance])
+            assert killed.returncode == -9
+        with open_store(settings.state_dir, settings.timeline, write=True) as store:
+            assert list(store.connection.iterdump()) == rows
+            form = "SELECT * FROM pragma_user_version, pragma_journal_mode, pragma_page_size"
+            assert store.connection.execute(form).fetchone() == (3, "wal", 4096 if hindrance else PAGE_BYTES)
