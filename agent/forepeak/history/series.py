@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from math import nan
+from math import isnan, nan
+from operator import attrgetter
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -40,6 +41,7 @@ class Retraction(Slot):
 
 
 COLUMNS = Slot._fields[1:]
+_columns_of = attrgetter(*COLUMNS)
 
 
 @dataclass(frozen=True)
@@ -90,9 +92,9 @@ class Series:
     def get(self, start_s: int) -> Slot | None:
         """None for a gap, or outside the series."""
         index = (start_s - self.start_s) // self.timeline.slot_s
-        if not 0 <= index < len(self) or np.isnan(self.kwh[index]):
+        if not 0 <= index < len(self) or isnan(self.kwh[index]):
             return None
-        return Slot(start_s, *(getattr(self, name).item(index) for name in COLUMNS))
+        return Slot(start_s, *[column.item(index) for column in _columns_of(self)])
 
     def put(self, slot: Slot) -> None:
         """Overwrite one slot, which must lie inside the series."""
