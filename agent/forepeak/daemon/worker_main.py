@@ -8,11 +8,15 @@ import socket
 import struct
 import sys
 import traceback
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from forepeak import heap
+from forepeak.core.battery.plan import Plan
+from forepeak_solver.storage.deflated import DeflatedTables
 
 LENGTH = struct.Struct("!I")
+_PROTOCOL = 4  # under 5, each array that arrives is a view of a buffer, and keeps 700 bytes more
 
 
 class Reply(NamedTuple):
@@ -25,7 +29,7 @@ def frame(value: object) -> memoryview:
     """Built in place, since a job holds a whole history."""
     stream = io.BytesIO()
     stream.seek(LENGTH.size)
-    pickle.dump(value, stream, pickle.HIGHEST_PROTOCOL)
+    pickle.dump(value, stream, _PROTOCOL)
     framed = stream.getbuffer()
     LENGTH.pack_into(framed, 0, len(framed) - LENGTH.size)
     return framed
@@ -46,10 +50,17 @@ def serve(descriptor: int) -> None:
 
 def _reply_to(job: Any) -> Reply:
     try:
-        return Reply(job.run(), None, _cache_problem())
+        return Reply(_compact(job.run()), None, _cache_problem())
     except Exception as error:
         traceback.print_exc()
         return Reply(None, f"{type(error).__name__}: {error}")
+
+
+def _compact(result: Any) -> Any:
+    """The daemon keeps a plan for a day, and reads a few of its tables in each slot."""
+    if not isinstance(result, Plan):
+        return result
+    return replace(result, policy=replace(result.policy, tables=DeflatedTables(result.policy.tables)))
 
 
 def _cache_problem() -> str | None:

@@ -80,7 +80,7 @@ class _Results(NamedTuple):
 class Policy:
     problem: Problem
     levels: Floats
-    tables: list[ValueTable]
+    tables: Sequence[ValueTable]
     """The expected cost from each step's end onwards."""
 
     def rule(self, state: State, prices: tuple[float, float] | None = None, draw: Draw | None = None) -> Rule:
