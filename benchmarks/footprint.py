@@ -1,21 +1,26 @@
-"""The daemon's memory, its growth over a year, and the bytes it writes. Needs Linux and Mosquitto."""
+"""The daemon's memory and the bytes that it writes, beside an earlier release. Needs Linux and Mosquitto."""
 
 import argparse
+import os
+import pickle
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from datetime import timedelta
 from pathlib import Path
+from typing import NamedTuple
 
 import psutil
 
-from forepeak.history.store import open_store
+from forepeak.history.series import Series
 from forepeak.settings.loading import load_settings
-from forepeak.signals import Period
+from forepeak.signals import Period, Signals
+from forepeak.timeline import DAY_S, Timeline
 from tests.brokers import Mosquitto, Watcher
-from tests.daemons import BATTERY, HOME, Daemon, store, write_settings
+from tests.daemons import BATTERY, HOME, Daemon, write_settings
 from tests.homes import LONDON, day, readings, recent, spiky
 from tests.services import Services, cloud, market_price, radiation, temperature
 
@@ -51,18 +56,58 @@ SIGNALS = {
 }
 SPEED = 240
 
-# Both of the daemon's clocks run fast; paho keeps the real one, and the worker is not hurried.
+# Both of the daemon's clocks run fast, and move only as it waits. paho and the worker keep the real one.
 FAST_CLOCKS = f"""
-import time, paho.mqtt.client, forepeak.daemon.worker as worker
-worker.STALLED_S = worker.LONGEST_JOB_S = 1e9
-real, wall, start = time.monotonic, time.time(), time.monotonic()
-time.monotonic = lambda: start + (real() - start) * {SPEED}
-time.time = lambda: wall + time.monotonic() - start
-import forepeak.daemon.clock as clock, forepeak.daemon.service as service, select
-clock.JUMP_S = 1e9
-wait = select.select
-select.select = lambda r, w, x, timeout: wait(r, w, x, timeout / {SPEED})
+import select, time, types, paho.mqtt.client, forepeak.daemon.worker as worker
+real, wait, wall = time.monotonic, select.select, time.time()
+start = now = real()
+def hurried(readers, writers, others, timeout):
+    global now
+    ready = wait(readers, writers, others, timeout / {SPEED})
+    now = start + (real() - start) * {SPEED}
+    return ready
+assert worker.time is time
+worker.time = types.SimpleNamespace(monotonic=real)
+select.select, time.monotonic, time.time = hurried, lambda: now, lambda: wall + now - start
+from forepeak.cli import main
+main()
 """
+# Each release stores the history itself, since an earlier one cannot open a later one's.
+STORING = """
+import pathlib, pickle, sys
+from forepeak.history import backups
+from forepeak.history.store import open_store
+from forepeak.settings.loading import load_settings
+settings = load_settings(pathlib.Path(sys.argv[1]))
+with open_store(settings.state_dir, settings.timeline, write=True) as store:
+    for name, series, signals in pickle.load(sys.stdin.buffer):
+        for slot in series.slots():
+            store.site(name).put(slot)
+        for signal, periods in signals.items():
+            store.site(name).put_signal(signal, periods)
+        store.commit()
+backups.back_up(settings.state_dir / "history.sqlite3")
+"""
+
+Figures = dict[str, float]
+
+
+class Bench(NamedTuple):
+    folder: Path
+    port: int
+    watcher: Watcher
+    python: Path
+    scale: float
+
+
+def store(python: Path, config: Path, sites: list[tuple[str, Series, Signals]]) -> None:
+    subprocess.run([python, "-c", STORING, config], input=pickle.dumps(sites), check=True)
+    subprocess.run([python, "-m", "forepeak", "warm", "--config", config], check=True, capture_output=True)
+
+
+def cpu_s(process: psutil.Process) -> float:
+    """With that of its workers."""
+    return sum(sum(member.cpu_times()[:4]) for member in [process, *process.children()])
 
 
 def resident_mib(process: psutil.Process) -> float:
@@ -89,107 +134,160 @@ def live_messages(second: int) -> list[tuple[str, object]]:
     ]
 
 
-def store_two_years(config: Path) -> None:
+def two_years(timeline: Timeline) -> tuple[Series, Signals]:
     """Of readings that follow the weather, and of the prices and weather that the services would give."""
-    settings = load_settings(config)
-    timeline = settings.timeline
     series = spiky(730, timeline.day_of(time.time()) - timedelta(730), timeline)
     starts_s = series.starts_s.tolist()
     series.kwh[:] += [0.05 * max(15 - temperature(start_s), 0) * timeline.slot_hours for start_s in starts_s]
-    store(config, series)
-    with open_store(settings.state_dir, timeline, write=True) as history:
-        for name, value_at in SIGNALS.items():
-            periods = [Period(start_s, start_s + 3600, value_at(start_s)) for start_s in starts_s[::4]]
-            history.site("home").put_signal(name, periods)
-        history.commit()
+    return series, {
+        name: [Period(start_s, start_s + 3600, value_at(start_s)) for start_s in starts_s[::4]]
+        for name, value_at in SIGNALS.items()
+    }
 
 
-def memory(folder: Path, port: int, watcher: Watcher, python: Path, emhass_python: Path | None) -> None:
+def come_to_rest(bench: Bench, config: Path, is_wanted: Callable[[dict], bool]) -> Figures:
+    """Until there is such a plan, and no worker has run for 20 s."""
+    watcher = bench.watcher
+    with Daemon(config, "wall", python=bench.python) as daemon:
+        watcher.wait_for("forepeak/status")
+        peak_mib, seconds, quiet_s = 0.0, 0, 0
+        while quiet_s < 20:
+            for topic, payload in live_messages(seconds):
+                watcher.publish(topic, payload)
+            for _ in range(20):
+                peak_mib = max(peak_mib, resident_mib(daemon.process))
+                time.sleep(0.05)
+            is_planned = any(map(is_wanted, watcher.messages("forepeak/home/schedule")))
+            quiet_s = quiet_s + 1 if is_planned and not daemon.process.children() else 0
+            seconds += 1
+            assert seconds < 600, "the daemon never came to rest"
+        return {"MiB at rest": resident_mib(daemon.process), "MiB while planning": peak_mib}
+
+
+def every_input(bench: Bench) -> Figures:
+    folder, port, watcher, python, _ = bench
     with Services() as services:
         config = write_settings(folder, port, FULL_SITE.format(url=services.url), top="slot_minutes = 15")
-        store_two_years(config)
-        subprocess.run([python, "-m", "forepeak", "warm", "--config", config], check=True)
-        with Daemon(config, "wall", python=python) as daemon:
-            watcher.wait_for("forepeak/status")
-            peak_mib, seconds, quiet_s = 0.0, 0, 0
-            while quiet_s < 20:
-                for topic, payload in live_messages(seconds):
-                    watcher.publish(topic, payload)
-                for _ in range(40):
-                    peak_mib = max(peak_mib, resident_mib(daemon.process))
-                    time.sleep(0.025)
-                is_planned = any(plan["flexible"] for plan in watcher.messages("forepeak/home/schedule"))
-                quiet_s = quiet_s + 1 if is_planned and not daemon.process.children() else 0
-                seconds += 1
-                assert seconds < 600, "the daemon never came to rest"
-            rest_mib = resident_mib(daemon.process)
+        store(python, config, [("home", *two_years(load_settings(config).timeline))])
+        figures = come_to_rest(bench, config, lambda plan: plan["flexible"])
     plan, forecast = (
         watcher.messages(f"forepeak/home/{leaf}")[-1] for leaf in ("schedule", "forecast/tomorrow")
     )
     assert "published" in plan["price_source"], "the plan has no fetched prices"
     assert any(plan["flexible"]["car"]["power_kw"]), "the plan does not charge the car"
     assert forecast["weather_used"], "the forecast has no weather"
-    print(
-        f"at rest {rest_mib:.1f} MiB; planning {peak_mib:.1f} MiB; installed {installed_mib(python):.0f} MiB"
-    )
-    if emhass_python is not None:
-        code = "import emhass.web_server; print(flush=True); input()"
-        peer = psutil.Popen(
-            [emhass_python, "-c", code], stdin=subprocess.PIPE, stdout=subprocess.PIPE, cwd=folder
-        )
-        peer.stdout.readline()
-        peer_mib = resident_mib(peer)
-        peer.communicate(b"\n")
-        print(f"EMHASS, its server imported and idle: {peer_mib:.0f} MiB; ratio {rest_mib / peer_mib:.2f}")
+    return figures | {"MiB installed": installed_mib(python)}
 
 
-def year(folder: Path, port: int, watcher: Watcher, python: Path) -> None:
-    series, sizes_mib = spiky(365, day(-365)), []
-    with Daemon(write_settings(folder, port, SITE), python=python) as daemon:
+def plain(bench: Bench) -> Figures:
+    config = write_settings(bench.folder, bench.port, SITE)
+    store(bench.python, config, [("home", recent(730), {})])
+    return come_to_rest(bench, config, bool)
+
+
+def sites(bench: Bench) -> Figures:
+    """Every site has 16 weeks of history and a reading every 10 s. The first site's commands are timed."""
+    names = [f"site{number}" for number in range(round(500 * bench.scale))]
+    config = write_settings(bench.folder, bench.port, "".join(SITE.replace("home", name) for name in names))
+    store(bench.python, config, [(name, recent(112, seed), {}) for seed, name in enumerate(names)])
+    with (
+        Watcher(bench.port, "forepeak/+/schedule") as plans,
+        Watcher(bench.port, "forepeak/site0/command") as probe,
+        Daemon(config, "wall", python=bench.python) as daemon,
+    ):
+        started, delays_s, turn = time.monotonic(), [], 0
+        while len({heard.topic for heard in plans.heard}) < len(names):
+            for name in names[1:][turn % 10 :: 10]:
+                probe.publish(f"meters/{name}", {"power_kw": 0.5}, qos=0)
+            if any(heard.topic == "forepeak/site0/schedule" for heard in plans.heard):
+                probe.clear()
+                sent = time.monotonic()
+                probe.publish("meters/site0", {"power_kw": 0.5 + turn / 1000}, qos=0)
+                probe.wait_for("forepeak/site0/command")
+                delays_s.append(time.monotonic() - sent)
+            time.sleep(1)
+            turn += 1
+        return {
+            f"MiB for {len(names)} sites": daemon.process.memory_info().rss / MIB,
+            "s to forecast and plan them": time.monotonic() - started,
+            "s of CPU": cpu_s(daemon.process),
+            "s from a reading to its command, at most": max(delays_s),
+        }
+
+
+def year(bench: Bench) -> Figures:
+    series, sizes_mib, watcher = spiky(365, day(-365)), [], bench.watcher
+    with Daemon(write_settings(bench.folder, bench.port, SITE), python=bench.python) as daemon:
         watcher.wait_for("forepeak/status")
-        for number in range(365):
+        for number in range(round(365 * bench.scale)):
             today = day(number - 365)
             watcher.clear()
             for reading in readings(series.between(LONDON.day_start(today), LONDON.day_end(today))):
                 watcher.publish("meters/home", reading)
             tomorrow = str(today + timedelta(1))
             watcher.wait_for("forepeak/home/schedule", lambda plan, t=tomorrow: plan["start"].startswith(t))
-            if number % 30 == 4:
-                sizes_mib.append(daemon.process.memory_info().rss / MIB)
-    print("resident process, every 30 days (MiB):", " ".join(f"{size:.1f}" for size in sizes_mib))
+            sizes_mib.append(daemon.process.memory_info().rss / MIB)
+    return {"MiB after a month": sizes_mib[30], f"MiB after {len(sizes_mib)} days": sizes_mib[-1]}
 
 
-def writes(folder: Path, port: int, watcher: Watcher, python: Path) -> None:
-    config = write_settings(folder, port, SITE)
-    store(config, recent(730))
-    backup_bytes = (folder / "state" / "history.sqlite3.backup-1").stat().st_size
-    with Daemon(config, "wall", prelude=FAST_CLOCKS, python=python) as daemon:
-        watcher.wait_for("forepeak/home/schedule")
+def writes(bench: Bench) -> Figures:
+    """A day of a 1 Hz meter. The kernel counts each page of a file that is dirtied between two syncs."""
+    config = write_settings(bench.folder, bench.port, SITE)
+    store(bench.python, config, [("home", recent(730), {})])
+    backup = bench.folder / "state" / "history.sqlite3.backup-1"
+    os.utime(
+        backup, (half_a_day_ago_s := time.time() - DAY_S / 2, half_a_day_ago_s)
+    )  # so that the day holds one backup
+    with Daemon(config, "wall", program=("-c", FAST_CLOCKS), python=bench.python) as daemon:
+        bench.watcher.wait_for("forepeak/home/schedule")
         before, started = daemon.process.io_counters().write_bytes, time.monotonic()
-        for second in range(86_400):
+        for second in range(round(DAY_S * bench.scale)):
             time.sleep(max(0, started + second / SPEED - time.monotonic()))
-            watcher.publish("meters/home", {"power_kw": 0.3 + second % 97 / 100}, qos=0)
-        written = daemon.process.io_counters().write_bytes - before
-        rest_mib = daemon.process.memory_info().rss / MIB
-    print(f"a day of a 1 Hz meter: {written / 1e6:.1f} MB written; one backup is {backup_bytes / 1e6:.1f} MB")
-    print(f"resident process afterwards: {rest_mib:.1f} MiB")
+            bench.watcher.publish("meters/home", {"power_kw": 0.3 + second % 97 / 100}, qos=0)
+        return {
+            "MB written": (daemon.process.io_counters().write_bytes - before) / 1e6,
+            "MB in one backup": backup.stat().st_size / 1e6,
+            "MiB afterwards": daemon.process.memory_info().rss / MIB,
+        }
+
+
+def emhass_mib(python: Path) -> float:
+    """Its server, imported and idle."""
+    code = "import emhass.web_server; print(flush=True); input()"
+    with tempfile.TemporaryDirectory() as folder:
+        peer = psutil.Popen([python, "-c", code], stdin=subprocess.PIPE, stdout=subprocess.PIPE, cwd=folder)
+        peer.stdout.readline()
+        size_mib = resident_mib(peer)
+        peer.communicate(b"\n")
+    return size_mib
+
+
+def measure(trial: Callable[[Bench], Figures], python: Path, scale: float) -> Figures:
+    with (
+        tempfile.TemporaryDirectory() as name,
+        Mosquitto(Path(name) / "broker", "max_queued_messages 0") as broker,
+        Watcher(broker.port, "forepeak/status", "forepeak/home/schedule", "forepeak/+/forecast/+") as watcher,
+    ):
+        return trial(Bench(Path(name), broker.port, watcher, python, scale))
 
 
 def main() -> None:
+    trials = {trial.__name__: trial for trial in (every_input, plain, sites, writes, year)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", choices=["memory", "year", "writes"])
+    parser.add_argument("trials", nargs="+", choices=trials)
     parser.add_argument("--python", type=Path, default=sys.executable, help="the Python of a base install")
+    parser.add_argument("--release-python", type=Path, help="the Python of the release to compare with")
     parser.add_argument("--emhass-python", type=Path, help="the Python of an environment that has EMHASS")
+    parser.add_argument("--scale", type=float, default=1, help="a share of the sites, the day or the year")
     arguments = parser.parse_args()
-    with (
-        tempfile.TemporaryDirectory() as name,
-        Mosquitto(Path(name) / "broker") as broker,
-        Watcher(broker.port, "forepeak/status", "forepeak/home/schedule", "forepeak/+/forecast/+") as watcher,
-    ):
-        if arguments.what == "memory":
-            memory(Path(name), broker.port, watcher, arguments.python, arguments.emhass_python)
-        else:
-            (year if arguments.what == "year" else writes)(Path(name), broker.port, watcher, arguments.python)
+    for name in arguments.trials:
+        ours = measure(trials[name], arguments.python, arguments.scale)
+        theirs = arguments.release_python and measure(trials[name], arguments.release_python, arguments.scale)
+        for label, value in ours.items():
+            beside = f"; the release {theirs[label]:.2f}; ratio {value / theirs[label]:.2f}" if theirs else ""
+            print(f"{name}: {value:.2f} {label}{beside}", flush=True)
+    if arguments.emhass_python:
+        print(f"EMHASS: {emhass_mib(arguments.emhass_python):.0f} MiB")
 
 
 if __name__ == "__main__":

@@ -1,10 +1,12 @@
 """The real daemon, in a process of its own."""
 
+import json
 import os
 import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import psutil
 
@@ -12,6 +14,8 @@ from forepeak.demo.broker import free_port
 from forepeak.history.importing import import_series
 from forepeak.history.record import stored_series
 from forepeak.settings.loading import load_settings
+
+_TUNED = Path(__file__).with_name("tuned_daemon.py")
 
 HOME = '[sites.home.meter]\ntopic = "meters/home"\n'
 BATTERY = "[sites.home.battery]\ncapacity_kwh = 2.0\npower_kw = 2.0\n"
@@ -51,15 +55,32 @@ def says(words):
     return lambda health: any(words in problem for problem in health["problems"])
 
 
-class Daemon:
-    """`prelude` is Python that runs first, to set up a fault or shorten a wait."""
+def set_shift(path, seconds):
+    """For a daemon's `clock_shift`."""
+    path.with_suffix(".new").write_text(str(seconds))
+    path.with_suffix(".new").replace(path)
 
-    def __init__(self, config, clock="readings", *, prelude="", environment=None, python=sys.executable):
+
+class Daemon:
+    """`tuning` goes to `tests.tuned_daemon`. `program` is what `python` is given to start forepeak."""
+
+    def __init__(
+        self,
+        config,
+        clock="readings",
+        *,
+        environment=None,
+        python=sys.executable,
+        program=("-m", "forepeak"),
+        **tuning,
+    ):
         self._log = config.with_name("daemon.log")
-        code = f"{prelude}\nfrom forepeak.cli import main\nmain()"
+        arguments = [*program, "run", "--config", config, "--clock", clock]
+        if tuning:
+            arguments = ["-P", _TUNED, config, clock, json.dumps(tuning, default=str)]
         with self._log.open("a") as log:
             self.process = psutil.Popen(
-                [python, "-c", code, "run", "--config", str(config), "--clock", clock],
+                [python, *arguments],
                 stderr=log,
                 env={**os.environ, **(environment or {})},
             )

@@ -9,6 +9,7 @@ import select
 import socket
 import ssl
 import time
+import zlib
 from collections import deque
 from collections.abc import Iterable, Mapping
 from math import inf
@@ -44,21 +45,27 @@ _VERSION_5_ANSWER_S = 3
 
 class Link:
     def __init__(
-        self, mqtt: MqttSettings, session_id: str, subscriptions: Mapping[str, int], unwanted: Iterable[str]
+        self,
+        mqtt: MqttSettings,
+        session_id: str,
+        subscriptions: Mapping[str, int],
+        unwanted: Iterable[str],
+        acl_test_s: float,
     ) -> None:
         self.connected = False
         self.connections = 0
         self.problem: str | None = None
         self._unreadable: list[str] = []
-        self._refusals = Refusals()
+        self._refusals = Refusals(acl_test_s)
         self._mqtt = mqtt
         self._status_topic = f"{mqtt.prefix}/status"
         self._subscriptions = {**subscriptions, self._status_topic: 1}
         self._unwanted = [topic for topic in unwanted if topic not in subscriptions]
         self._inbox: list[Delivery] = []
-        self._retained: dict[str, str] = {}
+        self._retained: dict[str, bytes] = {}
+        """To send again after a reconnect. They are compressed, since each site has 50 kB of them."""
         self._unsent: dict[str, None] = {}  # an ordered set of topics
-        self._queued: deque[tuple[str, str]] = deque()
+        self._queued: deque[tuple[str, bytes]] = deque()
         """Retained messages that wait for room among the unconfirmed. Newer ones do not replace them."""
         self._unconfirmed: dict[int, str] = {}
         self._most_in_flight = MOST_IN_FLIGHT
@@ -125,7 +132,7 @@ class Link:
         """
         topic, payload, retain = publication
         if retain:
-            self._retained[topic] = payload
+            self._retained[topic] = zlib.compress(payload.encode())
             self._unsent[topic] = None
             self._send_retained()
         elif self._has_room and self._tries_version_5 and self._refusals.is_test_due(topic, time.monotonic()):
@@ -195,8 +202,9 @@ class Link:
             del self._unsent[topic]
             self._queued.append((topic, self._retained[topic]))
         while self._queued and self._has_room:
-            topic, payload = self._queued.popleft()
-            self._unconfirmed[self._client.publish(topic, payload, qos=1, retain=True).mid] = topic
+            topic, packed = self._queued.popleft()
+            sent = self._client.publish(topic, zlib.decompress(packed), qos=1, retain=True)
+            self._unconfirmed[sent.mid] = topic
 
     def _fail(self, problem: str) -> None:
         if problem != self.problem:
@@ -227,7 +235,7 @@ class Link:
         log.info("Connected to the broker at %s, with MQTT %s.", self._mqtt.address, version)
         self.connected, self.problem, self._retry_s = True, None, 0.5
         # A broker without persistence has forgotten every retained message.
-        self._retained[self._status_topic] = "online"
+        self._retained[self._status_topic] = zlib.compress(b"online")
         self._unsent = dict.fromkeys([self._status_topic, *self._retained])
 
     def _on_publish(self, _client: Client, _data: Any, packet: int, reason: ReasonCode, _: Any) -> None:

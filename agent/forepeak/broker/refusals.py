@@ -7,12 +7,13 @@ from forepeak.problems import Problem
 
 log = logging.getLogger(__name__)
 
-_FIRST_TEST_S, _TEST_EVERY_S = 20.0, 600.0
+_TEST_EVERY_S = 600.0
 _NAMED = 3
 
 
 class Refusals:
-    def __init__(self) -> None:
+    def __init__(self, first_test_s: float) -> None:
+        self._first_test_s = first_test_s
         self._reasons: dict[str, str] = {}
         self._test_at: dict[str, float] = {}
 
@@ -33,9 +34,9 @@ class Refusals:
         """Whether this message, on a topic that otherwise goes at QoS 0, should ask for an answer."""
         is_due = now >= self._test_at.get(topic, inf)
         if is_due or topic not in self._test_at:
-            self._test_at[topic] = now + (_TEST_EVERY_S if is_due else _FIRST_TEST_S)
+            self._test_at[topic] = now + (_TEST_EVERY_S if is_due else self._first_test_s)
         if topic in self._reasons:
-            self._test_at[topic] = min(self._test_at[topic], now + _FIRST_TEST_S)
+            self._test_at[topic] = min(self._test_at[topic], now + self._first_test_s)
         return is_due
 
     def problems(self) -> list[Problem]:

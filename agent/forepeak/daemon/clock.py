@@ -12,15 +12,13 @@ JUMP_S = 5
 BEHIND_WAIT_S = 600
 UNSYNCED_WAIT_S = 120
 
-_TIMESYNC = Path("/run/systemd/timesync")
-
 
 class Clock:
-    def __init__(self, last_seen_s: float) -> None:
+    def __init__(self, last_seen_s: float, timesync_folder: Path) -> None:
         """`last_seen_s` is the latest time that the daemon noted before it stopped."""
         self._started = time.monotonic()
         self._offset_s = time.time() - self._started
-        self._last_seen_s = last_seen_s
+        self._last_seen_s, self._timesync = last_seen_s, timesync_folder
         self._trusted = False
 
     def jump_s(self) -> float:
@@ -34,14 +32,15 @@ class Clock:
         if self._trusted:
             return None
         waited_s = time.monotonic() - self._started
-        if not (_TIMESYNC / "synchronized").exists():
+        if not (self._timesync / "synchronized").exists():
             if time.time() < self._last_seen_s - JUMP_S and waited_s < BEHIND_WAIT_S:
                 return Problem(
                     "clock.behind",
                     "clock",
                     "The clock is earlier than when forepeak last ran. Waiting for it to be set.",
                 )
-            if _TIMESYNC.is_dir() and time.monotonic() < UNSYNCED_WAIT_S:  # monotonic time counts from boot
+            # Monotonic time counts from boot.
+            if self._timesync.is_dir() and time.monotonic() < UNSYNCED_WAIT_S:
                 return Problem(
                     "clock.unsynchronised",
                     "clock",

@@ -17,7 +17,6 @@ from forepeak.timeline import DAY_S
 
 log = logging.getLogger(__name__)
 
-RETRY_S = 5
 MOST_UNSAVED_SLOTS = 100_000
 _BUSY_S = 1
 _BACKUP_RETRY_S = 3600
@@ -25,9 +24,9 @@ _LARGEST_CHECKED_AT_START = 200 << 20  # a larger file is checked as it is backe
 
 
 class DiskGuard:
-    def __init__(self, settings: Settings, notices: Notices) -> None:
+    def __init__(self, settings: Settings, notices: Notices, retry_s: float) -> None:
         self.problem: Problem | None = None
-        self._settings, self._notices = settings, notices
+        self._settings, self._notices, self._retry_s = settings, notices, retry_s
         self._path = settings.state_dir / folder.DATABASE_NAME
         self._lock = folder.lock(settings.state_dir)
         self.store = Store(database.open_empty(), settings.timeline)
@@ -143,7 +142,7 @@ class DiskGuard:
         )
         if problem != self.problem:
             log.error("%s", problem.sentence)
-        self.problem, self._retry_at = problem, time.monotonic() + RETRY_S
+        self.problem, self._retry_at = problem, time.monotonic() + self._retry_s
         self.store.shed(MOST_UNSAVED_SLOTS // max(len(self.store.new_slots), 1))
 
     def _size_bytes(self) -> int:

@@ -9,7 +9,9 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
+from forepeak.daemon.tuning import Tuning
 from forepeak.daemon.worker import Worker
+from forepeak.feeds.feed import Feed
 from forepeak.feeds.web.asking import askers
 from forepeak.feeds.web.fetch import TIMEOUT_S, Fetch, Outcome
 from forepeak.feeds.web.timetable import Customer, Timetable
@@ -17,22 +19,23 @@ from forepeak.runtime.site import SiteRuntime
 
 _WORK_S = 0.02
 _LONGEST_WAIT_S = 30
-_LONGEST_TURN_S = 10
 _IDLE_S = 1.5
-_PATIENCE_S = 3
 _MOST_WORKERS = 4
 
 
 class Fetcher:
-    def __init__(self, live_sites: Sequence[SiteRuntime], state_dir: Path) -> None:
-        self.first_site = live_sites[0]
+    def __init__(
+        self, sites: Sequence[tuple[SiteRuntime, list[Feed]]], state_dir: Path, tuning: Tuning
+    ) -> None:
+        self._tuning = tuning
+        self.first_site = sites[0][0]
         """It reports an internal error on behalf of all."""
         self._timetable = Timetable(
-            Customer(asker, live_site.site.learn, live_site.site.days.note_weather)
-            for live_site in live_sites
-            for asker in askers(live_site.feeds.feeds, state_dir)
+            Customer(asker, runtime.site.learn, runtime.site.days.note_weather)
+            for runtime, feeds in sites
+            for asker in askers(feeds, state_dir)
         )
-        self._workers = [Worker(waits_s=TIMEOUT_S, idle_s=_IDLE_S) for _ in range(_MOST_WORKERS)]
+        self._workers = [Worker(_IDLE_S, tuning.worker_stalled_s + TIMEOUT_S) for _ in range(_MOST_WORKERS)]
         self._under_way: dict[Worker, Fetch] = {}
         self._waiting: Fetch | None = None
         self._waiting_since = self._submitted_at = 0.0
@@ -40,7 +43,7 @@ class Fetcher:
     @property
     def has_turn(self) -> bool:
         """Whether forecasts and plans should wait."""
-        return bool(ages_s := self._ages_s) and max(ages_s) < _LONGEST_TURN_S
+        return bool(ages_s := self._ages_s) and max(ages_s) < self._tuning.fetch_turn_s
 
     @property
     def _ages_s(self) -> list[float]:
@@ -54,7 +57,7 @@ class Fetcher:
                 failure = Outcome({}, f"the process that fetches failed ({reply.error})")
                 outcome = reply.result if reply.error is None else failure
                 self._timetable.finish(self._under_way.pop(worker), outcome, time.time())
-        is_held_up = time.monotonic() - self._submitted_at > _PATIENCE_S
+        is_held_up = time.monotonic() - self._submitted_at > self._tuning.fetch_patience_s
         has_room = not self._under_way or (is_held_up and len(self._under_way) < _MOST_WORKERS)
         advance = partial(self._timetable.advance, may_ask=has_room and self._waiting is None)
         deadline = time.monotonic() + _WORK_S
@@ -67,11 +70,8 @@ class Fetcher:
             if is_overdue or not is_planning or self._ages_s:
                 worker = min((w for w in self._workers if not w.busy), key=lambda w: w.age_s is None)
                 worker.submit(self._waiting)
-                self._under_way[worker], self._waiting, self._submitted_at = (
-                    self._waiting,
-                    None,
-                    time.monotonic(),
-                )
+                self._under_way[worker], self._waiting = self._waiting, None
+                self._submitted_at = time.monotonic()
 
     def stop(self) -> None:
         for worker in self._workers:

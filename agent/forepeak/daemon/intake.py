@@ -14,6 +14,7 @@ from math import inf
 from paho.mqtt.matcher import MQTTMatcher
 
 from forepeak.broker.client import MOST_UNACKNOWLEDGED
+from forepeak.daemon.tuning import Tuning
 from forepeak.errors import RejectedError
 from forepeak.publication import Delivery
 from forepeak.runtime.site import Handler, SiteRuntime
@@ -21,14 +22,14 @@ from forepeak.runtime.throttle import Throttle
 from forepeak.runtime.topics import published_topics
 
 MAX_PAYLOAD_BYTES = 256 << 10
-# QoS 1 is paced by our acknowledgements. Nothing paces QoS 0, so each site's is limited.
-MESSAGES_PER_SECOND, MESSAGE_BURST = 1_000, 100_000
 TURN_S = 0.05
 MOST_WAITING_BYTES = 8 << 20
 
 _MOST_TOPICS_REMEMBERED = 10_000
 _BYTES_AROUND_A_MESSAGE = 300
 
+Guard = Callable[[SiteRuntime], AbstractContextManager[None]]
+"""Keeps what is raised on one site's behalf from the others."""
 _Route = tuple[SiteRuntime, Handler]
 
 
@@ -37,7 +38,8 @@ class Intake:
         self,
         runtimes: Iterable[SiteRuntime],
         prefix: str,
-        guard: Callable[[SiteRuntime], AbstractContextManager[None]],
+        guard: Guard,
+        tuning: Tuning,
         *,
         is_live: bool,
     ) -> None:
@@ -48,7 +50,7 @@ class Intake:
         self.unsaved: set[SiteRuntime] = set()
         """Sites whose state must be stored before `receipts` are acknowledged."""
         self.receipts: deque[tuple[int, int]] = deque(maxlen=MOST_UNACKNOWLEDGED)
-        self._guard = guard
+        self._guard, self._tuning = guard, tuning
         self._matcher = MQTTMatcher()  # type: ignore[no-untyped-call]
         self._throttles: dict[SiteRuntime, Throttle] = {}
         self._own_topics = {f"{prefix}/status"}
@@ -68,7 +70,8 @@ class Intake:
         leaves = published_topics(runtime.site.settings, f"{self._prefix}/{runtime.name}")
         self._own_topics.update(f"{self._prefix}/{runtime.name}/{leaf}" for leaf in leaves)
         if self._is_live:
-            self._throttles[runtime] = Throttle(MESSAGES_PER_SECOND, MESSAGE_BURST, steady_s=time.monotonic)
+            rate, burst = self._tuning.messages_per_second, self._tuning.message_burst
+            self._throttles[runtime] = Throttle(rate, burst, steady_s=time.monotonic)
         for topic, qos, handler in runtime.routes():
             self.subscriptions[topic] = max(qos, self.subscriptions.get(topic, 0))
             self._by_filter.setdefault(topic, []).append((runtime, handler))
@@ -112,7 +115,8 @@ class Intake:
         elif not self._is_live:
             self._deliver(delivery, route)
         elif delivery.receipt is None and not self._throttles[runtime].allows():
-            reason = f"the site gets over {MESSAGES_PER_SECOND} messages a second; narrow its topics"
+            rate = self._tuning.messages_per_second
+            reason = f"the site gets over {rate} messages a second; narrow its topics"
             runtime.reporter.reject(delivery.topic, reason)
         else:
             self._queues.setdefault(route, deque()).append((self._count, delivery))

@@ -11,19 +11,17 @@ from pathlib import Path
 
 from forepeak import heap
 from forepeak.core.site import Job
+from forepeak.daemon.tuning import USUAL
 from forepeak.daemon.worker_main import LENGTH, Reply, frame
 
-IDLE_S = 10
-STALLED_S = 20
-"""A job that uses no processor time for this long has hung."""
 LONGEST_JOB_S = 600
 """Enough for a Pi to compile from cold."""
 
 
 class Worker:
-    def __init__(self, waits_s: float = 0, idle_s: float | None = None) -> None:
-        """`waits_s` is how long its jobs may rightly sit waiting, as for the network."""
-        self.busy, self._waits_s, self._idle_s = False, waits_s, idle_s or IDLE_S
+    def __init__(self, idle_s: float, stalled_s: float = USUAL.worker_stalled_s) -> None:
+        """Its process ends after `idle_s` with no job, or `stalled_s` in which a job uses no processor."""
+        self.busy, self._idle_s, self._stalled_s = False, idle_s, stalled_s
         self._process: subprocess.Popen[bytes] | None = None
         self._channel: socket.socket | None = None
         self._outgoing = memoryview(b"")
@@ -121,7 +119,7 @@ class Worker:
         ticks, self._checked_at = _processor_ticks(self._process.pid), now
         if ticks is None or ticks != self._processor_ticks:
             self._processor_ticks, self._progress_at = ticks, now
-        has_hung = now - self._progress_at > STALLED_S + self._waits_s or now - self._since > LONGEST_JOB_S
+        has_hung = now - self._progress_at > self._stalled_s or now - self._since > LONGEST_JOB_S
         return "it hung and was stopped" if has_hung else None
 
 

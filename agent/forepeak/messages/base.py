@@ -5,6 +5,7 @@ from pydantic import BaseModel, ConfigDict
 
 class Message(BaseModel):
     model_config = ConfigDict(
+        defer_build=True,  # a process pays only for the messages that it uses
         frozen=True,
         allow_inf_nan=False,
         use_attribute_docstrings=True,

@@ -61,6 +61,8 @@ class SiteMeters:
         self._balance = Balance.of(settings, self._ledger, recall)
         self._sources = self._balance.sources
         self.assumed, self.sees_battery = AssumedBattery(self._ledger), self._balance.sees_battery
+        self.longest_silence_s = inf
+        """Readings are stale after this, whatever their usual interval."""
         self.samples = 0
         """How many powers the site's meters have given."""
         self._battery = BatteryReports(self._balance)
@@ -170,7 +172,8 @@ class SiteMeters:
         waits_s = [meter.stale_after_s for source in sources for meter in source.meters.values()]
         quiet_s = 3600.0 * self.reports_changes_only
         # A meter whose clock runs a little slow is always that much behind.
-        return max(quiet_s, *waits_s) + min(self._lag_s, ON_TIME_S) if waits_s else Cadence().stale_s
+        wait_s = max(quiet_s, *waits_s) + min(self._lag_s, ON_TIME_S) if waits_s else Cadence().stale_s
+        return min(wait_s, self.longest_silence_s)
 
     @property
     def reports_changes_only(self) -> bool:

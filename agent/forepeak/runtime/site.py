@@ -4,7 +4,7 @@ import json
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,7 +13,6 @@ from forepeak.control.host import Host
 from forepeak.control.site_control import SiteControl
 from forepeak.core.one_offs import one_off_prices
 from forepeak.core.site import Job, Site
-from forepeak.feeds.site_feeds import SiteFeeds
 from forepeak.history.archive import Archive
 from forepeak.history.series import Slot
 from forepeak.messages import Message
@@ -27,6 +26,9 @@ from forepeak.runtime.notices import Notices
 from forepeak.runtime.topics import AWAY, LIMITS, OVERRIDE, PRICES, retained_topics
 from forepeak.settings.site import SiteSettings
 from forepeak.timeline import DAY_S, Timeline
+
+if TYPE_CHECKING:
+    from forepeak.feeds.site_feeds import SiteFeeds
 
 PATIENCE_S = 120
 """How long after a slot's end its reading is waited for, before the day or the playback goes on."""
@@ -60,7 +62,11 @@ class SiteRuntime(ABC):
         self.reporter = HealthReporter(name, self.health_refresh_s, currency, settings.credits, host)
         self._notices = Notices(host.steady_s, host.warn)
         self.meters = SiteMeters(settings, timeline, site.slot_at, host.now_s())
-        self.feeds = SiteFeeds.of(settings, timeline, archive, currency)
+        self.feeds: SiteFeeds | None = None
+        if settings.feeds:
+            from forepeak.feeds import site_feeds  # only a site that has one needs its memory
+
+            self.feeds = site_feeds.SiteFeeds.of(settings, timeline, archive, currency)
         self._feeds_due_at = host.steady_s() + _FIRST_FEED_S
         self._limit = ReportedLimit(settings.battery, timeline.zone)
         self._dimming = DimmingSignal(settings.limits.dimming) if settings.limits.dimming else None
@@ -125,14 +131,16 @@ class SiteRuntime(ABC):
         return False
 
     def settle_feeds(self) -> None:
-        self.site.learn(self.feeds.settle(self.now_s, self._host.steady_s(), self.reporter.reject))
+        if self.feeds is not None:
+            self.site.learn(self.feeds.settle(self.now_s, self._host.steady_s(), self.reporter.reject))
 
     def routes(self) -> list[tuple[str, int, Handler]]:
         """Each topic filter, with its QoS and its handler."""
         driver, flexible = self.control.battery_driver, self.control.flexible
+        of_feeds = self.feeds.subscriptions if self.feeds else {}
         return [
             *((topic, qos, self._on_meter) for topic, qos in self.meters.subscriptions.items()),
-            *((topic, qos, self._on_feed) for topic, qos in self.feeds.subscriptions.items()),
+            *((topic, qos, self._on_feed) for topic, qos in of_feeds.items()),
             *((topic, qos, self._on_limit) for topic, qos in self._limit.subscriptions.items()),
             *((topic, 1, self._on_command) for topic in self._commands.topics),
             *((topic, 1, self._on_dimming) for topic in (self._dimming.topics if self._dimming else ())),
@@ -204,7 +212,7 @@ class SiteRuntime(ABC):
             *self._assumptions(),
             *self._left_off(),
         ]
-        if self.now_s and self._host.steady_s() >= self._feeds_due_at:
+        if self.feeds and self.now_s and self._host.steady_s() >= self._feeds_due_at:
             problems += self.feeds.problems(self.now_s)
         if health := self.reporter.update(last_reading, self._history_days(), problems):
             self._send("health", health.model_copy(update={"powers": self.control.powers(self._moment_s)}))
@@ -267,6 +275,8 @@ class SiteRuntime(ABC):
         return must_store
 
     def _on_feed(self, delivery: Delivery) -> bool:
+        if self.feeds is None:
+            return False
         signals = self.feeds.receive(delivery.topic, delivery.payload, self.now_s, self._host.steady_s())
         return self.site.learn(signals)
 

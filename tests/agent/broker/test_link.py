@@ -18,7 +18,7 @@ class StandIn:
     """Speaks just enough MQTT 5, in step with the link."""
 
     def __init__(self, server, receive_maximum):
-        self.link = Link(MqttSettings(host="127.0.0.1", port=server.getsockname()[1]), "test", {}, [])
+        self.link = Link(MqttSettings(host="127.0.0.1", port=server.getsockname()[1]), "test", {}, [], 20)
         self.heard, self.unacknowledged, self._buffer = [], [], b""
         self._terms = b"\x03\x21" + struct.pack("!H", receive_maximum) if receive_maximum else b"\x00"
         self.link.poll(0, [], [])

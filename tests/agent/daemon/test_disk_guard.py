@@ -3,7 +3,6 @@ import time
 
 import pytest
 
-from forepeak.daemon import disk_guard as keeper_module
 from forepeak.daemon.disk_guard import DiskGuard
 from forepeak.history import backups, database
 from forepeak.runtime.notices import Notices
@@ -38,10 +37,9 @@ def test_a_disk_that_is_read_only_at_start_is_read_and_then_written(config, monk
     def refuse(*_):
         raise OSError(errno.EROFS, "Read-only file system")
 
-    monkeypatch.setattr(keeper_module, "RETRY_S", 0)
     with monkeypatch.context() as read_only:
         read_only.setattr(database, "open_for_writing", refuse)
-        disk_guard = DiskGuard(load_settings(config), Notices(time.monotonic, print))
+        disk_guard = DiskGuard(load_settings(config), Notices(time.monotonic, print), retry_s=0)
         add_a_day(disk_guard)
         assert not disk_guard.commit()
         assert "Read-only" in disk_guard.problem.sentence
@@ -56,7 +54,7 @@ def test_a_disk_that_is_read_only_at_start_is_read_and_then_written(config, monk
 def test_damage_is_found_at_start(config, path, damage):
     damage(path)
     notices = Notices(time.monotonic, print)
-    DiskGuard(load_settings(config), notices).close()
+    DiskGuard(load_settings(config), notices, retry_s=0).close()
     assert "corrupt-1" in notices.current()[0].sentence
     assert len(stored(config)) == 20 * 48
 
@@ -65,7 +63,7 @@ def test_a_damaged_backup_is_passed_over_for_the_older_one(config, path):
     store(config, spiky(1, day(20)))
     for victim in (path, backups.backups_of(path)[0]):
         scribble(victim)
-    DiskGuard(load_settings(config), Notices(time.monotonic, print)).close()
+    DiskGuard(load_settings(config), Notices(time.monotonic, print), retry_s=0).close()
     assert len(stored(config)) == 20 * 48
 
 
@@ -73,7 +71,7 @@ def test_without_a_backup_it_starts_empty_and_deletes_nothing(config, path):
     backups.backups_of(path)[0].unlink()
     for text in ("first", "second"):
         path.write_text(text * 1000)
-        DiskGuard(load_settings(config), Notices(time.monotonic, print)).close()
+        DiskGuard(load_settings(config), Notices(time.monotonic, print), retry_s=0).close()
     assert [p.read_text()[:5] for p in sorted(path.parent.glob("*.corrupt-?"))] == ["first", "secon"]
     assert len(stored(config)) == 0
 
@@ -87,7 +85,7 @@ def test_a_damaged_database_never_replaces_a_good_backup(config, path):
 
 
 def test_a_file_deleted_under_the_daemon_is_restored(config, path):
-    disk_guard = DiskGuard(load_settings(config), Notices(time.monotonic, print))
+    disk_guard = DiskGuard(load_settings(config), Notices(time.monotonic, print), retry_s=0)
     path.unlink()
     add_a_day(disk_guard)
     disk_guard.look_after()
@@ -98,7 +96,7 @@ def test_a_file_deleted_under_the_daemon_is_restored(config, path):
 def test_the_daemon_backs_up_by_itself(config, path):
     newest = backups.backups_of(path)[0]
     newest.unlink()
-    disk_guard = DiskGuard(load_settings(config), Notices(time.monotonic, print))
+    disk_guard = DiskGuard(load_settings(config), Notices(time.monotonic, print), retry_s=0)
     disk_guard.look_after()
     eventually(newest.exists)
     disk_guard.close()

@@ -8,25 +8,26 @@ import pytest
 from benchmarks.faults import run_trial
 from forepeak.broker.client import KEEPALIVE_S
 from forepeak.demo.broker import LocalBroker
+from forepeak.history.store import open_store
 from tests.brokers import Watcher, needs_mosquitto
-from tests.daemons import BATTERY, HOME, Daemon, eventually, forepeak, says, store, stored, write_settings
+from tests.daemons import (
+    BATTERY,
+    HOME,
+    Daemon,
+    eventually,
+    forepeak,
+    says,
+    set_shift,
+    store,
+    stored,
+    write_settings,
+)
 from tests.homes import LONDON, day, readings, spiky
 
 HEALTH = "forepeak/home/health"
 MONTHLY = '[sites.home.tariff]\nimport_price = 0.2\npeak_price = 4.5\npeak_period = "month"\n'
 
 needs_linux = pytest.mark.skipif(not psutil.LINUX, reason="needs Linux's /proc and prlimit")
-
-
-def shifted_clock(path):
-    """A prelude: the daemon's wall clock is ours plus the seconds in this file."""
-    shift = f"float(pathlib.Path({str(path)!r}).read_text())"
-    return f"import time, pathlib; real = time.time; time.time = lambda: real() + {shift}"
-
-
-def set_shift(path, seconds):
-    path.with_suffix(".new").write_text(str(seconds))
-    path.with_suffix(".new").replace(path)
 
 
 @needs_mosquitto
@@ -84,8 +85,7 @@ def test_a_recording_waits_for_the_broker_so_that_its_first_command_is_heard(tmp
     config = write_settings(tmp_path, broker.port, HOME + BATTERY)
     store(config, spiky(2))
     broker.stop()
-    prelude = "import forepeak.daemon.service as service; service._FIRST_CONNECTION_WAIT_S = 0"
-    with Daemon(config, prelude=prelude) as daemon:
+    with Daemon(config, first_connection_wait_s=0) as daemon:
         eventually(lambda: "Cannot reach" in daemon.log)
         time.sleep(1)
         assert daemon.process.children() == []
@@ -116,8 +116,7 @@ def test_unstamped_readings_that_waited_at_the_broker_are_not_taken_as_fresh(tmp
 @pytest.mark.parametrize("killed", [False, True])
 def test_a_full_disk_is_reported_and_loses_nothing(tmp_path, broker, watcher, killed):
     config, series = write_settings(tmp_path, broker.port), spiky(1)
-    prelude = "import forepeak.daemon.disk_guard as disk_guard; disk_guard.RETRY_S = 0.2"
-    with Daemon(config, prelude=prelude) as daemon:
+    with Daemon(config, disk_retry_s=0.2) as daemon:
         watcher.wait_for(HEALTH)
         daemon.process.rlimit(psutil.RLIMIT_FSIZE, (1, psutil.RLIM_INFINITY))
         for reading in readings(series):
@@ -149,7 +148,7 @@ def test_a_corrupt_database_is_set_aside_for_the_latest_backup(tmp_path, broker,
 def test_a_worker_that_crashes_or_hangs_is_replaced(tmp_path, broker, watcher, blow, words):
     config = write_settings(tmp_path, broker.port)
     store(config, spiky(3))
-    with Daemon(config, prelude="import forepeak.daemon.worker as worker; worker.STALLED_S = 2") as daemon:
+    with Daemon(config, worker_stalled_s=2) as daemon:
         (worker,) = eventually(lambda: [p for p in daemon.process.children() if "-m" in p.cmdline()])
         worker.send_signal(blow)
         assert not watcher.wait_for(HEALTH, says(words))["ok"]
@@ -162,11 +161,10 @@ def test_one_sites_trouble_does_not_stop_another(tmp_path, broker, watcher):
     config = write_settings(tmp_path, broker.port, HOME + HOME.replace("home", "shed"))
     for site in ("home", "shed"):
         store(config, spiky(2), site)
-    prelude = (
-        "from forepeak.runtime.site import SiteRuntime; real = SiteRuntime.next_job\n"
-        "SiteRuntime.next_job = lambda self: 1 / 0 if self.name == 'home' else real(self)"
-    )
-    with Daemon(config, prelude=prelude):
+    with open_store(tmp_path / "state", LONDON, write=True) as history:
+        history.site("home").save(f"forecast/{day(2)}", "not a forecast")
+        history.commit()
+    with Daemon(config):
         assert not watcher.wait_for(HEALTH, says("Internal error"))["ok"]
         watcher.wait_for("forepeak/shed/forecast")
 
@@ -194,12 +192,11 @@ def test_a_broker_without_mqtt_5_is_spoken_to_in_its_own_version(tmp_path):
 @needs_mosquitto
 def test_a_clock_that_boots_stale_is_waited_for(tmp_path, broker, watcher):
     config, shift = write_settings(tmp_path, broker.port), tmp_path / "shift"
-    prelude = shifted_clock(shift) + "; import forepeak.daemon.clock as clock; clock._TIMESYNC /= 'absent'"
     with Daemon(config, "wall"):
         watcher.wait_for(HEALTH)
     set_shift(shift, -3 * 86_400)
     start_s = LONDON.floor(time.time()) - 1800
-    with Daemon(config, "wall", prelude=prelude):
+    with Daemon(config, "wall", clock_shift=shift, timesync_folder=tmp_path / "absent"):
         watcher.wait_for(HEALTH, says("clock is earlier"))
         watcher.publish("meters/home", {"power_kw": 9})
         watcher.publish(

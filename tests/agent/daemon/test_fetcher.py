@@ -1,16 +1,24 @@
 """The real daemon, with its broker and the services on loopback."""
 
+import json
 import threading
 import time
 
 import pytest
 
+from forepeak.feeds.web.timetable import FIRST_RETRY_S
+from forepeak.history.store import open_store
 from tests.agent.feeds.rig import encoded, nordpool
-from tests.daemons import BATTERY, HOME, Daemon, eventually, says, store, write_settings
-from tests.homes import recent
+from tests.daemons import BATTERY, HOME, Daemon, eventually, says, set_shift, store, write_settings
+from tests.homes import LONDON, recent
 from tests.services import Services, reply
 
 HEALTH = "forepeak/home/health"
+
+
+def has_noted_a_failure(folder):
+    with open_store(folder / "state", LONDON) as history:
+        return json.loads(history.site("home").load("weather-feed") or "{}").get("failures")
 
 
 def test_a_service_that_hangs_holds_up_neither_readings_nor_the_plan(tmp_path, broker, watcher, services):
@@ -25,8 +33,8 @@ def test_a_service_that_hangs_holds_up_neither_readings_nor_the_plan(tmp_path, b
     services.script.append(lambda handler: released.wait(100) and reply(503, Retry_After=1)(handler))
     for topic, payload in encoded(nordpool([21, 22, 23], 60, time.time() // 3600 * 3600, cents=True)).items():
         watcher.publish(topic, payload, retain=True)
-    prelude = "import forepeak.feeds.web.timetable as timetable\ntimetable.FIRST_RETRY_S = 1"
-    with Daemon(config, "wall", prelude=prelude):
+    set_shift(shift := tmp_path / "shift", 0)
+    with Daemon(config, "wall", clock_shift=shift, fetch_turn_s=1):
         eventually(lambda: services.requests)
         watcher.publish("meters/home", {"power_kw": 1})
         watcher.wait_for(HEALTH, lambda health: health["last_reading"])
@@ -34,6 +42,9 @@ def test_a_service_that_hangs_holds_up_neither_readings_nor_the_plan(tmp_path, b
         assert schedule["import_price"][0] == pytest.approx(0.21, abs=0.011)
         released.set()
         watcher.wait_for(HEALTH, says("Open-Meteo has given no weather"))
+        eventually(lambda: has_noted_a_failure(tmp_path))
+        watcher.clear()
+        set_shift(shift, 2 * FIRST_RETRY_S)
         watcher.wait_for(HEALTH, lambda health: not says("Open-Meteo")(health))
         eventually(lambda: "previous_day1" in services.requests[-1][1]["hourly"])
 
@@ -47,8 +58,7 @@ def test_one_sites_hanging_service_holds_up_no_other_sites_prices(tmp_path, brok
             for name, url in (("barn", hanging.url), ("home", services.url))
         )
         hanging.script.append(lambda handler: released.wait(100) and reply(503)(handler))
-        prelude = "import forepeak.daemon.fetcher as fetcher\nfetcher._PATIENCE_S = 0.5"
-        with Daemon(write_settings(tmp_path, broker.port, sites), "wall", prelude=prelude):
+        with Daemon(write_settings(tmp_path, broker.port, sites), "wall", fetch_patience_s=0.5):
             eventually(lambda: hanging.requests and services.requests)
             assert not says("did not answer")(watcher.wait_for("forepeak/barn/health"))
             released.set()
@@ -60,8 +70,7 @@ def test_the_first_forecast_waits_for_the_weather_and_the_workers_take_turns(
     site = f'[sites.home]\nweather = {{ latitude = 51.5, longitude = 0, url = "{services.url}" }}\n'
     config = write_settings(tmp_path, broker.port, site + HOME)
     store(config, recent(10))
-    prelude = "import forepeak.daemon.fetcher as fetcher\nfetcher._LONGEST_TURN_S = 100"
-    with Daemon(config, "wall", prelude=prelude) as daemon:
+    with Daemon(config, "wall", fetch_turn_s=100) as daemon:
         workers = []
         eventually(lambda: workers.append(daemon.process.children()) or watcher.messages("+/+/forecast"))
     assert watcher.messages("forepeak/home/forecast")[0]["weather_used"]

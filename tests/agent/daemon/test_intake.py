@@ -8,6 +8,7 @@ import pytest
 
 from forepeak.daemon import intake as intake_module
 from forepeak.daemon.intake import MAX_PAYLOAD_BYTES, MOST_WAITING_BYTES, TURN_S, Intake
+from forepeak.daemon.tuning import USUAL
 from forepeak.errors import RejectedError
 from forepeak.feeds import own_format
 from forepeak.publication import Delivery
@@ -47,7 +48,7 @@ def site(monkeypatch):
 
 
 def intake_of(site, is_live=True):
-    return Intake([site], "forepeak", lambda _: nullcontext(), is_live=is_live)
+    return Intake([site], "forepeak", lambda _: nullcontext(), USUAL, is_live=is_live)
 
 
 def burst(*topics, payload=b"{}", backlog=False):

@@ -84,8 +84,7 @@ def test_a_reading_a_day_late_corrects_the_score(tmp_path, broker, watcher):
 def test_on_the_wall_clock_an_import_brings_a_forecast_and_readings_bring_commands(tmp_path, broker, watcher):
     sites = HOME + 'measures = "grid"\n' + BATTERY + 'state_topic = "batteries/home"\n'
     config = write_settings(tmp_path, broker.port, sites)
-    prelude = "import forepeak.daemon.worker as worker; worker.IDLE_S = 1"
-    with Daemon(config, "wall", prelude=prelude) as daemon:
+    with Daemon(config, "wall", worker_idle_s=1) as daemon:
         watcher.wait_for("forepeak/home/health", says("Waiting"))
         store(config, recent(14))
         watcher.wait_for("forepeak/home/schedule")

@@ -93,8 +93,7 @@ def test_a_refused_password_is_retried_and_never_shown(tmp_path, source):
 
 
 def test_a_flood_is_shed_and_counted(tmp_path, broker, watcher):
-    prelude = "import forepeak.daemon.intake as i; i.MESSAGES_PER_SECOND, i.MESSAGE_BURST = 0, 10"
-    with Daemon(write_settings(tmp_path, broker.port), "wall", prelude=prelude):
+    with Daemon(write_settings(tmp_path, broker.port), "wall", messages_per_second=0, message_burst=10):
         watcher.wait_for("forepeak/status")
         for _ in range(50):
             watcher.publish("meters/home", {"power_kw": 1}, qos=0)
@@ -119,13 +118,13 @@ def test_a_self_signed_broker_is_reached_by_address_under_the_name_on_its_certif
 
 
 def test_publications_that_the_broker_refuses_are_named_in_health_and_by_check(tmp_path):
-    rules = ["read #", "write meters/#", "write forepeak/status", "write forepeak/home/health"]
+    rules = ["read #", "write meters/#", "write homeassistant/#", "write forepeak/status"]
+    rules += [f"write forepeak/home/{leaf}" for leaf in ("health", "away", "limits", "override")]
     (tmp_path / "acl").write_text("".join(f"topic {rule}\n" for rule in rules))
     sites = HOME + "[sites.home]\nlimits.import_kw = 1\nbattery = { capacity_kwh = 5, power_kw = 2 }\n"
-    prelude = "import forepeak.broker.refusals as refusals; refusals._FIRST_TEST_S, refusals._NAMED = 0, 9"
     with Mosquitto(tmp_path / "broker", f"acl_file {tmp_path}/acl") as broker:
         config = write_settings(tmp_path, broker.port, sites)
-        with Watcher(broker.port, "forepeak/#") as watcher, Daemon(config, "wall", prelude=prelude) as daemon:
+        with Watcher(broker.port, "forepeak/#") as watcher, Daemon(config, "wall", acl_test_s=0) as daemon:
             assert not watcher.wait_for("forepeak/home/health", says("forepeak/home/today"))["ok"]
             powers_kw = itertools.count(2, 0.001)
             eventually(

@@ -12,11 +12,6 @@ from tests.daemons import Daemon, eventually, forepeak, store, write_settings
 from tests.homes import LONDON, spiky
 
 CAP_KW, LOAD_KW = 2.0, 3.0
-IMPATIENT = """
-import forepeak.control.battery.driver, forepeak.meters.site_meters
-forepeak.control.battery.driver.REFRESH_S = 1
-forepeak.meters.site_meters.SiteMeters.stale_after_s = 3
-"""
 
 
 @contextmanager
@@ -26,7 +21,7 @@ def driven(kind, folder, broker):
     store(config, spiky(10, LONDON.day_of(time.time()) - timedelta(10)))
     with (
         Watcher(broker.port, "forepeak/#") as watcher,
-        Daemon(config, "wall", prelude=IMPATIENT) as daemon,
+        Daemon(config, "wall", longest_silence_s=3) as daemon,
         house,
     ):
         watcher.wait_for("forepeak/home/schedule")

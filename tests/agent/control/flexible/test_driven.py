@@ -10,7 +10,6 @@ from tests.brokers import PATIENCE_S, Watcher
 from tests.daemons import Daemon, eventually, forepeak, write_settings
 
 LOAD_KW, LIMIT_KW = 0.4, 2.8  # which leaves room for 10 A
-IMPATIENT = "import forepeak.meters.site_meters\nforepeak.meters.site_meters.SiteMeters.stale_after_s = 3"
 
 
 class Street(threading.Thread):
@@ -88,7 +87,7 @@ def test_each_charger_is_left_safe_by_a_stale_meter_a_stop_and_a_kill_and_restor
         assert "Left paused or at a safe current" in forepeak("release", "--config", config).stdout
         assert not street.is_paused()
 
-        with Daemon(config, "wall", prelude=IMPATIENT) as daemon:
+        with Daemon(config, "wall", longest_silence_s=3) as daemon:
             eventually(lambda: not street.is_safe())
             street.has_meters = False
             eventually(street.is_safe)
