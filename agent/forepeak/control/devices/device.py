@@ -111,6 +111,11 @@ class Device:
             each.sends and self._is_shown(key) is not False for key, each in attempts
         )
 
+    @property
+    def is_underway(self) -> bool:
+        """Whether a part of the order has yet to be sent, or to be shown."""
+        return bool(self._attempts) and not self.has_arrived
+
     def shown(self, topic: str) -> str | None:
         address = self._profile.states.get(topic)
         return (address and self.readings.texts.get(address)) or None

@@ -237,8 +237,8 @@ class LiveLoad:
         if is_urgent and self.driver is not None and not draw.is_metered and most_kw < pacer.power_kw:
             # It may be taking less than it is offered, so a trim might do nothing.
             most_kw = min(most_kw, steps.least_kw)
-        if self._confirmed_kw < pacer.power_kw and self.driver and self.driver.device.unconfirmed(steady_s):
-            # Repeating a rise that its charger has missed is a new rise, and needs the room anew.
+        if self._confirmed_kw < pacer.power_kw and self.driver and self.driver.device.is_underway:
+            # The rest of a rise, or the repeat of one that its charger has missed, needs the room anew.
             most_kw = min(most_kw, max(self._confirmed_kw, grant.free_kw))
         free_kw = self._free_kw(steady_s, grant, steps, is_proven=is_proven)
         # A bound above the limit counts on the battery. One on a load that must draw leaves others room.
