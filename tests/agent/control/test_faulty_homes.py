@@ -8,7 +8,7 @@ from forepeak.control.site_control import SiteControl
 from tests.agent.control.faulty_home import FaultyHome, sequence
 
 RARE_SEEDS = (128, 299, 369, 404, 533, 568, 667, 1403, 1458, 1497, 1978, 2053, 2184, 2623, 2667, 2893, 2923)
-RARE_SEEDS += (2925, 3208, 3772, 4048)
+RARE_SEEDS += (2925, 3107, 3208, 3772, 4048)
 
 
 @pytest.mark.parametrize("seed", range(36))

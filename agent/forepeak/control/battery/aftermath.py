@@ -10,7 +10,7 @@ from forepeak.control.battery.feedback import Feedback
 from forepeak.control.headroom import Span
 
 _SETTLING_S = 15.0
-_FIRST_REPORT_S = 120.0
+_REPORTED_S = 120.0  # by then, reports are from after the release
 
 
 class Aftermath:
@@ -23,7 +23,7 @@ class Aftermath:
 
     def note_release(self, now_s: float, steady_s: float, span: Span, setpoint_kw: float) -> None:
         self._released_s, self._given_kw = steady_s, max(-span.low_kw, 0.0)
-        self._left_at_kw = [setpoint_kw, self._feedback.claimed_kw(now_s) or 0.0]
+        self._left_at_kw = [setpoint_kw, *self._feedback.possible_kw(now_s)]
 
     def watch(self, now_s: float, steady_s: float) -> None:
         """Call it in each step for which the battery is released."""
@@ -32,13 +32,15 @@ class Aftermath:
             self._charged_s, self._charged_kw = steady_s, charging_kw
         if (reported_kw := feedback.claimed_kw(now_s)) is None:
             return
+        is_reported = steady_s - self._released_s >= _REPORTED_S
         if self._left_at_kw is None:  # an earlier daemon may have left it so, or its own control run it so
-            self._left_at_kw = [reported_kw] * (steady_s - self._released_s < _FIRST_REPORT_S)
-        self._left_at_kw = [kw for kw in self._left_at_kw if feedback.runs_at(now_s, kw)]
+            self._left_at_kw = [] if is_reported else [reported_kw]
+        elif is_reported:
+            self._left_at_kw = [kw for kw in self._left_at_kw if feedback.runs_at(now_s, kw)]
 
     def is_stuck(self, now_s: float) -> bool:
-        """Whether every report since the release has shown it running as before."""
-        return bool(self._left_at_kw) and self._feedback.claimed_kw(now_s) is not None
+        """Whether its reports go on showing a power that it was left at."""
+        return any(self._feedback.runs_at(now_s, kw) for kw in self._left_at_kw or ())
 
     def hidden_kw(self, steady_s: float, span: Span) -> float:
         """Load that a reading may lack: behind a discharge that has ended, or a charge that may have."""

@@ -114,6 +114,10 @@ class Feedback:
         """Also where its reports are doubted: one that is stuck may seem to have the wrong sign."""
         return self._estimator.reported_kw(now_s)
 
+    def possible_kw(self, now_s: float) -> list[float]:
+        """Its power if it has gone deaf: as reported, or any order that is too new for a report to show."""
+        return [self.claimed_kw(now_s) or 0.0, *self._reports.orders_kw()]
+
     def runs_at(self, now_s: float, power_kw: float) -> bool:
         """Whether its reports show it at this power, and that is not rest."""
         reported_kw = self.claimed_kw(now_s)

@@ -45,6 +45,10 @@ class ReportCheck:
         """Whether it has lately reported nothing but rest, also when it had been asked to run."""
         return self._resting_s > 0
 
+    def orders_kw(self, since_s: float = -inf) -> list[float]:
+        """What it has been asked since then, as far back as a report can lag."""
+        return [self._asked_kw, *(kw for replaced_s, kw in self._earlier if replaced_s >= since_s)]
+
     def asked(self, now_s: float, power_kw: float | None) -> None:
         """None while the battery is left to itself, or its power is not ours to say."""
         if power_kw is None:
@@ -67,7 +71,7 @@ class ReportCheck:
         since_s = now_s - self._window_s
         if self._asked_since_s == inf:
             return
-        asked_kw = [self._asked_kw, *(kw for replaced_s, kw in self._earlier if replaced_s >= since_s)]
+        asked_kw = self.orders_kw(since_s)
         low_kw, high_kw = min(asked_kw), max(asked_kw)
         nearest_kw = min(max(power_kw, low_kw), high_kw)
         agrees, is_clear = self.agree(nearest_kw, power_kw), abs(power_kw) > self._response.clear_kw
@@ -117,7 +121,7 @@ class ReportCheck:
     def _rests_too_often(self, now_s: float, passed_s: float) -> bool:
         """Under a busy load some recent order always fits a report of rest, but not report after report."""
         clear_kw, since_s = self._response.clear_kw, now_s - _LASTING_S / 2
-        asked_kw = [self._asked_kw, *(kw for replaced_s, kw in self._earlier if replaced_s >= since_s)]
+        asked_kw = self.orders_kw(since_s)
         if abs(self.reported_kw) > clear_kw / 2 or self._least_reports > 1:
             self._resting_s = 0.0
         elif max(min(asked_kw), -max(asked_kw)) > 2 * clear_kw:
