@@ -26,6 +26,7 @@ from forepeak.views.status.screen import forecast_words
 from forepeak.views.wording import amount, kilowatts, percent, short_date
 
 _NEAR_LIMIT = 0.6  # a limit that is further off would only flatten the chart
+_LEAST_TOP_KW = 1.0
 
 
 class Values(NamedTuple):
@@ -90,7 +91,9 @@ def _day_chart(site: ShownSite, forecast: Forecast | None, so_far_kw: list[float
     edges = slot_edges(site.timeline, message, count)
     load_kw = np.array([*so_far_kw, *[None] * count][:count], dtype=float)
     limits_kw = _near_limits_kw(site, [*(forecast.load_kw if forecast else []), *filter(None, so_far_kw)])
-    plot = Plot("", "kW", clock_labels(edges), forecast_ticks(forecast, load_kw, limits_kw))
+    # The first few readings alone would give an axis of hundredths.
+    ticks = forecast_ticks(forecast, load_kw, limits_kw if forecast else [*limits_kw, _LEAST_TOP_KW])
+    plot = Plot("", "kW", clock_labels(edges), ticks)
     draw_forecast(plot, forecast, load_kw)
     plot.levels("loss dashed", limits_kw, "Limit")
     values, notes = [Values("Load", "load", _texts(load_kw.tolist()))] * bool(so_far_kw), []
@@ -117,7 +120,7 @@ def _plan_values(site: ShownSite, schedule: Schedule) -> Iterator[Values]:
         yield Values("Buying", "price", _texts(schedule.import_price, price))
         yield Values("Selling", "rule", _texts(schedule.export_price, price))
     load_kw, grid_kw = schedule.load_kw or [], schedule.grid_kw or []
-    yield Values("Load", "rule", _texts(load_kw))
+    yield Values("Load in all" if schedule.flexible else "Load", "rule", _texts(load_kw))
     for name, plan in schedule.flexible.items():
         yield Values(name[:1].upper() + name[1:], "flexible", _texts(plan.power_kw))
     yield Values("Grid", "battery", _texts(grid_kw))
@@ -149,11 +152,9 @@ def _texts(values: Sequence[float], words: Callable[[float], str] = kilowatts) -
 
 
 def _flow(power_kw: float) -> str:
-    return (
-        "idle"
-        if amount(power_kw) == amount(0)
-        else f"{amount(abs(power_kw))} {'in' if power_kw > 0 else 'out'}"
-    )
+    if amount(power_kw) == amount(0):
+        return "idle"
+    return f"{kilowatts(abs(power_kw))} {'in' if power_kw > 0 else 'out'}"
 
 
 def _times(edges: list[datetime]) -> list[str]:

@@ -81,6 +81,8 @@ def _grid_bound(command: Command, most_kw: float) -> Iterator[str]:
     is_free = command.decided_by == "plan" and 0 < abs(command.setpoint_kw) < _FLAT_OUT_SHARE * most_kw
     if is_free and bound_kw is not None and amount(departure_kw) != amount(0):
         yield f"It follows the load, to keep the grid near {kilowatts(bound_kw) if bound_kw else 'zero'}."
+    elif command.decided_by == "plan" and not command.setpoint_kw and (cap_kw := command.grid_max_kw):
+        yield f"It steps in if the grid passes {kilowatts(cap_kw)}."
 
 
 def _phase_now(site: ShownSite) -> Iterator[str]:

@@ -107,6 +107,15 @@ def test_it_says_what_the_battery_was_last_told_only_while_that_holds(expires_s,
     assert words in Read(pages({"home": state}).now("home")).text
 
 
+def test_a_battery_that_rests_under_a_cap_says_when_it_steps_in():
+    rule = {"battery_kw": 0, "grid_min_kw": 0, "grid_max_kw": 8.9, "setpoint_kw": 0}
+    command = Command(**rule, expires=NOW + timedelta(seconds=30))
+    text = Read(
+        pages({"home": SiteState(health=health(), forecast=forecast(), command=command)}).now("home")
+    ).text
+    assert "The battery should rest. It steps in if the grid passes 8.90 kW." in text
+
+
 def test_a_first_day_says_what_it_waits_for_and_raises_no_alarm():
     state = SiteState(health=health("Waiting.", problem_id="history.too_short"), today=today(None))
     page = Read(pages({"home": state}).now("home"))
