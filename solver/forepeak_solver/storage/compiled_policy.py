@@ -149,13 +149,13 @@ def _price(
                 tried_kw, grid_kw, energy_kwh = power_kw, load_kw + power_kw, power_kw * hours
                 charge_kwh = start_kwh + min(energy_kwh * efficiency, energy_kwh / efficiency)
                 place = max(charge_kwh - terms.reserve_kwh, 0.0) / spacing_kwh
-                charge, peak, higher = min(int(place), charges - 2), 0, 0.0
+                charge, peak, higher, cost = min(int(place), charges - 2), 0, 0.0, 0.0
                 if peaks > 1:
                     peak_kw = max(terms.banked_kw + terms.peak_share * grid_kw, start_peak_kw)
+                    cost = terms.excess_peak_price * max(peak_kw - peaks_kw[-1], 0.0)
                     while peak < peaks - 2 and peaks_kw[peak + 1] < peak_kw:
                         peak += 1
-                    higher = (peak_kw - peaks_kw[peak]) / (peaks_kw[peak + 1] - peaks_kw[peak])
-                cost = 0.0
+                    higher = min((peak_kw - peaks_kw[peak]) / (peaks_kw[peak + 1] - peaks_kw[peak]), 1.0)
                 for up in range(min(rows, 2)):
                     for right in range(min(peaks, 2)):
                         low = float(codes[level + up, charge, peak + right])

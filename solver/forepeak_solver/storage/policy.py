@@ -43,6 +43,8 @@ class Terms(NamedTuple):
     banked_kw: float
     peak_share: float
     """The peak is `banked_kw` plus this share of the grid's power."""
+    excess_peak_price: float
+    """Of each kW by which it passes the highest peak in the tables."""
     import_kw: float
     export_kw: float
     limit_price: float
@@ -185,6 +187,7 @@ class Policy:
             problem.plain_price,
             weight * state.banked_kw,
             weight * state.open_share,
+            problem.last_peak_prices[problem.day[state.step]],
             *problem.limits_in(state.step),
             problem.limit_price,
             battery.capacity_kwh,
@@ -210,7 +213,10 @@ class Policy:
         charge_kwh = cases.charge_kwh + battery.stored_kwh(power_kw * terms.hours)
         peak_kw = np.maximum(terms.banked_kw + terms.peak_share * grid_kw, cases.peak_kw)
 
-        cost = self._value(step, cases.level, peak_kw, charge_kwh)
+        # The tables' own last slopes differ by charge. Carried on, they would make charge seem a burden.
+        tabled_kw = np.minimum(peak_kw, self.problem.peaks_kw[self.problem.day[step]][-1])
+        cost = self._value(step, cases.level, tabled_kw, charge_kwh)
+        cost += terms.excess_peak_price * (peak_kw - tabled_kw)
         hourly = grid_kw * np.where(grid_kw > 0, terms.import_price, terms.export_price)
         hourly += terms.plain_price * np.minimum(np.abs(grid_kw), np.abs(cases.load_kw))
         hourly -= terms.wear_price * np.minimum(power_kw, 0.0)
@@ -237,7 +243,7 @@ class Policy:
             index += np.arange(0, table.size, charges * peaks)[:, None]
         if peaks == 1:
             low, high = table.take(index), table.take(index + 1)
-        else:  # beyond the highest peak, the last slope goes on
+        else:
             peaks_kw = self.problem.peaks_kw[self.problem.day[step]]
             below = peaks_kw[1:-1].searchsorted(peak_kw)
             higher = (peak_kw - peaks_kw[below]) / (peaks_kw[1:] - peaks_kw[:-1])[below]

@@ -112,6 +112,12 @@ class Problem:
         return max(float((np.diff(costs) / np.diff(peaks_kw)).max(initial=0.0)) for costs, peaks_kw in days)
 
     @cached_property
+    def last_peak_prices(self) -> list[float]:
+        """For each day, the cost of a kW between its two highest peaks."""
+        days = zip(self.peak_costs, self.peaks_kw, strict=True)
+        return [float((np.diff(costs[-2:]) / np.diff(peaks_kw[-2:])).sum()) for costs, peaks_kw in days]
+
+    @cached_property
     def energy_price(self) -> float:
         """The largest price of a kWh."""
         prices = np.abs([self.import_price, self.export_price])

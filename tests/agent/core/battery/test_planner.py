@@ -104,3 +104,12 @@ def test_the_rule_is_chosen_for_what_flexible_loads_draw_now():
     bench.dispatcher.planner.present_draw(bench.now_s, Draw(4.0, inf))
     assert bench.schedule().load_kw[:2] == pytest.approx([4.5, 0.5])
     assert bench.command().setpoint_kw == pytest.approx(-3, abs=0.1)
+
+
+def test_a_plan_made_after_the_days_peak_throws_no_charge_away():
+    history = evenings(15, base_kw=2.5, peak_kw=7)
+    history.kwh[:] *= np.random.default_rng(0).normal(1, 0.05, len(history))
+    history = history.between(history.start_s, history.end_s - 7200)
+    bench = Bench(settings({"power_kw": 2}), history, soc_percent=50)
+    bench.dispatcher.seed_peaks(history)
+    assert min(slot.battery_kwh for slot in bench.play([2.5] * 4)) >= 0
