@@ -2,8 +2,8 @@
 
 import click
 from rich.console import Console
-from rich.table import Table
 
+from forepeak.views.table import blank_table
 from forepeak_solver.forecasting.catalog import METHODS
 
 
@@ -16,7 +16,9 @@ def command() -> None:
       forepeak methods
       forepeak backtest meter.csv --method auto --method kd-ic
     """
-    table = Table("Method", "What it forecasts", "Source", box=None, pad_edge=False)
+    table = blank_table("", "", "Method")
+    table.add_column("What it forecasts")
+    table.add_column("Source")
     table.columns[0].no_wrap = True
     for name, entry in METHODS.items():
         table.add_row(name + (" *" if entry.backtest_only else ""), entry.summary, entry.source)

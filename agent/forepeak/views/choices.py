@@ -146,7 +146,7 @@ class Advice:
         """The headings, and each row's tariff and figures."""
         is_scaled = any(row.worth.yearly_bill.low < row.a_year for row in self.rows)
         columns: list[tuple[object, str, Callable[[Row], str]]] = [
-            (any(row.battery_kwh for row in self.rows), "kWh", lambda row: f"{row.battery_kwh:g}"),
+            (any(row.battery_kwh for row in self.rows), "Battery, kWh", lambda row: f"{row.battery_kwh:g}"),
             (True, "Bill", lambda row: whole_money(row.a_year)),
             (True, "Saves", lambda row: whole_money(self.saving(row))),
             (self.price, "Payback", lambda row: years(self.payback(row)) if row.battery_kwh else ""),

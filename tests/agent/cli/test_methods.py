@@ -8,8 +8,8 @@ from forepeak_solver.forecasting.catalog import METHODS
 
 def test_each_method_has_one_line_of_80_columns():
     lines = CliRunner().invoke(command, env={"COLUMNS": "80"}, catch_exceptions=False).output.splitlines()
-    assert [line.split()[0] for line in lines[1 : 1 + len(METHODS)]] == list(METHODS)
-    assert [line.split()[0] for line in lines[1 : 1 + len(METHODS)] if "*" in line] == [
+    assert [line.split()[0] for line in lines[2 : 2 + len(METHODS)]] == list(METHODS)
+    assert [line.split()[0] for line in lines[2 : 2 + len(METHODS)] if "*" in line] == [
         "linear-svm",
         "neural-network",
     ]

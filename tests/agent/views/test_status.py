@@ -91,9 +91,10 @@ def test_a_stopped_daemon_is_never_called_free_of_problems():
 
 def test_several_sites_get_a_line_each():
     lines = shown(board_of(home=samples.full_messages(), barn=samples.sparse_messages())).splitlines()
-    assert " ".join(lines[3].split()) == "home 5 min ago 5% Mon 18:00 3.00 18:00 23% problem"
-    assert " ".join(lines[4].split()) == "barn none 3.00 18:00 ok"
-    assert lines[5] == 'home: A "<b>" fault.'
+    assert " ".join(lines[4].split()) == "home 5 min ago 5% Mon 18:00 3.00 18:00 23% problem"
+    assert " ".join(lines[5].split()) == "barn none 3.00 18:00 ok"
+    assert lines[6].startswith("Skill: ")
+    assert lines[7] == 'home: A "<b>" fault.'
 
 
 def test_a_fleet_is_listed_worst_first_and_a_shared_problem_once():
@@ -113,7 +114,7 @@ def test_a_fleet_is_listed_worst_first_and_a_shared_problem_once():
         }
 
     board = board_of(a=site(100, 0), b=site(390, 0), c=site(200, 0.6, 55), d=site(420, 0.1))
-    assert [" ".join(line.split()) for line in shown(board).splitlines()[3:8]] == [
+    assert [" ".join(line.split()) for line in shown(board).splitlines()[4:9]] == [
         "d none 420 -20.0 10% Mon 18:00 problem",
         "c none 200 55% 200 60% Mon 18:00 problem",
         "b none 390 10.0 0% problem",
@@ -130,7 +131,7 @@ def test_a_silent_site_goes_before_a_slight_risk_and_a_full_fleet_is_told_though
         return {"forecast/tomorrow": samples.forecast(limit_chance=chance), "health": health}
 
     lines = shown(board_of(a=site(0), b=site(0.04), c=site(0, "Stale."), d=site(0.2))).splitlines()
-    assert [line.split()[0] for line in lines[3:9]] == ["d", "c", "b", "a", "c:", "Full."]
+    assert [line.split()[0] for line in lines[4:10]] == ["d", "c", "b", "a", "c:", "Full."]
 
 
 def test_text_from_the_broker_stays_text():

@@ -41,7 +41,7 @@ def limit_section(record: Record, found: LimitFigures | None) -> LimitSection | 
     rows = [("Load alone", overload_cells(found.before))]
     rows += [("With the battery", overload_cells(found.after))] if found.after else []
     notes = _earlier(record, found)
-    notes += [LEAST_NOTE] if notes or found.least else []
+    notes += [LEAST_NOTE] if found.proven else []
     excesses, (headings, chances) = Excesses(record), chance_rows([found])
     return LimitSection(
         Table(["", "Days over", "Hours over", "kWh over", "Worst, kW over"], rows),

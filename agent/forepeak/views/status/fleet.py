@@ -8,10 +8,12 @@ from rich.table import Table
 from rich.text import Text
 
 from forepeak.views.status.board import Board, SiteState
+from forepeak.views.table import blank_table
 from forepeak.views.wording import age, amount, counted, percent, printable
 
 WORRYING, ALARMING = 0.1, 0.5
 _MOST_NAMED = 3
+_SKILL_WORDS = "Skill: the forecast error saved over repeating last week."
 
 
 class Risk(NamedTuple):
@@ -23,10 +25,7 @@ def overview(board: Board, now: datetime) -> Table:
     """A column that no site fills is left out."""
     rows = {name: _cells(site, now) for name, site in sorted(board.sites.items(), key=rank)}
     headings = [key for key in next(iter(rows.values())) if any(row[key] for row in rows.values())]
-    table = Table(box=None, pad_edge=False, padding=(0, 1, 0, 0), header_style="dim")
-    table.add_column("Site", overflow="fold")
-    for heading in headings:
-        table.add_column(heading, justify="right", no_wrap=True)
+    table = blank_table("", _SKILL_WORDS * ("Skill" in headings), "Site", headings)
     for name, row in rows.items():
         table.add_row(Text(name), *(row[heading] for heading in headings))
     return table
@@ -82,7 +81,7 @@ def _cells(site: SiteState, now: datetime) -> dict[str, Text]:
     skill = site.score.last_28_days.skill if site.score and site.score.last_28_days else None
     soc_percent, headroom_kw = (latest.soc_percent, latest.headroom_kw) if latest else (None, None)
     return {
-        "Read": Text(age(health.last_reading, now) if health and health.last_reading else "none"),
+        "Last\nread": Text(age(health.last_reading, now) if health and health.last_reading else "none"),
         "Load\nkW": Text(amount(latest.load_kw) if latest else ""),
         "Charge": Text("" if soc_percent is None else percent(soc_percent / 100)),
         "Headroom\nkW": Text()

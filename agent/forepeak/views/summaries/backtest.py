@@ -22,7 +22,7 @@ from forepeak.views.report.summary import (
     summary_of,
 )
 from forepeak.views.summaries.limits import limit_tables
-from forepeak.views.summaries.table import blank_table, figure, label
+from forepeak.views.table import ERROR_WORDS, blank_table, figure, label
 from forepeak.views.wording import listed, margin, money, printable
 
 _ERRORS = ("adjusted_error", "biased_error", "mae_kw", "rmse_kw", "crps_kw", "marpe_percent")
@@ -45,12 +45,12 @@ def tables(
     first_method = [each for each in own if each.method == own[0].method]
     if sentences := [printable(each) for each in equipment_sentences(first_method, "meter", currency)]:
         yield Text.assemble((sentences[0], "bold"), *(f"\n{each}" for each in sentences[1:]))
-    yield from limit_tables(own, resized)
     trials = resized or own
     if paying := [each for each in trials if each.money.days]:
         yield _money_table(paying, currency, price, yearly=bool(resized or price))
         if (resized or price) and (notes := [*_range_notes(paying), *selling_notes(paying, price, currency)]):
             yield Text("\n".join(map(printable, notes)))
+    yield from limit_tables(own, resized)
     if with_battery := [each for each in trials if each.battery]:
         yield _peak_table(with_battery)
     if any(each.flexible_kwh or each.missed_kwh for each in own):
@@ -71,7 +71,7 @@ def _money_table(
 ) -> Table:
     total = pooled_money(summaries)
     columns: list[tuple[object, str, Callable[[_Group], str]]] = [
-        (total.battery_days, "kWh", lambda group: f"{_size(group[0])[0]:.4g}"),
+        (total.battery_days, "Battery\nkWh", lambda group: f"{_size(group[0])[0]:.4g}"),
         (total.billed_days, "Bill\nbefore", lambda group: money(pooled_money(group).bill)),
         (total.battery_days, "Battery\nsaved", lambda group: money(pooled_money(group).battery)),
         (total.compared_days, "Over\nplain", lambda group: money(pooled_money(group).over_self_consumption)),
@@ -107,17 +107,18 @@ def _range_notes(summaries: _Group) -> list[str]:
     if (note := scaling_note([each.worth for each in summaries if each.worth])) is None:
         return []
     groups = by_size([each for each in summaries if each.method == summaries[0].method])
-    ranges = (
+    ranges = [
         f"{' to '.join(map(whole_money, yearly_saved(group)[1:]))} with {kwh:g} kWh"
         for kwh, group in groups.items()
-    )
-    return [note, f"The saving in a year may be {listed(list(ranges))}."]
+        if any(map(round, yearly_saved(group)))
+    ]
+    return [note, f"The saving in a year may be {listed(ranges)}."] if ranges else []
 
 
 def _peak_table(summaries: _Group) -> Table:
     caption = f"Peaks are the average {summaries[0].peak_period}'s, in kW. Plain: in self-consumption."
     caption += " Before: with flexible loads charging at once." * any(each.flexible_kwh for each in summaries)
-    figures = ["kWh", "kW", "Peak\nbefore", "Peak\nplain", "Peak\nafter", "Cut"]
+    figures = ["Battery\nkWh", "Battery\nkW", "Peak\nbefore", "Peak\nplain", "Peak\nafter", "Cut"]
     table = blank_table("Simulated battery", caption, "Meter, method", figures)
     for name, group in _by_size(summaries):
         peaks = pooled_peaks(group)
@@ -142,10 +143,21 @@ def _flexible_table(summaries: _Group) -> Table:
 
 def _forecast_table(summaries: _Group) -> Table:
     caption = (
-        "Daily means. Errors are in kW, MARPE in percent. Adj. forgives small shifts; Bias. also penalises "
-        "them. Band: slots inside 5-95%. Skill: biased error saved over repeating last week."
+        "Daily means; errors are in kW. The adjusted error forgives small shifts in time, and the biased one "
+        f"penalises them. {ERROR_WORDS} MARPE: the mean miss in percent of the load. In band: slots "
+        "between the 5% and 95% quantiles. Skill: the biased error saved over repeating last week."
     )
-    figures = ["Days", "Adj.", "Bias.", "MAE", "RMSE", "CRPS", "MARPE", "Band", "Skill"]
+    figures = [
+        "Days",
+        "Adjusted\nerror",
+        "Biased\nerror",
+        "MAE",
+        "RMSE",
+        "CRPS",
+        "MARPE",
+        "In\nband",
+        "Skill",
+    ]
     table = blank_table("Forecasts", caption, "Meter, method", figures)
     for name, group in _groups(summaries):
         errors = (figure(pooled_average(group, field)) for field in _ERRORS)

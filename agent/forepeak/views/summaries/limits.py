@@ -9,7 +9,7 @@ from rich.text import Text
 from forepeak.studies.overloads import LimitFigures
 from forepeak.views.limits import LEAST_NOTE, SIZES_NOTE, chance_rows, overload_cells, size_rows, size_words
 from forepeak.views.report.summary import Summary
-from forepeak.views.summaries.table import blank_table, label
+from forepeak.views.table import blank_table, label
 from forepeak.views.wording import amount, printable
 
 _MOST_SIZED = 3

@@ -11,7 +11,7 @@ from forepeak.studies.offers import Offer
 from forepeak.studies.tariff_choice import CRITERIA, Comparison
 from forepeak.timeline import ONE_DAY
 from forepeak.views.choices import Advice
-from forepeak.views.summaries.table import blank_table, label
+from forepeak.views.table import blank_table, label
 from forepeak.views.wording import counted, long_date, money, percent, printable
 
 _ATTITUDES = ("risk neutral", "risk averse", "very risk averse")
@@ -38,9 +38,11 @@ def week_parts(
 ) -> Iterator[RenderableType]:
     names, outlook = [printable(offer.name) for offer in offers], comparison.next_week
     title = f"Cost of the week from {long_date(outlook.first_day)}{_unit(currency)}, with no battery"
-    table = blank_table(
-        title, " ".join(_price_sources(names, comparison)), "Tariff", ["5%", *map(str.capitalize, CRITERIA)]
-    )
+    caption = [
+        "5%, 75% and 95%: the cost stays under each with that chance.",
+        *_price_sources(names, comparison),
+    ]
+    table = blank_table(title, " ".join(caption), "Tariff", ["5%", *map(str.capitalize, CRITERIA)])
     for name, costs, figures in zip(names, outlook.costs, outlook.by_criterion.T, strict=True):
         table.add_row(label(name), money(np.quantile(costs, 0.05)), *map(money, figures))
     yield table
