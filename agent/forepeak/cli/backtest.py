@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
-from datetime import datetime
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,8 +13,12 @@ from forepeak.cli.file_options import file_options
 from forepeak.cli.leave_out import DayRanges, leave_out_option, leaving_out
 from forepeak.cli.options import (
     FILE,
+    check_method,
+    first_day_option,
+    jobs_option,
     note_unread_config,
     optional_config_option,
+    out_option,
     paths_argument,
     site_option,
     sum_option,
@@ -36,27 +40,16 @@ if TYPE_CHECKING:
 @optional_config_option
 @site_option
 @sum_option
-@click.option(
-    "--from",
-    "first",
-    type=click.DateTime(["%Y-%m-%d"]),
-    metavar="DAY",
-    help="The first day to play, as YYYY-MM-DD; earlier days are history only. Default: as soon as possible.",
-)
+@first_day_option
 @leave_out_option
 @click.option("--method", "methods", metavar="NAME", multiple=True, help="Repeat it to compare methods.")
 @sizes_option
 @battery_price_option
-@click.option(
-    "--out",
-    type=click.Path(file_okay=False, path_type=Path),
-    metavar="DIR",
-    help="Write report.html, forecasts.csv and the other CSV files here.",
-)
+@out_option("report.html, forecasts.csv and the other CSV files")
 @price_options
 @weather_option
 @click.option("--requests", type=FILE, help="A CSV file of load, start, by and kwh, for the flexible loads.")
-@click.option("--jobs", type=click.IntRange(1), metavar="N", help="Processes to use. Default: one a core.")
+@jobs_option
 @click.option("--cluster", metavar="ADDRESS", help="Run on this Dask scheduler's workers instead.")
 @file_options
 def command(
@@ -64,7 +57,7 @@ def command(
     config: Path | None,
     site: str | None,
     summed: bool,
-    first: datetime | None,
+    first_day: date | None,
     leave_out: DayRanges,
     methods: tuple[str, ...],
     sizes: list[float],
@@ -104,18 +97,22 @@ def command(
     settings = load_settings(config) if config else None
     currency = settings.currency if settings else None
     price = BatteryPrice(*battery_price) if battery_price else None
-    first_day = first.date() if first else None
+    for method in methods:
+        check_method(method)
     study = Study(
-        _checked(methods), sizes, first_day, summarize, bool(out), weighs_selling=bool(sizes or price)
+        list(dict.fromkeys(methods)),
+        sizes,
+        first_day,
+        summarize,
+        bool(out),
+        weighs_selling=bool(sizes or price),
     )
     files = meter_files(paths, leave_out=(out, prices.path if prices else None, weather, requests))
     cases = Cases(settings, site, InputFiles(prices, weather, requests), files[0], hints)
     reading = Reading(len(files), settings.timeline if settings else None, hints)
     with ExitStack() as stack:
         folder = stack.enter_context(closing(OutFolder(out))) if out else None
-        recordings = (
-            [reading.summed(files, cases.name or "sum")] if summed else reading.sound(reading.aloud(files))
-        )
+        recordings = reading.recordings(files, cases.name, summed=summed)
         own: list[Summary] = []
         resized: list[Summary] = []
         with progress_bar("Playing", 1 if summed else len(files)) as show:
@@ -146,17 +143,6 @@ def _with_a_payback(site: "SiteSettings", sizes_kwh: Sequence[float]) -> "SiteSe
     if not (sizes_kwh or site.battery):
         raise InputError("--battery-price needs a battery to try. Give --sizes, such as --sizes 5,10.")
     return site
-
-
-def _checked(methods: Sequence[str]) -> list[str]:
-    from forepeak_solver.forecasting import catalog
-
-    try:
-        for method in methods:
-            catalog.check_method(method)
-    except ValueError as error:
-        raise InputError(f"--method: {error}") from None
-    return list(dict.fromkeys(methods))
 
 
 def _write_report(

@@ -11,7 +11,15 @@ import click
 from forepeak.cli.file_options import file_options
 from forepeak.cli.leave_out import DayRanges, leave_out_option, leaving_out
 from forepeak.cli.numbers import finite
-from forepeak.cli.options import FILE, note_unread_config, optional_config_option, site_option, usual_config
+from forepeak.cli.options import (
+    FILE,
+    check_method,
+    note_unread_config,
+    optional_config_option,
+    site_option,
+    sum_option,
+    usual_config,
+)
 from forepeak.errors import InputError
 
 if TYPE_CHECKING:
@@ -40,7 +48,7 @@ class _Source(NamedTuple):
 @click.argument("paths", metavar="[FILE_OR_FOLDER]...", nargs=-1, type=click.Path(path_type=Path))
 @optional_config_option
 @site_option
-@click.option("--sum", "summed", is_flag=True, help="Add the meters up, as those of one site.")
+@sum_option
 @click.option(
     "--days", type=click.IntRange(1, 7), help="How many. Default: 1; in a chart, 2 if one has begun."
 )
@@ -152,9 +160,7 @@ def _filed(
     from forepeak.cli.cases import Cases, InputFiles
 
     cases = Cases(settings, site, InputFiles(None, weather, None), files[0], hints)
-    recordings = (
-        [reading.summed(files, cases.name or "sum")] if summed else reading.sound(reading.aloud(files))
-    )
+    recordings = reading.recordings(files, cases.name, summed=summed)
     for case in reading.sound(cases.of(recordings)):
         yield _Source(case.recording.name, case.recording.series, case.site, case.inputs.signals, {})
 
@@ -166,12 +172,13 @@ def _stored(
     from forepeak.files.signal_files import read_signal_file
     from forepeak.history.store import open_store
     from forepeak.signals import WEATHER
+    from forepeak.studies.stored_inputs import signals_in
 
     name = settings.pick_site(site)
     with open_store(settings.state_dir, settings.timeline) as store:
         archive = store.site(name)
         series, absences = archive.read_all(), archive.load(DOCUMENT)
-        signals = {signal: periods for signal in WEATHER if (periods := archive.read_periods(signal))}
+        signals = signals_in(archive, WEATHER)
     if weather is not None:
         file = read_signal_file(weather, WEATHER, settings.timeline.zone, hints)
         for signal, periods in file.signals.items():
@@ -183,13 +190,7 @@ def _stored(
 def _with_flags(
     site: "SiteSettings", method: str | None, import_kw: float | None, export_kw: float | None
 ) -> "SiteSettings":
-    from forepeak_solver.forecasting import catalog
-
-    method = method or site.forecast.method
-    try:
-        catalog.check_method(method)
-    except ValueError as error:
-        raise InputError(f"--method: {error}") from None
+    check_method(method := method or site.forecast.method)
     limits_kw = {"import_kw": import_kw, "export_kw": export_kw}
     limits = site.limits.model_copy(update={key: kw for key, kw in limits_kw.items() if kw is not None})
     return site.model_copy(

@@ -49,6 +49,10 @@ class Reading:
         say(described(total, briefly=False))
         return total
 
+    def recordings(self, files: Sequence[Path], site: str | None, *, summed: bool) -> Iterable[Recording]:
+        """Each meter that can be read, or else their sum."""
+        return [self.summed(files, site or "sum")] if summed else self.sound(self.aloud(files))
+
     def sound(self, items: Iterable[Item | Failure]) -> Iterator[Item]:
         for item in items:
             if isinstance(item, Failure):

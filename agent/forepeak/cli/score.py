@@ -81,7 +81,7 @@ def command(
       forepeak score results/forecasts.csv home.csv
       forepeak score plan.csv home.csv --forecast-flags "--unit W"
     """
-    # These load numba, which `forepeak --help` should not wait for.
+    # These load numba, which `score --help` should not wait for.
     from forepeak.studies.judging import judge
     from forepeak.views.summaries.judging import errors_table, windows_table
 

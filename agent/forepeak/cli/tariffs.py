@@ -1,7 +1,7 @@
 """forepeak tariffs"""
 
 from collections.abc import Callable
-from datetime import datetime
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +9,14 @@ import click
 
 from forepeak.cli.battery_options import battery_price_option, sizes_option
 from forepeak.cli.file_options import file_options
-from forepeak.cli.options import FILE, optional_config_option, site_option
+from forepeak.cli.options import (
+    FILE,
+    first_day_option,
+    jobs_option,
+    optional_config_option,
+    out_option,
+    site_option,
+)
 from forepeak.cli.signal_options import price_options
 
 if TYPE_CHECKING:
@@ -58,19 +65,8 @@ def _answer_flags(command: Callable[..., None]) -> Callable[..., None]:
     help="A battery is recommended only if its price comes back within so many years.",
 )
 @click.option("--no-selling", is_flag=True, help="The battery delivers no more than the site uses.")
-@click.option(
-    "--out",
-    type=click.Path(file_okay=False, path_type=Path),
-    metavar="DIR",
-    help="Write choices.html and choices.csv here.",
-)
-@click.option(
-    "--from",
-    "first",
-    type=click.DateTime(["%Y-%m-%d"]),
-    metavar="DAY",
-    help="The first day to play, as YYYY-MM-DD.",
-)
+@out_option("choices.html and choices.csv")
+@first_day_option
 @_answer_flags
 @price_options
 @click.option("--examples", is_flag=True, help="Compare the Irish trial tariffs of 2010 instead.")
@@ -81,7 +77,7 @@ def _answer_flags(command: Callable[..., None]) -> Callable[..., None]:
     help="Choose for next week too, and replay that on so many weeks. Default: 4 if no battery is tried.",
 )
 @click.option("--yes", "-y", is_flag=True, help="Ask nothing: take the flags.")
-@click.option("--jobs", type=click.IntRange(1), metavar="N", help="Processes to use. Default: one a core.")
+@jobs_option
 @file_options
 def command(
     files: tuple[Path, ...],
@@ -92,7 +88,7 @@ def command(
     battery_years: float,
     no_selling: bool,
     out: Path | None,
-    first: datetime | None,
+    first_day: date | None,
     prices: "PriceFile | None",
     examples: bool,
     weeks: int | None,
@@ -118,5 +114,4 @@ def command(
     from forepeak.cli.tariff_inputs import Sources, gather
 
     inputs = gather(Sources(files, config, site, prices, hints, examples), given, may_ask=not yes)
-    first_day = first.date() if first else None
     advise(inputs, Wishes(sizes, battery_price, battery_years, not no_selling, first_day, weeks, out, jobs))

@@ -29,6 +29,7 @@ from forepeak.studies.worth import (
     Worth,
     battery_worth,
     settled_scores,
+    slots_of,
     stood_in_share,
     worth_of_days,
 )
@@ -120,12 +121,10 @@ def with_unsold(choice: Choice, home: Home, offer: Offer, on_progress: Callable[
 
 
 def _without_battery(home: Home, offer: Offer) -> Choice:
-    series, timeline, site = load_alone(home.series), home.series.timeline, offer.taken_by(home.site)
+    series, site = load_alone(home.series), offer.taken_by(home.site)
     prices = offer.price_list(series)
-    shares = [
-        np.isfinite(prices.published(timeline.day_start(day), timeline.day_end(day))[0]).mean()
-        for day in home.days
-    ]
+    is_published = np.isfinite(prices.published(series.start_s, series.end_s)[0])
+    shares = [is_published[slots_of(series, day)].mean() for day in home.days]
     if (stood_in := stood_in_share(site, shares)) > MOST_STOOD_IN:
         after_gaps = home.days[max((n + 1 for n, share in enumerate(shares) if share < 1), default=0) :]
         return Choice(offer.name, 0.0, None, stood_in, next(iter(after_gaps), None))

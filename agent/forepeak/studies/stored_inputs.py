@@ -1,27 +1,29 @@
 """What a site has stored: its prices and weather as the inputs of a study, and its past for a report."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from forepeak.core.battery.prices import Prices
 from forepeak.history.record import Record
-from forepeak.history.store import open_store
+from forepeak.history.store import StoredArchive, open_store
 from forepeak.messages import Forecast, Schedule, Score
 from forepeak.settings.contract import Contract
 from forepeak.settings.root import Settings
 from forepeak.settings.tariff import TariffSettings
-from forepeak.signals import ANY_PRICE, MARKET, WEATHER
+from forepeak.signals import ANY_PRICE, MARKET, WEATHER, Signals
 from forepeak.studies.inputs import Inputs
 
 
 def stored_inputs(settings: Settings, name: str) -> Inputs:
     """Solar forecasts are left out: each is kept as last revised, which was not known the day before."""
     with open_store(settings.state_dir, settings.timeline) as store:
-        archive = store.site(name)
-        return Inputs(
-            {signal: periods for signal in ANY_PRICE + WEATHER if (periods := archive.read_periods(signal))}
-        )
+        return Inputs(signals_in(store.site(name), ANY_PRICE + WEATHER))
+
+
+def signals_in(archive: StoredArchive, names: Iterable[str]) -> Signals:
+    return {name: periods for name in names if (periods := archive.read_periods(name))}
 
 
 class PaidPrices(NamedTuple):
@@ -36,7 +38,7 @@ def stored_prices(settings: Settings, name: str) -> PaidPrices:
     site, timeline = settings.sites[name], settings.timeline
     with open_store(settings.state_dir, timeline) as store:
         archive = store.site(name)
-        given = {signal: periods for signal in ANY_PRICE if (periods := archive.read_periods(signal))}
+        given = signals_in(archive, ANY_PRICE)
         edges_s = [
             *(archive.span() or ()),
             *(s for each in given.values() for s in (each[0][0], each[-1][1])),

@@ -130,7 +130,7 @@ def _with_charge_paid_for(scores: list[Score], record: Record) -> list[Score]:
         charge_kwh = np.append(
             battery.capacity_kwh / 2, series.soc_kwh[has_charge & (starts_s < edge(score.day))]
         )[-1]
-        lowest = record.import_price[_on_days(series, [score.day]) > 0].min()
+        lowest = record.import_price[slots_of(series, score.day)].min()
         worth = float(
             max(lowest - battery.wear_price, 0) * battery.efficiency * (charge_kwh - battery.reserve_kwh)
         )
@@ -189,14 +189,17 @@ def worth_of_days(
     )
 
 
+def slots_of(series: Series, day: date) -> slice:
+    starts_s = series.timeline.slot_starts(day)
+    first = (starts_s.start - series.start_s) // series.timeline.slot_s
+    return slice(max(first, 0), first + len(starts_s))
+
+
 def _on_days(series: Series, days: Iterable[date]) -> pricing.Floats:
     """One for each slot of these days, and zero for the others."""
-    timeline, chosen = series.timeline, np.zeros(len(series))
+    chosen = np.zeros(len(series))
     for day in days:
-        first, end = (
-            (edge(day) - series.start_s) // timeline.slot_s for edge in (timeline.day_start, timeline.day_end)
-        )
-        chosen[max(first, 0) : end] = 1
+        chosen[slots_of(series, day)] = 1
     return chosen
 
 

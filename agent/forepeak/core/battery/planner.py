@@ -115,9 +115,6 @@ class Planner:
     def adopt(self, plan: Plan) -> None:
         self._plan, self._outlook, self.decision = plan, None, None
 
-    def drop_plan(self) -> None:
-        self._plan = self._outlook = self.decision = None
-
     def has_plan(self, now_s: float) -> bool:
         return self._plan is not None and self._plan.start_s <= now_s < self._plan.end_s
 

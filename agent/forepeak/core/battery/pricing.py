@@ -1,4 +1,4 @@
-"""A tariff laid over slots: their prices, their peaks and the bill."""
+"""A tariff laid over slots: their prices, their peaks and what those cost."""
 
 from calendar import isleap, monthrange
 from collections import defaultdict
@@ -82,24 +82,6 @@ def standing_cost(tariff: TariffSettings, day: date) -> float:
 def energy_cost(grid_kw: Floats, prices: tuple[Floats, Floats], slot_hours: float) -> float:
     """Of the slots that are not NaN."""
     return float(np.nansum(grid_kw * np.where(grid_kw > 0, *prices))) * slot_hours
-
-
-def bill(
-    tariff: TariffSettings,
-    timeline: Timeline,
-    start_s: int,
-    grid_kw: ArrayLike,
-    prices: tuple[Floats, Floats] | None = None,
-) -> float:
-    """For consecutive slots: energy, and the whole charges of each day and period touched. NaN is skipped.
-
-    Without `prices`, the tariff's fixed ones hold.
-    """
-    grid = np.asarray(grid_kw, dtype=np.float64)
-    prices = prices or slot_prices(tariff, timeline, start_s + timeline.slot_s * np.arange(len(grid)))
-    peaks_kw = daily_peaks(tariff, timeline, start_s, grid)
-    standing = sum(standing_cost(tariff, day) for day in peaks_kw)
-    return energy_cost(grid, prices, timeline.slot_hours) + peak_cost(tariff, peaks_kw) + standing
 
 
 def peak_charge(tariff: TariffSettings) -> PeakCharge:

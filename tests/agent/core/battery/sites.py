@@ -5,6 +5,7 @@ from math import inf
 
 import numpy as np
 
+from forepeak.core.battery import pricing
 from forepeak.core.forecasting import ForecastJob
 from forepeak.core.site import Site
 from forepeak.feeds.site_feeds import SiteFeeds
@@ -34,6 +35,16 @@ def evenings(days=14, today=MONDAY, timeline=LONDON, base_kw=0.5, peak_kw=3.5):
     hours = np.array([timeline.local(start_s).hour for start_s in series.starts_s.tolist()])
     series.kwh[(hours >= 18) & (hours < 20)] = peak_kw * timeline.slot_hours
     return series
+
+
+def bill(tariff, timeline, start_s, grid_kw, prices=None):
+    """The product's parts, joined for consecutive slots: energy, and each day's and period's charges."""
+    grid_kw = np.asarray(grid_kw, dtype=float)
+    starts_s = start_s + timeline.slot_s * np.arange(len(grid_kw))
+    prices = prices or pricing.slot_prices(tariff, timeline, starts_s)
+    peaks_kw = pricing.daily_peaks(tariff, timeline, start_s, grid_kw)
+    fixed = pricing.peak_cost(tariff, peaks_kw) + sum(pricing.standing_cost(tariff, day) for day in peaks_kw)
+    return pricing.energy_cost(grid_kw, prices, timeline.slot_hours) + fixed
 
 
 def rule_of(command):

@@ -11,11 +11,10 @@ from hypothesis import settings as examples
 from hypothesis import strategies as st
 
 from forepeak.core.battery.equipment import Equipment
-from forepeak.core.battery.pricing import bill
 from forepeak.core.forecasting import ForecastJob
 from forepeak.history.series import Slot
 from forepeak.timeline import DAY_S, Timeline
-from tests.agent.core.battery.sites import NIGHT_RATE, Bench, evenings, rule_of, rules_of, settings
+from tests.agent.core.battery.sites import NIGHT_RATE, Bench, bill, evenings, rule_of, rules_of, settings
 from tests.homes import LONDON, MONDAY, day, spiky, steady
 from tests.solver.storage.reference import step
 
@@ -265,8 +264,6 @@ def test_a_plan_is_wanted_at_first_and_each_day_and_outlasts_midnight():
     assert dispatcher.planner.has_plan(start_s + 1.9 * DAY_S)
     assert not dispatcher.planner.has_plan(start_s + 2 * DAY_S)
     assert not dispatcher.planner.has_plan(start_s - 1)
-    dispatcher.planner.drop_plan()
-    assert not dispatcher.planner.has_plan(start_s)
 
 
 def test_a_plan_made_in_the_afternoon_still_cuts_the_evening():

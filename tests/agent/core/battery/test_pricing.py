@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from forepeak.core.battery.pricing import bill, slot_prices
+from forepeak.core.battery.pricing import slot_prices
 from forepeak.settings.tariff import TariffSettings
 from forepeak.timeline import Timeline
+from tests.agent.core.battery.sites import bill
 from tests.homes import LONDON, MONDAY
 
 QUARTERS = Timeline(LONDON.zone, 15)

@@ -11,12 +11,12 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from forepeak.core.battery import pricing
 from forepeak.core.battery.prices import Prices
 from forepeak.history.archive import MemoryArchive
 from forepeak.settings.site import SiteSettings
 from forepeak.signals import Period
 from forepeak.timeline import Timeline
+from tests.agent.core.battery.sites import bill
 from tests.homes import steady
 
 NAMES = ["mon", "tue", "wed", "thu", "fri", "sat", "sun", "holiday"]
@@ -202,8 +202,8 @@ def test_any_contract_bills_what_the_plain_reckoning_does(seed):
     periods = (Period(start_s + 900 * n, start_s + 900 * (n + 1), price) for n, price in enumerate(market))
     archive.put_signal("market_price", [period for period in periods if period.value is not None])
     prices = Prices(site.contract, timeline, archive).at(series.starts_s)
-    bill = pricing.bill(site.tariff, timeline, start_s, np.array(grid_kw), prices)
+    whole = bill(site.tariff, timeline, start_s, np.array(grid_kw), prices)
 
-    assert bill == pytest.approx(
+    assert whole == pytest.approx(
         PlainBill(tables, timeline.zone, start_s, market).total(grid_kw, timeline.slot_minutes)
     )

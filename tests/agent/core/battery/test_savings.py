@@ -7,7 +7,6 @@ import pytest
 
 from forepeak.core.battery.equipment import Equipment
 from forepeak.core.battery.prices import Prices
-from forepeak.core.battery.pricing import bill
 from forepeak.core.battery.savings import SavingsBook
 from forepeak.core.playback import Playback
 from forepeak.core.site import Site
@@ -17,6 +16,7 @@ from forepeak.messages import Score
 from forepeak.settings.site import SiteSettings
 from forepeak.signals import Period
 from forepeak.timeline import Timeline
+from tests.agent.core.battery.sites import bill
 
 HOURS = Timeline(ZoneInfo("Europe/Amsterdam"), 60)
 MONDAY = date(2026, 3, 23)  # the clocks change on its Sunday
