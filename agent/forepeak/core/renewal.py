@@ -63,4 +63,5 @@ class Renewal:
     def _read(self, today: date) -> dict[str, NDArray[np.float64]]:
         start_s = self._timeline.day_start(today - _WATCHED_PAST_DAYS * ONE_DAY)
         end_s = self._timeline.day_end(today + ONE_DAY)
-        return {name: self._archive.read_signal(name, start_s, end_s) for name in _NOTABLE}
+        weather = {name: self._archive.read_signal(name, start_s, end_s) for name in _NOTABLE}
+        return {name: values for name, values in weather.items() if not np.isnan(values).all()}
