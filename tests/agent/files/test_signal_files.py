@@ -166,6 +166,12 @@ def test_a_file_that_cannot_be_read_says_why(read, content, cause):
         read(content)
 
 
+def test_a_row_that_is_repeated_with_a_spreadsheets_rounding_counts_once(read):
+    again = PLAIN.splitlines()[-1].replace("0.31", "0.31000000000000005")
+    assert again not in PLAIN
+    assert in_hours(read(f"{PLAIN.rstrip()}\n{again}\n")) == IMPORTS
+
+
 def test_the_advice_on_repeated_times_works(read):
     assert in_hours(read(PLAIN.replace("T02", "T01"), duplicates="last")) == [(0, 1, 0.25), (1, 2, 0.31)]
 

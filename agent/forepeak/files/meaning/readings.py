@@ -92,7 +92,8 @@ def without_repeats(readings: Readings, name: str, is_zoneless: bool, context: C
     rank = np.where(np.isnan(readings.values), 2, readings.estimated & (rule is None))
     place = np.arange(len(groups)) * (-1 if rule == "last" else 1)
     best = np.lexsort((place, rank, groups))[is_first]
-    conflicts = (rank == rank[best][groups]) & (rank < 2) & (readings.values != readings.values[best][groups])
+    differs = ~np.isclose(readings.values, readings.values[best][groups], rtol=1e-6)
+    conflicts = (rank == rank[best][groups]) & (rank < 2) & differs
     if rule is not None or not conflicts.any():
         return readings.take(best)
     # One odd hour must not cost a year of readings.
