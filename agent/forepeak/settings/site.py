@@ -35,7 +35,7 @@ class SiteSettings(Section):
     weather: WeatherFeedSettings | None = None
     """Where a weather forecast comes from."""
     solar_forecast: SolarFeedSettings | None = None
-    """Where a forecast of the panels' output comes from. The battery plan uses it, given a solar meter."""
+    """Where a forecast of the panels' output comes from. The plans use it, if there is a solar meter."""
     other_tariffs: dict[str, OtherTariffSettings] = Field(default_factory=dict)
     """Tariffs for `forepeak tariffs` to compare with `tariff`, by name."""
     forecast: ForecastSettings = ForecastSettings()

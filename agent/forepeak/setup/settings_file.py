@@ -37,7 +37,7 @@ _COMMENTS = {
 # Shown in the table of that name, while the key is absent.
 _HINTS = {
     "meter": {"scale": "scale = -1  # if it reads negative while you draw from the grid"},
-    "battery": {"reserve_percent": "reserve_percent = 10  # charge that is never used"},
+    "battery": {"reserve_percent": "reserve_percent = 10  # charge that is used only to keep a limit"},
 }
 # Shown after a site that lacks the table.
 _EXAMPLES = {
