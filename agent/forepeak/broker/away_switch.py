@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from forepeak.broker.templates import value_template
 from forepeak.runtime.topics import AWAY
 
 
@@ -12,7 +13,7 @@ def entity(site_topic: str) -> dict[str, Any]:
         "name": "Away",
         "icon": "mdi:bag-suitcase",
         "state_topic": AWAY,
-        "value_template": "{{ ('ON' if value_json.away else 'OFF') if value_json is defined else None }}",
+        "value_template": value_template("'ON' if value_json.away else 'OFF'"),
         "command_topic": f"{site_topic}/{AWAY}/set",
         "qos": 1,
     }

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
+from forepeak.broker.templates import value_template
+
 _ENERGY = {"device_class": "energy", "unit_of_measurement": "kWh"}
 _MOST_HOURS = 24
 
@@ -14,7 +16,7 @@ def flexible_entities(site_topic: str, name: str, power_kw: float) -> Iterator[d
     def entity(
         platform: str, title: str, value: str, cleared: str = "None", **options: Any
     ) -> dict[str, Any]:
-        template = f"{{{{ ({value}) if value_json is defined else {cleared} }}}}"
+        template = value_template(value, cleared)
         basics = {"platform": platform, "name": f"{name} {title}", "state_topic": topic}
         return basics | {"value_template": template} | options
 

@@ -1,7 +1,4 @@
-"""Home Assistant's MQTT discovery: one device for each site, whose entities read the ordinary topics.
-
-The resident daemon imports this, so the templates are plain text here; Home Assistant renders them.
-"""
+"""Home Assistant's MQTT discovery: one device for each site, whose entities read the ordinary topics."""
 
 import json
 import re
@@ -14,6 +11,7 @@ from forepeak.broker import away_switch
 from forepeak.broker.flexible_entities import flexible_entities
 from forepeak.broker.override_entities import limit_entities, override_entities
 from forepeak.broker.price_entities import price_entities
+from forepeak.broker.templates import value_template
 from forepeak.publication import Publication
 from forepeak.runtime.topics import LIMITS, OVERRIDE, PRICES, retained_topics
 from forepeak.settings.mqtt import MqttSettings
@@ -217,7 +215,7 @@ def _saving(name: str, field: str, currency: str | None) -> Entity:
     """Each day starts a new total, so that Home Assistant's statistics add the days up."""
     options = {
         "state_class": "total",
-        "last_reset_value_template": _template("value_json.day ~ 'T00:00:00+00:00'", "''"),
+        "last_reset_value_template": value_template("value_json.day ~ 'T00:00:00+00:00'", "''"),
         "icon": "mdi:piggy-bank-outline",
     }
     return _sensor(name, "score", f"value_json.{field}", options | _money(currency)) | _attributes(["day"])
@@ -234,13 +232,8 @@ def _first(curve: str) -> str:
 
 def _sensor(name: str, topic: str, expression: str, options: dict[str, Any]) -> Entity:
     """`topic` is relative to the site's."""
-    template = _template(expression)
+    template = value_template(expression)
     return {"platform": "sensor", "name": name, "state_topic": topic, "value_template": template} | options
-
-
-def _template(expression: str, cleared: str = "None") -> str:
-    """A cleared topic has no `value_json`. Home Assistant reads `None` as unknown."""
-    return f"{{{{ ({expression}) if value_json is defined else {cleared} }}}}"
 
 
 def _percent(share: str) -> str:

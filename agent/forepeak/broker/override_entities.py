@@ -3,12 +3,11 @@
 from collections.abc import Iterator
 from typing import Any, get_args
 
+from forepeak.broker.templates import CLOCK_PATTERN, value_template
 from forepeak.messages import OverrideAction
 from forepeak.runtime.topics import LIMITS, OVERRIDE
 
 USUAL_HOURS = 2
-
-_CLOCK = "([01]?[0-9]|2[0-4]):[0-5][0-9]"
 
 
 def override_entities(site_topic: str) -> Iterator[dict[str, Any]]:
@@ -19,7 +18,7 @@ def override_entities(site_topic: str) -> Iterator[dict[str, Any]]:
         "name": "Override",
         "icon": "mdi:hand-back-right",
         "options": list(get_args(OverrideAction)),
-        "value_template": _shown("value_json.action"),
+        "value_template": value_template("value_json.action"),
         "command_template": (
             '{"action": "{{ value }}"{% if value != "auto" %}, "hours": '
             f'{USUAL_HOURS}{{% endif %}}{{% if value == "reserve" %}}, "percent": 100{{% endif %}}}}'
@@ -29,8 +28,8 @@ def override_entities(site_topic: str) -> Iterator[dict[str, Any]]:
         "platform": "text",
         "name": "Override until",
         "icon": "mdi:clock-end",
-        "pattern": f"^({_CLOCK})?$",
-        "value_template": _shown("value_json.until[11:16] if value_json.until else ''", "''"),
+        "pattern": f"^({CLOCK_PATTERN})?$",
+        "value_template": value_template("value_json.until[11:16] if value_json.until else ''", "''"),
         "command_template": '{"amend": true, "until": "{{ value }}"}',
     }
     yield commanded | {
@@ -40,7 +39,7 @@ def override_entities(site_topic: str) -> Iterator[dict[str, Any]]:
         "min": 0,
         "max": 100,
         "mode": "box",
-        "value_template": _shown("value_json.percent"),
+        "value_template": value_template("value_json.percent"),
         "command_template": '{"amend": true, "percent": {{ value }}}',
     }
     reserves = (
@@ -50,7 +49,7 @@ def override_entities(site_topic: str) -> Iterator[dict[str, Any]]:
         "platform": "text",
         "name": "Reserve ahead",
         "icon": "mdi:weather-lightning",
-        "pattern": f"^({_CLOCK}-{_CLOCK}( [0-9]{{1,3}})?)?$",
+        "pattern": f"^({CLOCK_PATTERN}-{CLOCK_PATTERN}( [0-9]{{1,3}})?)?$",
         "value_template": (
             f"{{% for each in ({reserves})[:1] %}}"
             "{{ each['from'][11:16] }}-{{ each.until[11:16] }} {{ each.percent | round | int }}{% endfor %}"
@@ -75,13 +74,13 @@ def limit_entities(site_topic: str) -> Iterator[dict[str, Any]]:
             "device_class": "power",
             "unit_of_measurement": "kW",
             "state_topic": LIMITS,
-            "value_template": _shown(f"value_json.{way}_kw"),
+            "value_template": value_template(f"value_json.{way}_kw"),
         }
         yield commanded | {
             "platform": "text",
             "name": f"Lower {way} limit",
             "icon": "mdi:transmission-tower-off",
-            "pattern": f"^([0-9]+([.,][0-9]+)? {_CLOCK})?$",
+            "pattern": f"^([0-9]+([.,][0-9]+)? {CLOCK_PATTERN})?$",
             "state_topic": LIMITS,
             "value_template": (
                 f"{{% for each in ({lowered})[:1] %}}"
@@ -98,7 +97,3 @@ def limit_entities(site_topic: str) -> Iterator[dict[str, Any]]:
         "icon": "mdi:transmission-tower",
         "payload_press": '{"cancel": true}',
     }
-
-
-def _shown(expression: str, cleared: str = "None") -> str:
-    return f"{{{{ ({expression}) if value_json is defined else {cleared} }}}}"

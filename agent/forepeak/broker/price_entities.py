@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from typing import Any
 
+from forepeak.broker.templates import CLOCK_PATTERN
 from forepeak.core.one_offs import COMMAND_TOPIC, STATE_TOPIC
 
-_CLOCK = "([01]?[0-9]|2[0-4]):[0-5][0-9]"
 _PRICE = "-?[0-9]+([.,][0-9]+)?"
 _LISTED = "(value_json.one_offs if value_json is defined else [])"
 
@@ -20,7 +20,7 @@ def price_entities(site_topic: str) -> Iterator[dict[str, Any]]:
             "platform": "text",
             "name": name,
             "icon": icon,
-            "pattern": f"^({_CLOCK} ?- ?{_CLOCK}{price_pattern})?$",
+            "pattern": f"^({CLOCK_PATTERN} ?- ?{CLOCK_PATTERN}{price_pattern})?$",
             "command_template": (
                 "{% set start, _, rest = value.partition('-') %}{% set rest = rest.split() %}"
                 "{{ {'from': start | trim, 'until': rest[0] | default(''), "
