@@ -227,6 +227,8 @@ class Service:
         deadline = time.monotonic() + _WORK_S
         if self._may_start_job():
             self._unflushed.update(self._jobs.offer(deadline))
+        if not self._queue:
+            return
         problems = [p for p in (self._doubt, self._disk_guard.problem, self._jobs.problem) if p is not None]
         problems += self._connections.problems() + self._notices.current()
         while self._queue:
