@@ -5,12 +5,17 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 SOURCE := LICENSE README.md agent constraints.txt pyproject.toml solver
 
-.PHONY: help demo app test lint clean
+# Or each of the many processes that the tests start would compile its source again.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: help demo app test quick aarch64 warm lint clean
 
 help:
 	@echo "make demo    watch forepeak at work on a simulated home, or on yours with FILE=meter.csv; then open its page"
 	@echo "make app     put the Home Assistant app together in dist/forepeak"
 	@echo "make test    run the tests; pass options to pytest with ARGS='-k victron'"
+	@echo "make quick   run all but the slow tests, in a minute"
+	@echo "make aarch64 run the solver's tests and a backtest on an emulated 64-bit ARM processor"
 	@echo "make lint    check the style, the format, the layers and the types"
 	@echo "make clean   remove .venv"
 
@@ -25,8 +30,18 @@ app:
 	@echo "Copy the folder dist/forepeak into Home Assistant's local_apps folder (addons in older releases). See docs/home-assistant.md."
 
 # Many tests wait on a broker or the clock, so three workers are quicker than two even on two cores.
-test: .venv/test.installed
+test: warm
 	$(BIN)/python -m pytest --numprocesses=3 --dist=worksteal $(ARGS)
+
+quick: warm
+	$(BIN)/python -m pytest --numprocesses=2 --dist=worksteal -m "not slow" $(ARGS)
+
+aarch64: warm
+	.ci/aarch64 $(ARGS)
+
+# Once, where each of the tests' workers would do it at the same time.
+warm: .venv/test.installed
+	$(BIN)/forepeak warm
 
 lint: .venv/test.installed
 	$(BIN)/ruff check .
@@ -37,9 +52,10 @@ lint: .venv/test.installed
 clean:
 	rm -rf .venv
 
+# The tests use a small part of what they install, and Python compiles that part as it is imported.
 .venv/demo.installed .venv/test.installed: .venv/%.installed: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing forepeak[$*] in .venv, once."
-	@$(INSTALL) --editable '.[$*]'
+	@$(INSTALL) $(if $(filter test,$*),--no-compile) --editable '.[$*]'
 	@touch $@
 
 $(BIN)/pip:

@@ -1,5 +1,6 @@
 import os
 import socket
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -13,6 +14,40 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, suppress_health_check=[HealthCheck.too_slow]
 )
 settings.load_profile("seeded")
+
+# `make quick` leaves out these folders and modules, and every test that asks for a broker.
+SLOW = [
+    "agent/cli",
+    "agent/control",
+    "agent/core/battery/test_contracts.py",
+    "agent/core/battery/test_dispatcher.py",
+    "agent/core/battery/test_reference_bill.py",
+    "agent/core/battery/test_timetable.py",
+    "agent/core/flexible/test_plans.py",
+    "agent/daemon",
+    "agent/demo",
+    "agent/feeds/web/test_fetch.py",
+    "agent/page/test_in_browser.py",
+    "agent/setup/test_drive_trial.py",
+    "agent/studies",
+    "agent/views/test_report.py",
+    "agent/views/test_report_in_browser.py",
+    "deploy",
+    "solver/flexible/test_turns.py",
+    "solver/forecasting/test_catalog.py",
+    "test_docs.py",
+]
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    slow = [Path(__file__).parent / name for name in SLOW]
+    if gone := [str(path) for path in slow if not path.exists()]:
+        raise pytest.UsageError(f"SLOW in tests/conftest.py names what no longer exists: {gone}")
+    slow_modules = {path for path in {item.path for item in items} if any(map(path.is_relative_to, slow))}
+    for item in items:
+        if item.path in slow_modules or "broker" in item.fixturenames:
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(scope="session", autouse=True)
