@@ -168,10 +168,10 @@ class Device:
         if self.budget is not None:
             self.budget.spend(sum(self.cost([write]) for write in writes))
 
-    def let_go(self) -> None:
-        """It has its own settings again."""
+    def let_go(self, replaced: Iterable[Publication] = (), owners: Iterable[Publication] = ()) -> None:
+        """It has its own settings again. A bridge may yet repeat the values that `owners` have `replaced`."""
         self.ours = {}
-        self._store(None)
+        self.note_last_words(replaced, owners)
         self.start_afresh()
         self._is_storing, self._wanted_since_s, self.last_will = False, inf, ()
         self._written.clear()

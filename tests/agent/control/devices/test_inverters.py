@@ -156,6 +156,20 @@ def test_the_release_command_puts_back_what_a_killed_daemon_left_without_hearing
     assert (bench.inverter.is_released, bench.inverter.refused) == (True, [])
 
 
+@pytest.mark.parametrize("is_restarted", [True, False])
+@pytest.mark.parametrize("pause_s", [0, 15, 30, 45])
+def test_a_stale_poll_after_a_release_is_not_taken_for_the_owners_settings(pause_s, is_restarted):
+    bench, windows = Bench(GivTcp), [window("charge", 11, 14), window("hold", 22, 1)]
+    for _ in range(2):
+        bench.keep(windows, 600)
+        bench.run(600, bench.writer.release, until=lambda: not bench.writer.device.is_held, step_s=3)
+        bench.run(3, lambda _: [], step_s=3)
+        assert bench.inverter.is_released
+        if is_restarted:
+            bench.restart()
+        bench.run(pause_s, lambda _: [])
+
+
 @pytest.mark.parametrize("make", [*STORING, FirstGivEnergy, Commanded])
 def test_overrides_act_within_minutes_and_end(make):
     home = HybridHome(make, [window("charge", 2, 5)])

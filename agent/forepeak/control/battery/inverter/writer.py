@@ -146,7 +146,11 @@ class WindowWriter(DescribedDriver):
             return []
         sent = self._work(now_s, None, is_urgent=False)
         if not self._orders and not self._unheard():
-            self.device.let_go()
+            recent = [each for each in self._sent.items() if now_s - each[1].time_s < self._stale_s]
+            self.device.let_go(
+                [Publication(topic, each.replaced) for topic, each in recent],
+                [Publication(topic, each.payload) for topic, each in recent],
+            )
         return sent
 
     def last_words(self) -> list[Publication]:
