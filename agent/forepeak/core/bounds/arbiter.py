@@ -170,6 +170,9 @@ def arbitrate(
 
 def grant_battery(bounds: Iterable[Bound], claim: BatteryClaim, more: Iterable[_Range] = ()) -> BatteryGrant:
     """By itself, this is the arbiter for a slot's mean, in which the flexible loads are just load."""
+    if not bounds and not more:  # as in most studies, which ask twice in every slot
+        low_kw, high_kw = ability_kw = claim.ability_kw
+        return BatteryGrant(min(max(claim.wanted_kw, low_kw), high_kw), "plan", ability_kw)
     ranges = sorted([*more, *_ranges(bounds, claim)], key=lambda each: each.rank)
     low_kw = max(min(each.low_kw, 0.0) for each in ranges)
     high_kw = min(max(each.high_kw, 0.0) for each in ranges)
