@@ -6,6 +6,7 @@ python -m benchmarks.studies many DATA/london-homes
 """
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -97,11 +98,21 @@ def prepared(
 
 def race(
     title: str, ours: Sequence[object], theirs: Sequence[object], cores: int | None, rounds: int
-) -> None:
+) -> tuple[Run, Run]:
     runs = [(run(ours, cores), run(theirs, cores)) for _ in range(rounds)]
     for clock in ("wall_s", "cpu_s"):
         our_s, their_s = (min(getattr(each, clock) for each in side) for side in zip(*runs, strict=True))
-        print(f"{title}, {clock[:-2]}: {our_s:.1f} s against {their_s:.1f} s, ratio {their_s / our_s:.2f}")
+        print(f"{title}, {clock[:-2]}: {our_s:.1f} s against {their_s:.1f} s, ratio {our_s / their_s:.2f}")
+    return runs[0]
+
+
+def pooled_shares(printed: str) -> str:
+    """From a backtest's first two tables: the saving as a share of the bill, and the cut in the peak."""
+    money, peaks = (
+        line.split()[2:] for line in re.findall(r"^all auto .*", printed.replace(",", ""), re.M)[:2]
+    )
+    (_, bill, saved, *_), (*_, before_kw, _, after_kw, _) = money, peaks
+    return f"saved {float(saved) / float(bill):.4f}, cut {1 - float(after_kw) / float(before_kw):.3f}"
 
 
 @click.group(help=__doc__)
@@ -126,7 +137,8 @@ def speed(data: Path, other: str, rounds: int, days: int, cores: Sequence[int]) 
             run([*program, "backtest", files[0], *config, "--from", last_day])
         arguments = ["backtest", *files, *config, "--from", first_day]
         for count in cores:
-            race(f"{count} core(s)", [*OURS, *arguments], [other, *arguments], count, rounds)
+            both = race(f"{count} core(s)", [*OURS, *arguments], [other, *arguments], count, rounds)
+        print(" against ".join(pooled_shares(each.printed) for each in both))
 
 
 @main.command()
