@@ -1,6 +1,7 @@
 """Which peaks a day may end on, and what each would cost by the end of its period."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -33,10 +34,20 @@ def lowest_peaks_kw(battery: Battery, load_kw: Floats, weights: Floats, hours: f
     # What the steps so far may draw in all, for each kW of peak.
     allowed = np.cumsum(np.r_[0.0, 1 / np.where(weights > 0, weights, 1.0)])[:, None]
     lowest_kw = (weights[:, None] * (load_kw - battery.discharge_kw)).max(axis=0)
-    for length in np.unique(np.geomspace(1, len(load_kw), _RUN_LENGTHS).round().astype(np.intp)):
-        drawn_kw = totals_kw[length:] - totals_kw[:-length] - usable_kw
-        lowest_kw = np.maximum(lowest_kw, (drawn_kw / (allowed[length:] - allowed[:-length])).max(axis=0))
+    is_even = bool(np.all(np.diff(allowed, axis=0) == 1))
+    for length in _run_lengths(len(load_kw)):
+        drawn_kw = totals_kw[length:] - totals_kw[:-length]
+        if is_even:  # then the heaviest run needs the most, which spares dividing the others
+            needed_kw = (drawn_kw.max(axis=0) - usable_kw) / length
+        else:
+            needed_kw = ((drawn_kw - usable_kw) / (allowed[length:] - allowed[:-length])).max(axis=0)
+        lowest_kw = np.maximum(lowest_kw, needed_kw)
     return np.maximum(lowest_kw, 0.0)
+
+
+@lru_cache(maxsize=4)
+def _run_lengths(steps: int) -> list[int]:
+    return sorted(set(np.geomspace(1, steps, _RUN_LENGTHS).round().astype(np.intp).tolist()))
 
 
 def usual_peaks_kw(battery: Battery, load_kw: Floats, weights: Floats, hours: float) -> Floats:
