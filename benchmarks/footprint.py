@@ -3,6 +3,7 @@
 import argparse
 import os
 import pickle
+import signal
 import subprocess
 import sys
 import tempfile
@@ -15,12 +16,13 @@ from typing import NamedTuple
 
 import psutil
 
+from benchmarks import fast_day
 from forepeak.history.series import Series
 from forepeak.settings.loading import load_settings
 from forepeak.signals import Period, Signals
 from forepeak.timeline import DAY_S, Timeline
 from tests.brokers import Mosquitto, Watcher
-from tests.daemons import BATTERY, HOME, Daemon, write_settings
+from tests.daemons import BATTERY, HOME, Daemon, eventually, write_settings
 from tests.homes import LONDON, day, readings, recent, spiky
 from tests.services import Services, cloud, market_price, radiation, temperature
 
@@ -54,24 +56,7 @@ SIGNALS = {
     "irradiance_w_m2": radiation,
     "cloud_percent": cloud,
 }
-SPEED = 240
 
-# Both of the daemon's clocks run fast, and move only as it waits. paho and the worker keep the real one.
-FAST_CLOCKS = f"""
-import select, time, types, paho.mqtt.client, forepeak.daemon.worker as worker
-real, wait, wall = time.monotonic, select.select, time.time()
-start = now = real()
-def hurried(readers, writers, others, timeout):
-    global now
-    ready = wait(readers, writers, others, timeout / {SPEED})
-    now = start + (real() - start) * {SPEED}
-    return ready
-assert worker.time is time
-worker.time = types.SimpleNamespace(monotonic=real)
-select.select, time.monotonic, time.time = hurried, lambda: now, lambda: wall + now - start
-from forepeak.cli import main
-main()
-"""
 # Each release stores the history itself, since an earlier one cannot open a later one's.
 STORING = """
 import pathlib, pickle, sys
@@ -238,12 +223,15 @@ def writes(bench: Bench) -> Figures:
     os.utime(
         backup, (half_a_day_ago_s := time.time() - DAY_S / 2, half_a_day_ago_s)
     )  # so that the day holds one backup
-    with Daemon(config, "wall", program=("-c", FAST_CLOCKS), python=bench.python) as daemon:
+    program = (fast_day.__file__, str(bench.port), str(round(DAY_S * bench.scale)))
+    with (
+        Watcher(bench.port, fast_day.DONE) as end,
+        Daemon(config, "wall", program=("-P", *program), python=bench.python) as daemon,
+    ):
         bench.watcher.wait_for("forepeak/home/schedule")
-        before, started = daemon.process.io_counters().write_bytes, time.monotonic()
-        for second in range(round(DAY_S * bench.scale)):
-            time.sleep(max(0, started + second / SPEED - time.monotonic()))
-            bench.watcher.publish("meters/home", {"power_kw": 0.3 + second % 97 / 100}, qos=0)
+        before = daemon.process.io_counters().write_bytes
+        daemon.process.send_signal(signal.SIGUSR1)
+        eventually(lambda: end.heard, 3600)
         return {
             "MB written": (daemon.process.io_counters().write_bytes - before) / 1e6,
             "MB in one backup": backup.stat().st_size / 1e6,
@@ -265,7 +253,7 @@ def emhass_mib(python: Path) -> float:
 def measure(trial: Callable[[Bench], Figures], python: Path, scale: float) -> Figures:
     with (
         tempfile.TemporaryDirectory() as name,
-        Mosquitto(Path(name) / "broker", "max_queued_messages 0") as broker,
+        Mosquitto(Path(name) / "broker", "max_queued_messages 0\nset_tcp_nodelay true") as broker,
         Watcher(broker.port, "forepeak/status", "forepeak/home/schedule", "forepeak/+/forecast/+") as watcher,
     ):
         return trial(Bench(Path(name), broker.port, watcher, python, scale))
