@@ -20,6 +20,7 @@ _MOST_DAYS, _LEAST_DAYS_BEFORE = 70, 10
 _MOST_EVENTS = 8
 _LEAST_SURPRISE = 30.0
 """A squared distance, in standard deviations. An ordinary day has about `PARTS`."""
+_TIE = 1e-6
 _TAIL_FREEDOM = 6.0
 _NOISE_FLOOR = 0.01  # of the level
 _SHRINKING = 0.3
@@ -104,7 +105,9 @@ def _changes(days_kw: Floats, precision: Floats, noise: Floats) -> list[tuple[in
     for _ in range(_MOST_EVENTS):
         worths = np.einsum("de,de->e", events, pulls)
         surprises = ((pulls.T @ whitened) ** 2).sum(axis=1) / np.maximum(worths, 1e-4)
-        if surprises[best := int(surprises.argmax())] < _LEAST_SURPRISE:
+        # Beside a step, a one-off and a second step explain a day equally. Rounding must not choose.
+        best = int((surprises >= (1 - _TIE) * surprises.max()).argmax())
+        if surprises[best] < _LEAST_SURPRISE:
             break
         found.append(best)
         pulls -= np.outer(pulls[:, best], pulls[:, best] @ events / worths[best])
