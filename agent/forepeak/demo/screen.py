@@ -3,15 +3,14 @@
 from collections.abc import Sequence
 from statistics import fmean
 
-from rich import box
 from rich.console import Group
-from rich.table import Table
 from rich.text import Text
 
 from forepeak.demo.car import CAR_KW
 from forepeak.demo.scenario import Scenario
 from forepeak.demo.stage import Day
 from forepeak.views.chart import LOAD_COLOUR, day_chart, sparkline
+from forepeak.views.table import blank_table
 from forepeak.views.wording import counted, kilowatts, long_date, percent, printable, short_date
 
 GRID_COLOUR = "color(35)"
@@ -69,17 +68,9 @@ def day_view(day: Day, load_name: str, width: int) -> Group:
 
 
 def summary(days: Sequence[Day]) -> Group:
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False)
-    table.add_column("Day")
     helper = "forepeak" if days[0].car_kw else "battery"
-    for heading in (
-        "Adjusted\nerror",
-        "Pointwise\nerror",
-        f"Peak without\n{helper}",
-        f"Peak with\n{helper}",
-        "Cut",
-    ):
-        table.add_column(heading, justify="right")
+    peaks = f"Peak without\n{helper}", f"Peak with\n{helper}"
+    table = blank_table("", "", "Day", ("Adjusted\nerror", "Pointwise\nerror", *peaks, "Cut"))
     rows = {
         f"{score.day:%a} {short_date(score.day)}": [
             score.adjusted_error,
