@@ -52,8 +52,8 @@ def pytest_collection_modifyitems(items):
 
 @pytest.fixture(scope="session", autouse=True)
 def _no_settings_from_the_shell():
-    """A developer's FOREPEAK_MQTT__HOST would point the tests at a real broker."""
-    for name in [name for name in os.environ if name.startswith("FOREPEAK_")]:
+    """A developer's FOREPEAK_MQTT__HOST would point the tests at a real broker, and COLUMNS widen tables."""
+    for name in [name for name in os.environ if name.startswith("FOREPEAK_") or name == "COLUMNS"]:
         del os.environ[name]
 
 

@@ -8,12 +8,9 @@ import socket
 import struct
 import sys
 import traceback
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 from forepeak import heap
-from forepeak.core.battery.plan import Plan
-from forepeak_solver.storage.deflated import DeflatedTables
 
 LENGTH = struct.Struct("!I")
 _PROTOCOL = 4  # under 5, each array that arrives is a view of a buffer, and keeps 700 bytes more
@@ -57,10 +54,8 @@ def _reply_to(job: Any) -> Reply:
 
 
 def _compact(result: Any) -> Any:
-    """The daemon keeps a plan for a day, and reads a few of its tables in each slot."""
-    if not isinstance(result, Plan):
-        return result
-    return replace(result, policy=replace(result.policy, tables=DeflatedTables(result.policy.tables)))
+    """A plan is known by its method, because a worker that only fetches must not load NumPy."""
+    return result.deflated() if hasattr(result, "deflated") else result
 
 
 def _cache_problem() -> str | None:

@@ -1,6 +1,6 @@
 """A plan: what the worker hands back, and how its steps lie in time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,7 @@ from forepeak.timeline import Timeline
 from forepeak_solver.storage.battery import Floats
 from forepeak_solver.storage.holding import charges_needed_kwh
 from forepeak_solver.storage.loads import SCORES
+from forepeak_solver.storage.deflated import DeflatedTables
 from forepeak_solver.storage.policy import Policy
 
 _GUARDED_SCORES = (-1.0, 1.0)  # loads that are passed one time in six
@@ -39,6 +40,10 @@ class Plan:
     def day_end_s(self) -> int:
         """Of the day on which it was made."""
         return self.steps.day_end(self.steps.day_of(self.made_s))
+
+    def deflated(self) -> "Plan":
+        """For the daemon, which keeps a plan for a day, and reads a few of its tables in each slot."""
+        return replace(self, policy=replace(self.policy, tables=DeflatedTables(self.policy.tables)))
 
     def guards(self, time_s: float) -> list[Bound]:
         """The charge that the limits will need, where a switch keeps the plan from seeing to that."""
