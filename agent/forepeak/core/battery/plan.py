@@ -8,9 +8,9 @@ import numpy as np
 from forepeak.core.bounds.bound import Bound, Rank
 from forepeak.timeline import Timeline
 from forepeak_solver.storage.battery import Floats
+from forepeak_solver.storage.deflated import DeflatedTables
 from forepeak_solver.storage.holding import charges_needed_kwh
 from forepeak_solver.storage.loads import SCORES
-from forepeak_solver.storage.deflated import DeflatedTables
 from forepeak_solver.storage.policy import Policy
 
 _GUARDED_SCORES = (-1.0, 1.0)  # loads that are passed one time in six
