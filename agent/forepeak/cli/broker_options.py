@@ -6,12 +6,19 @@ from pathlib import Path
 from typing import Any
 
 import click
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from forepeak.cli.options import optional_config_option, usual_config
 from forepeak.errors import InputError
+from forepeak.settings.checking import checked
 from forepeak.settings.mqtt import MqttSettings
-from forepeak.settings.sources import anchored, apply_environment, read_toml
+from forepeak.settings.sources import anchored, read_toml
+
+
+class _BrokerSettings(BaseModel):
+    """Only [mqtt] is checked: loading the models of the sites would double the time that a command takes."""
+
+    mqtt: MqttSettings = MqttSettings()
 
 
 def broker_options(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -43,13 +50,6 @@ def chosen_broker(
 
 
 def _broker_of(config: Path | None) -> MqttSettings:
-    """Only [mqtt] is checked: loading the models of the sites would double the time that a command takes."""
-    table = read_toml(config) if config else {"timezone": "UTC"}
-    apply_environment(table, os.environ, {"mqtt"})
-    try:
-        mqtt = MqttSettings.model_validate(table.get("mqtt", {}))
-    except ValidationError:
-        from forepeak.settings.loading import load_settings, settings_without_file  # which explain the error
-
-        return (load_settings(config) if config else settings_without_file(table)).mqtt
+    table = read_toml(config) if config else {}
+    mqtt = checked(_BrokerSettings, table, os.environ, str(config or "the environment")).mqtt
     return mqtt.model_copy(update=anchored(mqtt, config.absolute().parent if config else Path.cwd()))

@@ -8,7 +8,7 @@ import socket
 import struct
 import sys
 import traceback
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from forepeak import heap
 
@@ -20,6 +20,13 @@ class Reply(NamedTuple):
     result: Any
     error: str | None = None
     cache_problem: str | None = None
+
+
+@runtime_checkable
+class _Deflatable(Protocol):
+    """A plan. Its own class is not named here, because a worker that only fetches must not load NumPy."""
+
+    def deflated(self) -> object: ...
 
 
 def frame(value: object) -> memoryview:
@@ -47,15 +54,11 @@ def serve(descriptor: int) -> None:
 
 def _reply_to(job: Any) -> Reply:
     try:
-        return Reply(_compact(job.run()), None, _cache_problem())
+        result = job.run()
+        return Reply(result.deflated() if isinstance(result, _Deflatable) else result, None, _cache_problem())
     except Exception as error:
         traceback.print_exc()
         return Reply(None, f"{type(error).__name__}: {error}")
-
-
-def _compact(result: Any) -> Any:
-    """A plan is known by its method, because a worker that only fetches must not load NumPy."""
-    return result.deflated() if hasattr(result, "deflated") else result
 
 
 def _cache_problem() -> str | None:

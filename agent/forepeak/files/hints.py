@@ -56,6 +56,27 @@ class PriceFile(NamedTuple):
     hints: PriceHints = PriceHints()
 
 
+class FlagNames(NamedTuple):
+    """The flags that errors and notes advise."""
+
+    timezone: str = "--timezone"
+    date_order: str = "--date-order"
+    decimal: str = "--decimal"
+    duplicates: str = "--duplicates"
+    against_duplicates: str = "--duplicates first, last or sum"
+
+
+METER_FLAGS = FlagNames()
+WEATHER_FLAGS = FlagNames(against_duplicates="--duplicates first or last")
+PRICE_FLAGS = FlagNames(
+    "--price-timezone",
+    "--price-date-order",
+    "--price-decimal",
+    "--price-duplicates",
+    "--price-duplicates first or last, or keep one zone or auction with --price-select",
+)
+
+
 @dataclass(frozen=True)
 class Context:
     """What each stage of reading one file is given, and where it notes what it understood."""
@@ -63,6 +84,7 @@ class Context:
     hints: Hints
     zone: ZoneInfo
     """For times that the file gives without an offset."""
+    flags: FlagNames = METER_FLAGS
     notes: dict[str, list[str]] = field(default_factory=dict)
 
     def note(self, topic: str, text: str) -> None:

@@ -64,7 +64,7 @@ def _read(path: Path, context: Context) -> list[FiledRequest]:
     for column in columns:
         if not column.filled.all():
             raise InputError(f"line {lines[column.filled.argmin()]} has no {column.heading}. Fill it in.")
-    kwh = read_numbers(amounts, decimal_mark(amounts, columns, separator, context), lines)
+    kwh = read_numbers(amounts, decimal_mark(amounts, columns, separator, context), lines, context)
     fields = (_instants_s(starts, lines, context), _instants_s(dues, lines, context), names.cells, kwh, lines)
     return list(map(FiledRequest, *(field.tolist() for field in fields)))
 

@@ -12,7 +12,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from forepeak.errors import InputError
-from forepeak.files.hints import Context, Hints, NoProfileError, PriceHints, about
+from forepeak.files.hints import PRICE_FLAGS, WEATHER_FLAGS, Context, Hints, NoProfileError, PriceHints, about
 from forepeak.files.market_tables import (
     AS_PAID,
     SCALES,
@@ -100,23 +100,12 @@ def read_signal_file(
         duplicates=own.duplicates or (None if hints.duplicates == "sum" else hints.duplicates),
     )
     zone = own.timezone or hints.timezone or zone
+    flags = PRICE_FLAGS if PRICES[0] in names else WEATHER_FLAGS
     with about(path.name):
-        try:
-            if lent != spelling:
-                with suppress(InputError):
-                    return _read(path, names, Context(spelling, zone), own)
-            return _read(path, names, Context(lent, zone), own)
-        except InputError as error:
-            raise InputError(_with_own_flags(str(error), names)) from error
-
-
-def _with_own_flags(text: str, names: Sequence[str]) -> str:
-    """The stages that it shares with meter files name the flags of those."""
-    text = text.replace("first, last or sum.", "first or last.")
-    if PRICES[0] not in names:
-        return text
-    text = text.replace("or last.", "or last, or keep one zone or auction with --price-select.")
-    return re.sub("--(?=timezone|date-order|decimal|duplicates)", "--price-", text)
+        if lent != spelling:
+            with suppress(InputError):
+                return _read(path, names, Context(spelling, zone, flags), own)
+        return _read(path, names, Context(lent, zone, flags), own)
 
 
 def _read(path: Path, names: Sequence[str], context: Context, own: PriceHints) -> SignalFile:
@@ -144,7 +133,7 @@ def _read(path: Path, names: Sequence[str], context: Context, own: PriceHints) -
             signals[name] = periods
     if not signals:
         raise InputError(f"it has no value for {' or '.join(parts[0].readings)}.")
-    notes = (_with_own_flags(f"{topic}: {'; '.join(texts)}", names) for topic, texts in context.notes.items())
+    notes = (f"{topic}: {'; '.join(texts)}" for topic, texts in context.notes.items())
     summary = (*(_describe(*signal, context.zone) for signal in signals.items()), *notes)
     return SignalFile(signals, summary, parts[0].currency)
 
@@ -186,7 +175,7 @@ def _part(
         )
     at_s, skipped = instants(times, context, np.any([column.filled for column in columns.values()], axis=0))
     if np.isnan(times.offset_s).any():
-        context.note("Zone", f"{context.zone.key}, {source} (see --timezone)")
+        context.note("Zone", f"{context.zone.key}, {source} (see {context.flags.timezone})")
     values = {name: _numbers(column, table, separator, context) for name, column in columns.items()}
     for name, column in columns.items():
         if name in PRICES:
@@ -197,7 +186,7 @@ def _part(
     if (is_lost := skipped & ~np.isnan([*values.values()]).all(axis=0)).any():
         raise InputError(
             f"line {table.lines[np.argmax(is_lost)]}: the clocks of {context.zone.key} skip this time. Name "
-            "the file's zone with --timezone, such as --timezone UTC."
+            f"the file's zone with {context.flags.timezone}, such as {context.flags.timezone} UTC."
         )
     first = next(iter(columns.values()))
     if own.kind == "market" or not (own.kind or names or AS_PAID(first.heading)):
@@ -234,7 +223,7 @@ def _marks_ends(table: Table, times: Times) -> bool:
 def _numbers(column: Column, table: Table, separator: str, context: Context) -> Floats:
     if column.shapes.where(_SYMBOLS.search).any():
         column = Column.of(column.heading, [_SYMBOLS.sub("", text) for text in column.cells.tolist()])
-    return read_numbers(column, decimal_mark(column, table.columns, separator, context), table.lines)
+    return read_numbers(column, decimal_mark(column, table.columns, separator, context), table.lines, context)
 
 
 def _prices(values: Floats, scale: float | None, column: Column, lines: Rows, context: Context) -> Floats:

@@ -28,15 +28,13 @@ class Announced(NamedTuple):
 
     @property
     def is_power(self) -> bool:
-        return UNITS.get(self.unit) == "power" and not _NOT_LIVE.search(self._words)
+        return UNITS.get(self.unit) == "power" and self._is_live
 
     @property
     def is_meter(self) -> bool:
         """Of a site or its panels, as far as a name can tell."""
-        is_live = self.unit in UNITS and not _NOT_LIVE.search(self._words)
-        return bool(
-            is_live and (self.is_power or _IMPORT.search(self._words)) and not _BATTERY.search(self._words)
-        )
+        is_import = self.unit in UNITS and self._is_live and _IMPORT.search(self._words) is not None
+        return (self.is_power or is_import) and not _BATTERY.search(self._words)
 
     @property
     def is_battery_power(self) -> bool:
@@ -44,9 +42,11 @@ class Announced(NamedTuple):
 
     @property
     def is_charge(self) -> bool:
-        return (
-            self.unit == "%" and _CHARGE.search(self._words) is not None and not _NOT_LIVE.search(self._words)
-        )
+        return self.unit == "%" and _CHARGE.search(self._words) is not None and self._is_live
+
+    @property
+    def _is_live(self) -> bool:
+        return not _NOT_LIVE.search(self._words)
 
     @property
     def _words(self) -> str:

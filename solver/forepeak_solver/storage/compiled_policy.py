@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from forepeak_solver.compiling import kernel, step
 from forepeak_solver.storage.battery import Floats
 from forepeak_solver.storage.choices import Choices
-from forepeak_solver.storage.loads import SCORES
+from forepeak_solver.storage.loads import LOWEST_SCORE, SCORE_SPACING
 from forepeak_solver.storage.policy import Policy, State, Terms
 from forepeak_solver.storage.problem import Draw
 
@@ -66,8 +66,8 @@ def _rule(
     wanted_kw = np.empty((len(outcomes), len(powers_kw) + len(bounds_kw)))
     for case in range(len(outcomes)):
         score = lean * level + spread * outcomes[case]
-        place = min(max((score - SCORES[0]) / (SCORES[1] - SCORES[0]), 0.0), len(SCORES) - 1)
-        below = min(int(place), len(SCORES) - 2)
+        place = min(max((score - LOWEST_SCORE) / SCORE_SPACING, 0.0), len(by_score_kw) - 1)
+        below = min(int(place), len(by_score_kw) - 2)
         own_kw = by_score_kw[below] + (place - below) * (by_score_kw[below + 1] - by_score_kw[below])
         load_kw[case] = max(min(own_kw + draw_kw, load_max_kw), own_kw)
         levels[case] = kept * level + gained * score

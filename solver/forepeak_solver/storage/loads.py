@@ -18,8 +18,8 @@ from numpy.typing import NDArray
 
 from forepeak_solver.storage.battery import Amount, Floats
 
-_LOWEST_SCORE, _SCORE_SPACING = -3.5, 0.25
-SCORES = _LOWEST_SCORE + _SCORE_SPACING * np.arange(29)
+LOWEST_SCORE, SCORE_SPACING = -3.5, 0.25
+SCORES = LOWEST_SCORE + SCORE_SPACING * np.arange(29)
 
 # The normal scores that stand for a step's outcomes. They crowd the upper tail, where peaks are made.
 _OUTCOMES = np.array([-1.9, -1.0, -0.3, 0.3, 0.85, 1.35, 1.85, 2.4, 3.0])
@@ -144,12 +144,12 @@ def _score_of(load_kw: float, by_score_kw: list[float]) -> float:
         place = above - (by_score_kw[above] - load_kw) / (by_score_kw[above] - by_score_kw[above - 1])
     else:
         place = max(above - 1, 0)
-    return _LOWEST_SCORE + _SCORE_SPACING * place
+    return LOWEST_SCORE + SCORE_SPACING * place
 
 
 def _read(table: Floats, rows: int | NDArray[np.intp], scores: Floats) -> Floats:
     """Interpolate in rows that have a value at each of `SCORES`. They are even, so no search is needed."""
-    place = np.clip((scores - _LOWEST_SCORE) / _SCORE_SPACING, 0, len(SCORES) - 1)
+    place = np.clip((scores - LOWEST_SCORE) / SCORE_SPACING, 0, len(SCORES) - 1)
     below = np.minimum(place.astype(np.intp), len(SCORES) - 2)
     low, high = (table.take(len(SCORES) * rows + below + above) for above in (0, 1))
     return low + (place - below) * (high - low)

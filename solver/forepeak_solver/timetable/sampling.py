@@ -4,11 +4,10 @@ import numpy as np
 
 from forepeak_solver.compiling import kernel, step
 from forepeak_solver.storage.battery import Floats
-from forepeak_solver.storage.loads import SCORES, LoadModel, Spells, normal_draws
+from forepeak_solver.storage.loads import LOWEST_SCORE, SCORE_SPACING, LoadModel, Spells, normal_draws
 
 _USUAL, _HIGHEST = 24, 8
 _LASTING_STEPS, _GROWTH = 4, 1.35
-_LOWEST_SCORE, _SCORE_STEP = SCORES[0], SCORES[1] - SCORES[0]
 
 
 def all_futures_kw(loads: LoadModel, first: int, count: int, level: float) -> Floats:
@@ -58,6 +57,6 @@ def _follow(
 
 @step
 def _read(values: Floats, score: float) -> float:
-    place = min(max((score - _LOWEST_SCORE) / _SCORE_STEP, 0.0), len(values) - 1.0)
+    place = min(max((score - LOWEST_SCORE) / SCORE_SPACING, 0.0), len(values) - 1.0)
     below = min(int(place), len(values) - 2)
     return float(values[below] + (place - below) * (values[below + 1] - values[below]))

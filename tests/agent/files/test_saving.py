@@ -73,6 +73,21 @@ def test_a_heading_with_an_accent_keeps_its_meaning_in_any_encoding(tmp_path, na
     assert_holds(read(tmp_path, ENCODED[name], 60), ROWS)
 
 
+WESTERN, CENTRAL = ("cp1252", "mac-roman", "cp850"), ("cp1250", "iso8859-2", "cp852")
+CODE_PAGES = {
+    **dict.fromkeys(("Rücklieferung", "Überschuss", "Överskott", "Ylijäämä", "Võrku"), WESTERN),
+    **dict.fromkeys(("Přetok", "Nadwyżka", "Többlet", "Dodávka"), CENTRAL),
+}
+
+
+@pytest.mark.parametrize("ending", ["\r", "\n", "\r\n"])
+@pytest.mark.parametrize("heading", CODE_PAGES)
+def test_export_is_taken_off_in_a_code_page_that_is_guessed_wrongly(tmp_path, heading, ending):
+    text = TEXT.replace("Export", heading).replace("\n", ending)
+    for code_page in CODE_PAGES[heading]:
+        assert_holds(read(tmp_path, text.encode(code_page), 60), ROWS)
+
+
 @pytest.mark.parametrize(
     "stamp",
     [

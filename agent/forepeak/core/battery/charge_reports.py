@@ -30,7 +30,8 @@ class ChargeReports:
     def take(self, time_s: float, percent: float, moved: float) -> None:
         if 0 < (wait_s := time_s - self._time_s) < _LONGEST_SILENCE_S:
             self._waits_s.append(wait_s)
-            self._repeats_s += [wait_s] * (percent == self.percent)
+            if percent == self.percent:
+                self._repeats_s.append(wait_s)
         if percent != self.percent:
             if self.percent is not None:
                 self._step_percent = min(self._step_percent, abs(percent - self.percent))

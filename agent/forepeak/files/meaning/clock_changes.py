@@ -49,7 +49,9 @@ def surplus_rows(channel: Channel, at_s: Floats, skipped: Flags, context: Contex
     values, zone, nothing = np.nan_to_num(channel.values), context.zone, np.zeros(len(at_s), bool)
     repeats_the_hour = _repeats_the_hour(channel.times, at_s, context)
     if repeats_the_hour is False:
-        context.note("Warning", f"the hour that {zone.key} repeats stands only once; check --timezone")
+        context.note(
+            "Warning", f"the hour that {zone.key} repeats stands only once; check {context.flags.timezone}"
+        )
     empty, odd = skipped & (values == 0), skipped & (values != 0)
     if context.hints.duplicates or not (odd.any() and np.isin(at_s[odd], at_s[~skipped]).any()):
         return empty, nothing
@@ -60,8 +62,8 @@ def surplus_rows(channel: Channel, at_s: Floats, skipped: Flags, context: Contex
     if not (is_part_of_the_hour or repeats_the_hour or (is_copy and repeats_the_hour is None)):
         raise InputError(
             f"line {line} has a time that {zone.key} skips when its clocks go forward. If the file is in "
-            "another zone, name that with --timezone, such as UTC or +01:00. If it only fills that hour in, "
-            "add --duplicates last."
+            f"another zone, name that with {context.flags.timezone}, such as UTC or +01:00. If it only fills "
+            f"that hour in, add {context.flags.duplicates} last."
         )
     context.note(
         "Warning", f"rows in an hour that {zone.key} skips are left out: {odd.sum()}, from line {line}"
@@ -90,7 +92,10 @@ def _localized(wall_s: Floats, filled: Flags, context: Context) -> Instants:
             )
             if sound := next((other for other in others if not _faults(other, near_filled)), None):
                 best, name = sound, context.zone.key
-                context.note("Warning", f"its clocks change at another hour than {name}'s; check --timezone")
+                context.note(
+                    "Warning",
+                    f"its clocks change at another hour than {name}'s; check {context.flags.timezone}",
+                )
         whole.at_s[rows], whole.skipped[rows] = best
     return whole
 

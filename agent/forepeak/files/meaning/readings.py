@@ -105,13 +105,15 @@ def without_repeats(readings: Readings, name: str, is_zoneless: bool, context: C
         f"for one time: {readings.values[other]:g} and {readings.values[row]:g}"
     )
     if is_excused[row]:
-        context.note("Warning", f"{clash}; the first is kept, as an estimate (see --duplicates)")
+        context.note(
+            "Warning", f"{clash}; the first is kept, as an estimate (see {context.flags.duplicates})"
+        )
         return replace(readings, estimated=readings.estimated | np.isin(groups, groups[conflicts])).take(best)
     may_be_the_zone = is_zoneless and _is_one_hour_a_year(readings.wall_s[conflicts])
-    raise InputError(
-        f"{clash}. Settle it with --duplicates first, last or sum."
-        + (" If the clocks went back then, name the zone with --timezone." if may_be_the_zone else "")
-    )
+    advice = f"Settle it with {context.flags.against_duplicates}."
+    if may_be_the_zone:
+        advice += f" If the clocks went back then, name the zone with {context.flags.timezone}."
+    raise InputError(f"{clash}. {advice}")
 
 
 def _is_one_hour_a_year(wall_s: Floats) -> bool:

@@ -53,13 +53,13 @@ def decode(data: bytes, context: Context) -> bytes:
     named = context.hints.encoding
     try:
         # Statistical detectors take short tables of numbers for other scripts. This tries only Unicode, and
-        # then the Western code page. Code pages agree on digits and separators, so only words can suffer.
+        # then a Western code page. Code pages agree on digits and separators, and `Words` forgives accents.
         text, encoding = (data.decode(named), named) if named else ftfy.guess_bytes(data)
         data = text.encode()
     except (ValueError, LookupError) as error:
         raise InputError(f"it is not {named or 'sound'} text. Name its encoding with --encoding.") from error
     if re.search(r"[\x01-\x08]", text[:2000]):
-        raise NoProfileError(f"it is not text. {_SAVE_AS_CSV}")
+        raise NoProfileError(f"it is not text. {_SAVE_AS_CSV} If it is text, name its --encoding.")
     if not encoding.startswith("utf-8"):
         context.note("Encoding", f"{encoding.removeprefix('sloppy-')} (see --encoding)")
     # A power cut leaves NULs in a log, and DOS tools leave a Ctrl-Z.

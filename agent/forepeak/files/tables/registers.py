@@ -55,7 +55,7 @@ def read_channels(table: Table, source: str, separator: str, context: Context) -
         if (worded := placeholders(column) & column.filled).any():
             example = column.cells[np.argmax(worded)]
             context.note("Skipped", f'cells such as "{example}" in "{names[column]}": {worded.sum():,}')
-        return read_numbers(column, decimal_mark(column, amounts, separator, context), table.lines)
+        return read_numbers(column, decimal_mark(column, amounts, separator, context), table.lines, context)
 
     def values(column: Column, rows: Rows | slice, role: Role | None) -> Floats:
         return statuses[column].take(rows).applied_to(numbers(column)[rows], role)

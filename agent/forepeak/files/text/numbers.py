@@ -89,11 +89,11 @@ def decimal_mark(column: Column, others: Sequence[Column], separator: str, conte
         return mark
     raise InputError(
         f'in "{column.heading}", the "{mark}" of {doubtful} may mark decimals or thousands. '
-        "Name the decimal mark with --decimal point or --decimal comma."
+        f"Name the decimal mark with {context.flags.decimal} point or {context.flags.decimal} comma."
     )
 
 
-def read_numbers(column: Column, mark: str, lines: Rows) -> Floats:
+def read_numbers(column: Column, mark: str, lines: Rows, context: Context) -> Floats:
     """NaN where a cell says that it has no value."""
     unit = unit_in_cells(column)
     values, is_placeholder = np.full(len(lines), nan), placeholders(column)
@@ -106,7 +106,7 @@ def read_numbers(column: Column, mark: str, lines: Rows) -> Floats:
             if wrong := next((text for text, number in numbers.items() if number is None), None):
                 raise InputError(
                     f'line {lines[rows[texts.index(wrong)]]}: "{wrong}" in "{column.heading}" is not a '
-                    f"number. {_fix(column, mark)}."
+                    f"number. {_fix(column, mark, context.flags.decimal)}."
                 )
             values[rows] = [numbers[text] for text in texts]
     # Loggers write this for a missing value, but a large site may really export as much.
@@ -115,12 +115,12 @@ def read_numbers(column: Column, mark: str, lines: Rows) -> Floats:
     return values
 
 
-def _fix(column: Column, mark: str) -> str:
+def _fix(column: Column, mark: str, flag: str) -> str:
     """Name the flag only if it would make the whole column readable."""
     name, other = next(pair for pair in _MARKS.items() if pair[1] != mark)
     cells = column.cells[~placeholders(column)].tolist()
     if all(_read(text, other, unit_in_cells(column)) is not None for text in set(cells)):
-        return f"If its decimal mark is a {name}, add --decimal {name}"
+        return f"If its decimal mark is a {name}, add {flag} {name}"
     return "Correct or empty it"
 
 

@@ -181,7 +181,7 @@ def _date_order(
     raise InputError(
         f'line {lines[rows[0]]}: the date in "{column.cells[rows[0]]}" can be read '
         f"{' or '.join(_ORDER_NAMES[order] for order in best)}. "
-        f"Say which with {' or '.join(f'--date-order {order}' for order in best)}."
+        f"Say which with {' or '.join(f'{context.flags.date_order} {order}' for order in best)}."
     )
 
 

@@ -1,7 +1,8 @@
 """What the words in headings and cells mean, in the languages of the meters' owners.
 
 Each entry lists stems, which match inside compounds. An underscore stands for the edge of a word. Stems are
-written as `fold` leaves text: in lower case, and with no accents or punctuation.
+written as `fold` leaves text: in lower case, and with no accents or punctuation. Where a stem does have an
+accent, that letter stands for any other: "ue" for "ü", or whatever a wrong code page makes of it.
 """
 
 import re
@@ -11,6 +12,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 _UNACCENTED = str.maketrans({"ø": "o", "æ": "ae", "ł": "l", "đ": "d", "\u0131": "i"})
+_ACCENTED, _ANY_LETTER = re.compile("[à-ž]"), "(?: |[^ ]{0,2})"
 
 
 @lru_cache(maxsize=4096)
@@ -25,7 +27,7 @@ def fold(text: str) -> str:
 class Words:
     def __init__(self, stems: str) -> None:
         self._stems = stems
-        self._pattern = re.compile("|".join(stem.replace("_", " ") for stem in stems.split()))
+        self._pattern = re.compile(_ACCENTED.sub(_ANY_LETTER, "|".join(stems.split()).replace("_", " ")))
 
     def __or__(self, other: "Words") -> "Words":
         return Words(f"{self._stems} {other._stems}")
@@ -69,8 +71,8 @@ TOTAL = Words(
 )
 METER = Words(
     """meter_(id|no|nr|num|serial|point|name) ^_meter_$ serial _mpan _mprn _mpxn _nmi_ _ean_ _cups_ _pod_
-    _prm_ _pdl_ _cpe_ _icp_ esiid (?<!statistic)(?<!entity)_id_ lclid account customer _site_ zahl(er)?punkt
-    zaehl(er)?punkt za?e?hlernummer anlage ^_za?e?hler_$ ^_compteur_$ ^_contador_$ ma+lepunkt _gsrn_
+    _prm_ _pdl_ _cpe_ _icp_ esiid (?<!statistic)(?<!entity)_id_ lclid account customer _site_ zähl(er)?punkt
+    zählernummer anlage ^_zähler_$ ^_compteur_$ ^_contador_$ målepunkt _gsrn_
     household ^_sensor_$"""
 )
 REGISTER = Words(
@@ -87,13 +89,13 @@ STATUS = Words(
 )
 QUALITY = STATUS | Words("valid gultig geldig metodo _actual_ _method")
 CODE = STATUS | Words(
-    """_code_ _kod_ _kode_ _codice_ _codigo_ _koodi_ resolution auflosung resolutie resoluutio opplosning
-    upplosning oplosning granular duration dauer duree"""
+    """_code_ _kod_ _kode_ _codice_ _codigo_ _koodi_ resolution auflösung resolutie resoluutio opplösning
+    upplösning oplösning granular duration dauer duree"""
 )
 """Names a column of codes, whatever else the heading says."""
 VALIDITY = Words("^_(is_)?(valid[eoa]?|gultig|geldig)_$")
 ESTIMATED = Words(
-    """estimat _estim[ea] stimat geschat gescha?e?tzt ersatz substitut interpol _est_$ rechnerisch szacow
+    """estimat _estim[ea] stimat geschat geschätzt ersatz substitut interpol _est_$ rechnerisch szacow
     uppskatt beregnet arvioi odhad ocenjen becsult _anslat"""
 )
 ESTIMATED_CODE = Words(r"^_(e|s|f|est|l[23]|[esf]\d\d)_$")
@@ -107,11 +109,11 @@ _NO_DATA = rf"""_{_NONE}_(\w+_)?\w*(dat[aoe]|dado|donnee|gegeven|tieto|dany|poda
     欠測 データなし 无数据"""
 NO_DATA = Words(_NO_DATA)
 INVALID = Words(
-    rf"""{_NO_DATA} invalid ungu?e?ltig ongeldig ugyldig ogiltig virheell neplatn neveljav niewazn
+    rf"""{_NO_DATA} invalid ungültig ongeldig ugyldig ogiltig virheell neplatn neveljav niewazn
     _{_NONE}_valid[eoa]?_ ^_(err(or|eur|ore|o)?|fehler\w*|fault\w*|fout\w*|fail\w*|gestort|bad|void|null)_"""
 )
 MEASURED = Words(
-    """^_(ok|val|valid[eoa]?|validated|actual|read|measured|good|gu?e?ltig|gemessen|wahrer_wert|l1)_$
+    """^_(ok|val|valid[eoa]?|validated|actual|read|measured|good|gültig|gemessen|wahrer_wert|l1)_$
     ^_(uitgelezen|gemeten|geldig|reel(le)?|reale?|mesuree?|malt|uppmatt|mitattu)_$"""
 )
 IDLE = Words(f"^_{_NONE}_(de_)?(consum|conso|usage_|verbrauch_|verbruik_|forbruk_|kulutusta_)")
@@ -120,12 +122,12 @@ NO = Words("^_(false|0|0_0|no|n|nein|nee|non|nej|nei|falsch|onwaar|faux)_$")
 
 NOT_LOAD = Words(
     r"""_gas_ _gas(ver|z|m) _gaz_ aardgas erdgas water[_v] wasser[_vz] _eau_ _agua_ _m3_ _therms?_ _ccf_
-    fernwarme reactiv reattiv reakt blind bierna induct indutiv capacit apparent schein _[km]?va(rh?|h)?_
-    _[3-8]_8_\d _[qk]\d_ volt spannung tension _v_$ _amps?_ ampere intensit stromstarke _current_(a|l\d|$)
+    fernwärme reactiv reattiv reakt blind bierna induct indutiv capacit apparent schein _[km]?va(rh?|h)?_
+    _[3-8]_8_\d _[qk]\d_ volt spannung tension _v_$ _amps?_ ampere intensit stromstärke _current_(a|l\d|$)
     frequen _hz_ factor _cos temp(?!o|s_) °_[cf]_ % percent humid co2 carbon cost price _preis kosten prijs
     _prix _cout _coste _custo _koszt kustannus belopp belop _maksu revenue earning rebate erlos _chf_ _pln_
     _zl_ _czk_ _kc_ _huf_ _kr_ _[ac][ua]d_ _nzd_ _cents?_ _snt_ _(c|ct|p|ore)_[km]wh_ credit gutschrift
-    vergutung prezzo precio importe_ importo_ _pris _cena _hinta betrag bedrag montant [€$£] _eur _gbp_
+    vergütung prezzo precio importe_ importo_ _pris _cena _hinta betrag bedrag montant [€$£] _eur _gbp_
     _usd_ _[nsd][oek]k_ _pence_ standing _tax_ _max (?<!\d)_min_ minim sub_?meter duration dauer _length_
     _pas_ _count_ forecast prognos self_?consum autoconsum eigenverbr eigendeck direktverbr restnetz
     gemeinschaft _(l|n)at_ _lon_ irradia batter _akku _soc_ _(dis)?charg(ed|ing)_ diverter boosted _ev_
@@ -134,24 +136,24 @@ NOT_LOAD = Words(
 GAS = Words("(?<!british)_gas_ _gaz_")
 BATTERY = Words("batter _akku _(dis)?charg(ed|ing)_")
 _EXPORT = Words(
-    r"""export return _inje[ck] einge?speis einspeis ins_netz naar_net _lieferung betapl ru?e?ckliefer
-    ru?e?ckspeis terug feed_?in fed_in to_grid received immess immission vertid exced surplus u?e?berschuss
-    _2_8_\d _2_29_ _a_minus _b\d_ oddan dodavka _myynti _sold_ _sell utmat _salg _solgt outflow _as_kwh
-    a_ret_ _ret_ ylijaam verkkoon oversk[uo] overschot eccedenz nadwyzk pretok prebyt presez _visak tobblet
-    predan _oddaj _vorku_ levert_ut _inmatning _innmating отдача 売電"""
+    r"""export return _inje[ck] einge?speis einspeis ins_netz naar_net _lieferung betapl rückliefer
+    rückspeis terug feed_?in fed_in to_grid received immess immission vertid exced surplus berschuss
+    _2_8_\d _2_29_ _a_minus _b\d_ oddan dodávka _myynti _sold_ _sell utmat _salg _solgt outflow _as_kwh
+    a_ret_ _ret_ ylijääm verkkoon versk[uo] overschot eccedenz nadwy přetok přebyt presez _visak többlet
+    predan _oddaj _võrku_ levert_ut _inmatning _innmating отдача 売電"""
 )
 _SOLAR = Words(
-    r"""solar _pv_ _pv\d _prod_ vyrob proizvod termeles tootmi photovolt fotovolt produ[ck]t(io|jo|ie)
+    r"""solar _pv_ _pv\d _prod_ výrob proizvod termelés tootmi photovolt fotovolt produ[ck]t(io|jo|ie)
     produ(ce|z|ca|cc|kc) produit prodott genera[tcdz] erzeug opwek _zon_ zonne tuotan yield _gg_"""
 )
 _IMPORT = Words(
     r"""import offtake afname bezug bezogen from_grid _grid_ deliver _levering geleverd preliev prelevat
-    soutir _1_8_\d _1_29_ _a_plus _e\d_ vetelez prejet pobor pobran odber purchas bought inflow _ae_kwh
+    soutir _1_8_\d _1_29_ _a_plus _e\d_ vételez prejet pobór pobran odběr purchas bought inflow _ae_kwh
     買電"""
 )
 _NET = Words("_net_ _netto saldo balance bilans")
 _CONSUMPTION = Words(
-    """consum conso_ _cons_ potros usage _used?_ verbrauch verbruik forbru kulutus zuzyci spotreb fogyaszt
+    """consum conso_ _cons_ potros usage _used?_ verbrauch verbruik förbru kulutus zużyci spotřeb fogyaszt
     tarbi poraba _load_ _last_ demand controlled _home_ _house_ _gc_ _cl_ consomm потреблен 使用量 用电"""
 )
 ELECTRICITY = Words("_elec elektri elettri _strom stroom")
@@ -161,8 +163,8 @@ POWER = Words(
     _galia _putere мощн demand _load_ _last_$"""
 )
 COUNTER = Words(
-    """counter cumul kumul za?e?hlerstand meterstand _stand_ _index_ meter_read register_read matarstall
-    ma+lerstand lectura lettura leitura lifetime today daily heute vandaag"""
+    """counter cumul kumul zählerstand meterstand _stand_ _index_ meter_read register_read mätarställ
+    målerstand lectura lettura leitura lifetime today daily heute vandaag"""
 )
 LABEL = METER | QUALITY | REGISTER | CODE
 _KIND = REGISTER | ESTIMATED | Words("typ _tipo_ _kind_ art_ soort _laji_ rodzaj _or_ _oder_")
