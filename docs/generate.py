@@ -1,11 +1,17 @@
 """Write the pages and schemas that come from the models. Run `python docs/generate.py` after changing one."""
 
+import ast
+import inspect
 import json
 import re
 from collections.abc import Iterator
-from itertools import groupby
+from itertools import groupby, pairwise
 from pathlib import Path
 from typing import Any
+
+from pydantic import BaseModel
+from pydantic.json_schema import GenerateJsonSchema
+from pydantic_core.core_schema import ModelSchema
 
 from forepeak import messages
 from forepeak.core.battery.timetable.windows import Timetable
@@ -34,11 +40,35 @@ TOPICS = {
 Schema = dict[str, Any]
 
 
+class _WithDocstrings(GenerateJsonSchema):
+    """pydantic can read the fields' docstrings itself, but then every start pays for parsing the source."""
+
+    def model_schema(self, schema: ModelSchema) -> Schema:
+        described, model = super().model_schema(schema), schema["cls"]
+        for name, text in _field_docstrings(model).items():
+            described["properties"][model.model_fields[name].alias or name]["description"] = text
+        return described
+
+
+def _field_docstrings(model: type[BaseModel]) -> dict[str, str]:
+    texts = {}
+    for ancestor in reversed(model.__mro__[: model.__mro__.index(BaseModel)]):
+        for pair in pairwise(ast.parse(inspect.getsource(ancestor)).body[0].body):
+            match pair:
+                case ast.AnnAssign(ast.Name(name)), ast.Expr(ast.Constant(str(text))):
+                    texts[name] = inspect.cleandoc(text)
+    return {name: text for name, text in texts.items() if name in model.model_fields}
+
+
 def generated() -> dict[Path, str]:
-    schemas = {name: model.model_json_schema(mode="serialization") for name, model in TOPICS.items()}
+    schemas = {
+        name: model.model_json_schema(mode="serialization", schema_generator=_WithDocstrings)
+        for name, model in TOPICS.items()
+    }
+    settings = Settings.model_json_schema(schema_generator=_WithDocstrings)
     files = {FOLDER / _schema_file(name): json.dumps(s, indent=2) + "\n" for name, s in schemas.items()}
     files[FOLDER / "topics.md"] = _page("topics.md", _topic_sections(schemas))
-    files[FOLDER / "settings.md"] = _page("settings.md", _settings_sections(Settings.model_json_schema()))
+    files[FOLDER / "settings.md"] = _page("settings.md", _settings_sections(settings))
     return files
 
 

@@ -4,7 +4,6 @@ Each turn takes messages, steers batteries, collects the worker's reply, does a 
 commits, and only then acknowledges and publishes. So whatever the broker has seen survives a crash.
 """
 
-import linecache
 import logging
 import sqlite3
 import time
@@ -68,7 +67,6 @@ class Service:
     def run(self) -> None:
         """Until `stop` is called."""
         self._disk_guard.commit()
-        linecache.clearcache()  # pydantic has read the source of every model, for its docstrings
         self._notifier.send("READY=1")
         try:
             while not self._stopping:

@@ -32,7 +32,7 @@ def open_for_writing(path: Path, busy_s: float) -> sqlite3.Connection:
         database.execute(f"PRAGMA page_size = {PAGE_BYTES}")  # it takes effect in a new file
         database.execute("PRAGMA journal_mode = WAL")
         database.execute("PRAGMA synchronous = FULL")
-        database.execute("PRAGMA cache_size = -512")
+        database.execute("PRAGMA cache_size = -128")  # KiB: only the newest pages are read twice
         database.execute("PRAGMA journal_size_limit = 4194304")
         if version < FORMAT_VERSION:
             migrate(database, partial(_keep_old_format, path))

@@ -154,8 +154,11 @@ class Settings(Section):
     def _entities_can_be_reached(self) -> Self:
         for name, site in self.sites.items() if self.home_assistant.url is None else ():
             controller = site.battery and site.battery.controller
-            parts = (site, controller.description) if controller else (site,)
-            if any(f'"{MARK}' in part.model_dump_json(exclude_unset=True) for part in parts):
+            # Through this model, or that of a site would have to be built too: most of a MiB.
+            written = self.model_dump_json(include={"sites": {name}}, exclude_unset=True)
+            if controller:
+                written += controller.description.model_dump_json(exclude_unset=True)
+            if f'"{MARK}' in written:
                 raise ValueError(
                     f"sites.{name} uses entities of Home Assistant; add [home_assistant] with its url and "
                     "a token_file"
@@ -164,7 +167,7 @@ class Settings(Section):
 
     @model_validator(mode="after")
     def _drop_any_site(self) -> Self:
-        meter = self.sites.pop(ANY_SITE, SiteSettings()).meter
+        meter = self.sites.pop(ANY_SITE).meter if ANY_SITE in self.sites else None
         if self.fleet is not None and meter is not None and ANY_SITE not in meter.model_dump_json():
             raise ValueError(
                 f"defaults.meter.topic: a fleet's meters are told apart by {NAME_MARK}; "

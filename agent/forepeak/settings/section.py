@@ -10,7 +10,12 @@ from forepeak.settings.entity_topic import EntityTopic, is_entity_topic
 class Section(BaseModel):
     """Field docstrings become the settings reference, so they are written for users."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
+    model_config = ConfigDict(
+        defer_build=True,  # a table that is only checked as part of another needs no validator of its own
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+    )
 
 
 def number_from_environment(value: object) -> object:
