@@ -59,7 +59,7 @@ class Timeline:
         return datetime.fromtimestamp(time_s, self.zone)
 
     def day_of(self, time_s: float) -> date:
-        return self.local(self.floor(time_s)).date()
+        return _date_at(self.zone, self.floor(time_s))
 
     def day_start(self, day: date) -> int:
         return self.ceil(self._midnight_s(day))
@@ -84,6 +84,11 @@ class Timeline:
 
     def _midnight_s(self, day: date) -> int:
         return _midnight_s(self.zone, day)
+
+
+@lru_cache(maxsize=16)
+def _date_at(zone: ZoneInfo, time_s: int) -> date:
+    return datetime.fromtimestamp(time_s, zone).date()
 
 
 @lru_cache(maxsize=2048)

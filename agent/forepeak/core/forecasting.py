@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from datetime import date
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,14 +55,18 @@ def _on_the_clock(
     values: NDArray[np.float64], timeline: Timeline, first_day: date, count: int
 ) -> NDArray[np.float64]:
     """`values` has one for each slot of these days."""
-    start_s, days = timeline.day_start(first_day), np.empty((count, timeline.slots_per_day))
-    first = 0
-    for row, day in enumerate(days_from(first_day, len(days))):
-        last = (timeline.day_end(day) - start_s) // timeline.slot_s
-        is_plain = last - first == timeline.slots_per_day
-        days[row] = values[first:last] if is_plain else _fold(values[first:last], timeline, day)
-        first = last
+    size, starts_s = timeline.slots_per_day, _day_starts_s(timeline, first_day, count + 1)
+    edges = (starts_s - starts_s[0]) // timeline.slot_s
+    is_plain, days = np.diff(edges) == size, np.empty((count, size))
+    days[is_plain] = values[: edges[-1]][is_plain.repeat(np.diff(edges))].reshape(-1, size)
+    for row in np.flatnonzero(~is_plain).tolist():
+        days[row] = _fold(values[edges[row] : edges[row + 1]], timeline, first_day + row * ONE_DAY)
     return days
+
+
+@lru_cache(maxsize=4)  # a day's forecast, plan and score all ask for the same days
+def _day_starts_s(timeline: Timeline, first_day: date, count: int) -> NDArray[np.int64]:
+    return np.array([timeline.day_start(day) for day in days_from(first_day, count)])
 
 
 def days_from(first_day: date, count: int) -> Iterator[date]:
@@ -82,9 +87,9 @@ def _fold(values: NDArray[np.float64], timeline: Timeline, day: date) -> NDArray
 
 def clock_changes(timeline: Timeline, day: date, days_back: int) -> dict[int, float]:
     """The hours by which the clocks went forward, by ordinal, on this day and so many before it."""
-    days = list(days_from(day - days_back * ONE_DAY, days_back + 2))
-    hours = 24 - np.diff([timeline.day_start(each) for each in days]) / 3600
-    return {days[row].toordinal(): float(hours[row]) for row in np.flatnonzero(hours)}
+    first_day = day - days_back * ONE_DAY
+    hours = 24 - np.diff(_day_starts_s(timeline, first_day, days_back + 2)) / 3600
+    return {first_day.toordinal() + row: float(hours[row]) for row in np.flatnonzero(hours).tolist()}
 
 
 def count_days(past_kw: NDArray[np.float64]) -> int:

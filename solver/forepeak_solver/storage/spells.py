@@ -4,6 +4,7 @@ The level is the running blend of scores that best foretells the coming hours' e
 the time of day: at dawn the first sunshine replaces what the night said, and at noon one cloud says little.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -51,13 +52,13 @@ def learn_spells(scores: Floats, departures_kw: Floats) -> Learnt:
 def _levels(scores: Floats, shares: Floats) -> tuple[Floats, Floats]:
     """Before and after each score, which has this share in it. Each column of levels is standard."""
     levels = np.zeros((scores.shape[1] + 1, len(scores)))
-    added = (scores * shares).T
+    added, rows = np.ascontiguousarray((scores * shares).T), list(levels)
     # All days run side by side. The last hours go first, to give each day the level of its eve.
     for first in (len(shares) * 2 // 3, 0):
         levels[0, 1:] = levels[-1, :-1]
         for column, share in enumerate(shares.tolist()[first:], first):
-            level = (1 - share) * levels[column] + added[column]
-            levels[column + 1] = level * (len(level) / (level @ level + 1e-9)) ** 0.5
+            level = (1 - share) * rows[column] + added[column]
+            np.multiply(level, (len(level) / (float(level.dot(level)) + 1e-9)) ** 0.5, rows[column + 1])
     return levels[:-1].T, levels[1:].T
 
 
@@ -69,6 +70,7 @@ def _coming_kw(departures_kw: Floats) -> Floats:
     return np.correlate(later_kw, weights).reshape(departures_kw.shape)
 
 
+@lru_cache(maxsize=2)
 def _nearness(width: int) -> Floats:
     clock_hours = np.linspace(0, 24, width, endpoint=False)
     apart_hours = 12 - np.abs(12 - np.abs(clock_hours[:, None] - clock_hours))

@@ -11,6 +11,7 @@ UNUSED = [
     *["forepeak.core.flexible", "forepeak.control.flexible", "forepeak_solver.flexible"],
     *["forepeak.core.battery.timetable", "forepeak.control.battery.inverter", "forepeak_solver.timetable"],
     *["forepeak.core.playback", "forepeak.daemon.fetcher", "forepeak.daemon.fleet", "forepeak.simulation"],
+    "forepeak.control.battery.driver",
 ]
 
 
