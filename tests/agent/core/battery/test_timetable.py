@@ -119,6 +119,16 @@ def test_a_charge_far_from_what_was_thought_has_the_windows_revised():
     assert site.next_job(now_s).state.charge_kwh == pytest.approx(3.8)
 
 
+@pytest.mark.parametrize(("peaks", "hours"), [({}, 7.5), ({"peak_price": 0.01, "peak_free_kw": 9}, 3.5)])
+def test_with_no_window_in_sight_they_are_revised_sooner_where_a_peak_is_at_stake(peaks, hours):
+    history, tariff = evenings(), {"import_price": 0.3} | peaks
+    site = Site(settings({"timetable": {}}, tariff=tariff), LONDON, MemoryArchive(history))
+    while job := site.next_job(history.end_s):
+        site.finish(job, job.run())
+    due_s = history.end_s + hours * 3600
+    assert [site.battery.planner.revision_job(due_s + by_s, 2) is None for by_s in (-1, 0)] == [True, False]
+
+
 def test_the_daemon_plans_windows_publishes_them_and_the_inverter_charges_in_the_night():
     battery, tables = {"capacity_kwh": 10}, {"tariff": NIGHT_RATE, "forecast": {"method": "weekday-mean"}}
     home = HybridHome(Sunsynk, history=evenings(), battery=battery, **tables)

@@ -25,7 +25,7 @@ from forepeak.history.archive import Archive
 from forepeak.history.series import Slot
 from forepeak.settings.battery import BatterySettings
 from forepeak.timeline import DAY_S
-from forepeak_solver.storage.battery import Rule
+from forepeak_solver.storage.battery import Limits, Rule
 from forepeak_solver.storage.policy import State
 from forepeak_solver.timetable.problem import Action, Spell
 
@@ -33,6 +33,7 @@ DOCUMENT = "timetable"
 
 # Each revision starts the worker.
 _REVISED_EVERY_S, _REVISED_IN_A_WINDOW_S = 4 * 3600, 2 * 3600
+_RELAXED = 2  # times as long where no peak is at stake, since energy surprises more slowly
 _FRESH_S = 3600  # a window may start on a revision of this age
 _SOON_STEPS = 3  # a spell that starts within so many is written
 _JUMP_SHARE, _NEAR_SHARE = 0.15, 0.7  # of the peak that is paid for already
@@ -206,15 +207,17 @@ class Keeper:
     def _next_revision_s(self, now_s: float) -> float:
         """A step before a window starts, or the stored ones depart from the spells; else in a while."""
         step_s, start_s = self._steps.slot_s, self._steps.floor(now_s)
-        before = self.window_at(now_s)
-        for time_s in range(start_s + step_s, start_s + int(_REVISED_EVERY_S), step_s):
+        before, equipment = self.window_at(now_s), self._equipment
+        factor = 1 if equipment.tariff.charges_peaks or equipment.limits != Limits() else _RELAXED
+        every_s, in_a_window_s = factor * _REVISED_EVERY_S, factor * _REVISED_IN_A_WINDOW_S
+        for time_s in range(start_s + step_s, start_s + every_s, step_s):
             window, age_s = self.window_at(time_s), time_s - start_s
             if _deed(window) != _deed(self._expected_at(time_s)):
                 return max(time_s - step_s, start_s + step_s)
-            if window.is_on and age_s > (_FRESH_S if window != before else _REVISED_IN_A_WINDOW_S):
+            if window.is_on and age_s > (_FRESH_S if window != before else in_a_window_s):
                 return time_s - step_s
             before = window
-        return start_s + _REVISED_EVERY_S - step_s
+        return start_s + every_s - step_s
 
     def _next_spell(self, window: Window, now_s: float) -> Spell:
         step_minutes, minute = self._steps.slot_minutes, minute_of(self._steps, self._steps.floor(now_s))
