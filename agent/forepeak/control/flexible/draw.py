@@ -151,6 +151,8 @@ class DrawEstimate:
         if share >= _PARTLY_SHARE:
             self._idle_load_kw = -inf
             self._ceiling_kw = inf if max(move.from_kw, move.to_kw) > self._ceiling_kw else self._ceiling_kw
+        elif move.meter_kw / move.size_kw >= _PARTLY_SHARE:
+            return  # the meter showed it, and only the battery's assumed move in the same direction hides it
         elif share < _UNANSWERED_SHARE and not move.from_kw:
             self._idle_load_kw = self._load_kw
         elif move.size_kw > 0 or share >= _UNANSWERED_SHARE:
