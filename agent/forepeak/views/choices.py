@@ -106,7 +106,7 @@ class Advice:
         )
         if best is top:
             return [
-                f"The best choice is {top.name}, at about {self._money(top.a_year)} a year.",
+                f"The best choice is {top.name}, at {self._bill(top)}.",
                 f"That is {more}, which is the cheapest without one.",
                 f"{repaid}.",
             ]
@@ -185,7 +185,7 @@ class Advice:
 
     def _cheapest(self, row: Row, condition: str, ending: str = "") -> str:
         rivals = [other for other in self.rows if other.battery_kwh == row.battery_kwh and other is not row]
-        bill = f"about {self._money(row.a_year)} a year"
+        bill = self._bill(row)
         if not rivals:
             return f"On {row.tariff}{condition}, the bill is {bill}{ending}."
         rival = next(
@@ -193,6 +193,10 @@ class Advice:
         )
         margin = f"{self._money(rival.a_year - row.a_year)} less than {rival.tariff}"
         return f"The cheapest tariff{condition} is {row.tariff}, at {bill}, {margin}{ending}."
+
+    def _bill(self, row: Row) -> str:
+        in_credit = " in your favour" if round(row.a_year) < 0 else ""
+        return f"about {self._money(abs(row.a_year))} a year{in_credit}"
 
     def _money(self, amount: float) -> str:
         return whole_money(amount, self.currency)

@@ -89,6 +89,12 @@ def test_a_flat_price_leaves_a_battery_nothing_to_save_and_a_standing_charge_cou
     assert "would have saved 0.00" in run("backtest", site=f"{BATTERY}tariff = {FLAT}")
 
 
+def test_a_bill_below_zero_is_said_to_be_in_the_owners_favour(run, tmp_path):
+    write_file(tmp_path / "home.csv", steady(5, -1))
+    text = run("tariffs", site="tariff = { import_price = 0.3, export_price = 0.1 }")
+    assert "the bill is about 877 a year in your favour" in text
+
+
 def test_a_months_peak_charge_is_not_scaled_up_as_if_it_were_a_weeks(run, tmp_path):
     write_file(tmp_path / "home.csv", steady(8, 2))
     run("tariffs", "--out", ".", "--weeks", 0, site="tariff.peak_price = 14")
