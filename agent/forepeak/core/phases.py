@@ -21,6 +21,7 @@ _MOST_PHASES = 8
 _LEAST_SHARE = 0.04  # of the capacity: a stretch that moves less is told as part of a neighbour
 _RESTING_SHARE = 0.03  # what an hour counts for beside that, so that a long rest is told too
 _NEAR_SHARE = 0.03  # this close to full or empty counts as that
+_NEAR_LIMIT_SHARE = 0.5  # a home's fuse is mostly far above its load, and then explains nothing
 _WIDE_SPREAD = 0.6  # of the mean price
 _USES = ("cover", "shave", "sell")
 _OVERRIDES = {
@@ -209,7 +210,8 @@ class _Day:
             how = "to sell in" if use.action == "sell" else "for"
             return f"{how} the {self._part_of_day(use)}{self._priced(use)}"
         tariff, limit_kw = self.settings.tariff, self.settings.limits.import_kw
-        if (tariff is None or tariff.charges_peaks or limit_kw is not None) and (cap := self._cap(run)):
+        is_near_limit = limit_kw is not None and self.load_kw.max() > _NEAR_LIMIT_SHARE * limit_kw
+        if (tariff is None or tariff.charges_peaks or is_near_limit) and (cap := self._cap(run)):
             return f"to hold the grid to {cap}"
         return "for later"
 

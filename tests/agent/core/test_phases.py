@@ -94,6 +94,13 @@ def test_a_use_that_pays_less_than_the_charge_cost_is_not_given_as_its_reason():
     assert told(schedule)[0] == "00-03 Charge 6.0 kWh at 0.30, for later"
 
 
+@pytest.mark.parametrize(("load_kw", "reason"), [(1, "for later"), (11, "to hold the grid to 13.8 kW")])
+def test_a_limit_is_given_as_the_reason_only_if_the_load_comes_near_it(load_kw, reason):
+    site = SiteSettings.model_validate({"battery": BATTERY, "tariff": {}, "limits": {"import_kw": 13.8}})
+    schedule = schedule_of(hourly(load_kw), hourly(0, (0, 3, 2)), hourly(0.1), cap_kw=13.8)
+    assert told(schedule, site)[0] == f"00-03 Charge 6.0 kWh at 0.10, {reason}"
+
+
 def test_a_phase_that_spans_two_rates_gives_both():
     schedule = schedule_of(hourly(1), hourly(0, (4, 10, -1)), hourly(0.3, (0, 7, 0.12)), charge_kwh=6)
     assert told(schedule)[1] == "04-10 Supply 6.0 kWh, instead of buying at 0.12 to 0.30"
