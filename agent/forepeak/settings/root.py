@@ -1,5 +1,6 @@
 """The top level of the settings file."""
 
+import json
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -152,10 +153,12 @@ class Settings(Section):
 
     @model_validator(mode="after")
     def _entities_can_be_reached(self) -> Self:
-        for name, site in self.sites.items() if self.home_assistant.url is None else ():
-            controller = site.battery and site.battery.controller
-            # Through this model, or that of a site would have to be built too: most of a MiB.
-            written = self.model_dump_json(include={"sites": {name}}, exclude_unset=True)
+        if self.home_assistant.url is not None:
+            return self
+        # Through this model, or that of a site would have to be built too: most of a MiB.
+        tables = self.model_dump(mode="json", include={"sites"}, exclude_unset=True).get("sites", {})
+        for name, site in self.sites.items():
+            controller, written = site.battery and site.battery.controller, json.dumps(tables[name])
             if controller:
                 written += controller.description.model_dump_json(exclude_unset=True)
             if f'"{MARK}' in written:
